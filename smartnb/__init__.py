@@ -1,0 +1,1 @@
+"""Size and analyse a SMART with a repeated, often overdispersed count outcome."""

@@ -1,0 +1,1 @@
+"""Estimating regimen means from a trial, or from thousands at once."""

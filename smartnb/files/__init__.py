@@ -1,0 +1,1 @@
+"""Plan files, elicited tables and trial data, as people save them."""

@@ -1,0 +1,1 @@
+"""What is assumed: design, outcome family, response rule, dependence, aims and plan."""

@@ -1,0 +1,131 @@
+"""Refusals, warnings, the stated limits, and the checks that every input shares."""
+
+import difflib
+import inspect
+import math
+import numbers
+import warnings
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+MAX_OCCASIONS = 100
+MAX_PEOPLE = 200_000
+MAX_TRIALS = 1_000_000
+MAX_SIZES = 100
+MAX_DRAWS = 2 * 10**11  # people x trials x occasions in one call
+MAX_COUNT = 2_000_000  # the largest value that a count may reach, far tail included
+MAX_RHO = 0.999
+MIN_SHARE = 1e-5  # of responders, and of non-responders
+
+
+class InputError(ValueError):
+    """An input that smartnb refuses. The message names the input, its value and the way out."""
+
+
+def warn(message: str) -> None:
+    """Warn of a doubtful result, pointing at the caller's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "smartnb":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def is_number(value: Any) -> bool:
+    """Whether `value` is a real number. True and False are not."""
+    return isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
+
+
+def is_list(value: Any) -> bool:
+    """Whether `value` is an ordered collection: a list, tuple, range, array or Series."""
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def number(name: str, value: Any) -> float:
+    """`value` as a finite float."""
+    if not is_number(value):
+        raise InputError(f"`{name}` is {value!r}, but must be a number.")
+    if not math.isfinite(value):
+        raise InputError(f"`{name}` is {value}, but must be a finite number.")
+    return float(value)
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    """`value` as an integer from `low` to `high`."""
+    found = number(name, value)
+    if found != int(found) or not low <= found <= high:
+        raise InputError(
+            f"`{name}` is {found:,.15g}, but must be a whole number from {low:,} to {high:,}."
+        )
+    return int(found)
+
+
+def percent_hint(value: float) -> str:
+    """The way out for a share that looks like a percentage, or nothing."""
+    return f" For {value:g}%, write {value / 100:g}." if 1 < value < 100 else ""
+
+
+def share(name: str, value: Any) -> float:
+    """`value` as a probability strictly between 0 and 1."""
+    found = number(name, value)
+    if not 0 < found < 1:
+        raise InputError(
+            f"`{name}` is {found:g}, but must be above 0 and below 1.{percent_hint(found)}"
+        )
+    return found
+
+
+def text(name: str, value: Any) -> str:
+    """`value`, which must be text."""
+    if not isinstance(value, str):
+        raise InputError(f"`{name}` is {value!r}, but must be text. Put it in quotes.")
+    return str(value)
+
+
+def listing(items: Iterable[Any], last: str = "and") -> str:
+    """Items as a phrase: "A, B and C"."""
+    words = [str(item) for item in items]
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def suggest(word: Any, known: Iterable[str]) -> str:
+    """ " Did you mean ...?" for the nearest known word, or nothing."""
+    near = difflib.get_close_matches(str(word).lower(), list(known), n=1)
+    return f" Did you mean `{near[0]}`?" if near else ""
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    """`value`, which must be one of `options`."""
+    known = list(options)
+    if not isinstance(value, str) or value not in known:
+        valid = listing((f'"{option}"' for option in known), "or")
+        raise InputError(f"`{name}` is {value!r}, but must be {valid}.{suggest(value, known)}")
+    return value
+
+
+def instance(name: str, value: Any, kind: Any, example: str) -> None:
+    """Refuse a `value` that is not of `kind`, showing one that is."""
+    if not isinstance(value, kind):
+        found = f"the class {value.__name__}" if isinstance(value, type) else repr(value)
+        if len(found) > 60 or "\n" in found:
+            found = f"a {type(value).__name__}"
+        raise InputError(f"`{name}` is {found}, but must be like {example}.")
+
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def seed_of(rng: Seed) -> int:
+    """The one integer from which all random numbers of a call follow, and which repeats it."""
+    if isinstance(rng, numbers.Integral) and not isinstance(rng, bool) and int(rng) >= 0:
+        return int(rng)
+    if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(rng).integers(2**53))
+    raise InputError(f"`rng` is {rng!r}, but must be a seed (0, 1, 2, ...) or a NumPy Generator.")
+
+
+def stream(seed: int, *key: int) -> np.random.Generator:
+    """The independent stream of random numbers that `key` names under `seed`."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

@@ -1,0 +1,1 @@
+"""Drawing trials from a plan."""

@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of reference data, which is not part of this repository."""
+    beside = Path(__file__).resolve().parents[2] / "shared" / "reference"
+    folder = Path(os.environ.get("SMARTNB_REFERENCE", beside))
+    if not folder.is_dir():
+        pytest.skip("no reference data: set SMARTNB_REFERENCE to the folder that holds it")
+    return folder
