@@ -1,1 +1,43 @@
 """Size and analyse a SMART with a repeated, often overdispersed count outcome."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Each name loads on first use, so that sizing a trial never waits for plots or widgets.
+_PUBLIC = {
+    "model.checks": ["InputError"],
+    "model.design": ["Design"],
+    "model.plan": ["Plan"],
+    "model.family": ["Family"],
+    "model.outcomes": ["NegativeBinomial", "Poisson", "Binary", "BetaBinomial", "Normal", "Gamma"],
+    "model.response": ["AtMost", "Above", "Between", "Rates"],
+    "model.dependence": ["AR1", "Exchangeable"],
+    "model.missing": ["MCAR", "MAR", "Dropout"],
+    "model.aims": ["Compare", "FirstStage", "SecondStage", "AllEqual", "PickBest"],
+    "model.text": ["show"],
+    "simulation.trial": ["simulate"],
+    "simulation.subgroups": ["Subgroups"],
+    "estimation.fit": ["fit"],
+    "planning.power": ["power"],
+    "planning.size": ["sample_size"],
+    "files.plans": ["read_plan", "write_plan"],
+    "files.trial": ["read_trial"],
+    "display.plots": ["plot"],
+    "display.panels": ["panel"],
+    "display.style": ["style", "colors"],
+}
+_MODULES = {name: module for module, names in _PUBLIC.items() for name in names}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'smartnb' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"smartnb.{_MODULES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,139 @@
+"""What an outcome family is: elicited tables, and a distribution for each of their entries."""
+
+import copy
+import inspect
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from smartnb.model import checks, tables
+from smartnb.model.checks import InputError
+from smartnb.model.design import Design
+from smartnb.model.margins import Margin, margin_of
+from smartnb.model.tables import Labelled, Table
+
+
+class OutOfRange(InputError):
+    """One entry of the table `name` cannot be; the plan adds its cell, occasion and value."""
+
+    def __init__(self, name: str, reason: str) -> None:
+        super().__init__(name, reason)
+        self.name, self.reason = name, reason
+
+    def __str__(self) -> str:
+        return f"`{self.name}` is out of range: {self.reason}"
+
+
+class Family:
+    """An outcome family. To add one, subclass this and write `distribution`.
+
+    The arguments of `distribution` name the family's tables. It is called with one number from
+    each, for one cell at one occasion, and returns a frozen SciPy distribution: continuous, or
+    on whole numbers. Truncation, calibration and simulation follow from that.
+
+    A table is one number; one row for all cells; a cells x occasions array or DataFrame; or a
+    dict by cell letter. In a dict, what cells share is typed once: `"BC"` is a row for both
+    cells, `"baseline"` is occasion 1, and `+1` and `-1` are the arms up to the decision, after
+    which the cells' rows begin.
+
+    Examples
+    --------
+    >>> class Geometric(sn.Family):
+    ...     def distribution(self, means):
+    ...         return scipy.stats.nbinom(1, 1 / (1 + means))
+    >>> Geometric(means={"baseline": 2.5, +1: [4], -1: [5], "ABC": [3, 3], "DEF": [4, 4]})
+    """
+
+    #: Tables that are alternatives to each other, of which exactly one is given.
+    spreads: ClassVar[tuple[str, ...]] = ()
+    inputs: Labelled
+
+    def __init__(self, **inputs: Table) -> None:
+        given = {name: table for name, table in inputs.items() if table is not None}
+        kind, parameters = type(self).__name__, self.parameters()
+        for name in given:
+            if name not in parameters:
+                valid = checks.listing(f"`{known}`" for known in parameters)
+                raise InputError(
+                    f"{kind} takes no `{name}`, only {valid}.{checks.suggest(name, parameters)}"
+                )
+        for name, required in parameters.items():
+            if required and name not in given:
+                raise InputError(f"{kind} needs `{name}`.")
+        if self.spreads and sum(name in given for name in self.spreads) != 1:
+            valid = checks.listing((f"`{name}`" for name in self.spreads), "or")
+            raise InputError(f"{kind} needs exactly one of {valid} beside the means.")
+        frozen = Labelled((name, tables.freeze(name, table)) for name, table in given.items())
+        object.__setattr__(self, "inputs", frozen)
+
+    def distribution(self, *args: Any, **kwargs: Any) -> Any:
+        """The frozen SciPy distribution for one number from each table."""
+        raise NotImplementedError
+
+    def dispersion(
+        self, inputs: Mapping[str, np.ndarray], variances: np.ndarray
+    ) -> np.ndarray | None:
+        """The family's own measure of overdispersion, if it has one."""
+        return None
+
+    @classmethod
+    def parameters(cls) -> dict[str, bool]:
+        """The names of the family's inputs, and whether each is required."""
+        found = list(inspect.signature(cls.distribution).parameters.values())[1:]
+        return {parameter.name: parameter.default is parameter.empty for parameter in found}
+
+    def replace(self, **changes: Table) -> Self:
+        """A copy with some tables changed. A new spread takes the place of the old one."""
+        dropped = self.spreads if set(changes) & set(self.spreads) else ()
+        kept = {name: table for name, table in self.inputs.items() if name not in dropped}
+        changed = copy.copy(self)
+        Family.__init__(changed, **{**kept, **changes})
+        return changed
+
+    def tables(self, design: Design) -> dict[str, np.ndarray]:
+        """Each input as a cells x occasions array."""
+        return {name: tables.resolve(name, table, design) for name, table in self.inputs.items()}
+
+    def margins(self, design: Design, values: Mapping[str, np.ndarray]) -> list[list[Margin]]:
+        """The margin of every cell at every occasion. Equal entries share one object."""
+        made: dict[tuple[float, ...], Margin] = {}
+        rows: list[list[Margin]] = [[] for _ in design.cells]
+        for index, letter in enumerate(design.letters):
+            for occasion in range(design.occasions):
+                entry = {name: float(table[index, occasion]) for name, table in values.items()}
+                key = tuple(entry.values())
+                if key not in made:
+                    made[key] = self._margin(entry, letter, occasion)
+                rows[index].append(made[key])
+        return rows
+
+    def _margin(self, entry: dict[str, float], letter: str, occasion: int) -> Margin:
+        try:
+            return margin_of(self.distribution(**entry))
+        except OutOfRange as error:
+            where = tables.place(error.name, letter, occasion)
+            raise InputError(f"{where} is {entry[error.name]:g}, but {error.reason}") from None
+        except InputError as error:
+            given = checks.listing(f"`{name}` {value:g}" for name, value in entry.items())
+            raise InputError(
+                f"For cell {letter} at occasion {occasion + 1}, with {given}: {error}"
+            ) from None
+
+    def __getattr__(self, name: str) -> Any:
+        if name in self.parameters():
+            return self.inputs.get(name)
+        raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"An outcome cannot be changed. Use .replace({name}=...).")
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self.inputs == getattr(other, "inputs", None)
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.inputs))
+
+    def __repr__(self) -> str:
+        inputs = ", ".join(f"{name}={table!r}" for name, table in self.inputs.items())
+        return f"{type(self).__name__}({inputs})"

@@ -1,0 +1,186 @@
+"""A margin: the outcome at one occasion, as an increasing function of a latent standard normal.
+
+Counts and continuous outcomes differ here and nowhere else in the model.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from smartnb.model.checks import MAX_COUNT, InputError
+
+REACH = 8.0  # a standard normal passes this once in 10^15 draws
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The outcomes from `low` (itself included only if `closed`) up to and including `high`."""
+
+    low: float = -np.inf
+    high: float = np.inf
+    closed: bool = True
+
+    def holds(self, y: Any) -> Any:
+        """Whether each outcome is in the interval."""
+        return ((y >= self.low) if self.closed else (y > self.low)) & (y <= self.high)
+
+
+class Margin:
+    """A distribution, possibly truncated, reached through the normal scale."""
+
+    mean: float
+    variance: float
+
+    def quantile(self, z: np.ndarray) -> np.ndarray:
+        """The outcome for each latent normal: F^-1(Phi(z)), exact in both tails."""
+        raise NotImplementedError
+
+    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where on the normal scale the outcome rises, and by how much."""
+        raise NotImplementedError
+
+    def share(self, interval: Interval) -> float:
+        """The probability of `interval`, for a margin that is not truncated."""
+        raise NotImplementedError
+
+    def truncated(self, interval: Interval, inside: bool) -> "Margin":
+        """The part inside or outside `interval` (the paper's Equations 6 and 7)."""
+        raise NotImplementedError
+
+
+class Discrete(Margin):
+    """A margin on whole numbers, held as their probabilities."""
+
+    def __init__(self, values: np.ndarray, probabilities: np.ndarray) -> None:
+        probabilities = probabilities / probabilities.sum()
+        kept = probabilities > 1e-22
+        self.values, self.probabilities = values[kept], probabilities[kept]
+        single = len(self.values) == 1
+        self.mean = float(self.values[0] if single else self.values @ self.probabilities)
+        self.variance = float((self.values - self.mean) ** 2 @ self.probabilities)
+
+    @cached_property
+    def thresholds(self) -> np.ndarray:
+        """The latent values above which the outcome moves to its next value."""
+        below = np.cumsum(self.probabilities)[:-1]
+        above = np.cumsum(self.probabilities[::-1])[::-1][1:]
+        # Each tail is summed from its own end, where 1 - cdf would round to nothing.
+        return special.ndtri(np.minimum(below, above)) * np.where(below < above, 1, -1)
+
+    def quantile(self, z: np.ndarray) -> np.ndarray:
+        return self.values[np.searchsorted(self.thresholds, z)]
+
+    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+        near = np.abs(self.thresholds) < REACH
+        return self.thresholds[near], np.diff(self.values)[near]
+
+    def share(self, interval: Interval) -> float:
+        return float(self.probabilities[interval.holds(self.values)].sum())
+
+    def truncated(self, interval: Interval, inside: bool) -> Margin:
+        kept = interval.holds(self.values) == inside
+        return Discrete(self.values[kept], self.probabilities[kept])
+
+
+@cache
+def _gauss_legendre() -> tuple[np.ndarray, np.ndarray]:
+    return np.polynomial.legendre.leggauss(160)
+
+
+class Continuous(Margin):
+    """A continuous margin, kept on one or two stretches (start, stop) of its range."""
+
+    def __init__(self, distribution: Any, stretches: list[tuple[float, float]] | None = None):
+        self.distribution = distribution
+        start, stop = np.array(stretches or [(-np.inf, np.inf)]).T
+        below, above = distribution.cdf(start), distribution.sf(stop)
+        mass = np.where(below < 0.5, distribution.cdf(stop) - below, distribution.sf(start) - above)
+        kept = mass > 0
+        self._ends = start[kept], stop[kept]
+        self._below, self._above, self._mass = below[kept], above[kept], mass[kept]
+        #: The latent values at which the outcome leaps over a gap between stretches.
+        self.jumps = special.ndtri(np.cumsum(self._mass)[:-1] / self._mass.sum())
+        self.jumps = np.clip(self.jumps, -REACH, REACH)
+        if stretches is None:
+            self.mean, self.variance = map(float, distribution.stats("mv"))
+        else:
+            self.mean, self.variance = self._integrate()
+
+    def _integrate(self) -> tuple[float, float]:
+        nodes, weights = _gauss_legendre()
+        spans = list(pairwise([-REACH - 1, *self.jumps, REACH + 1]))
+        z = np.concatenate([a + (b - a) * (nodes + 1) / 2 for a, b in spans])
+        weight = np.concatenate([weights * (b - a) for a, b in spans]) * np.exp(-z * z / 2)
+        y = self.quantile(z)
+        mean = np.average(y, weights=weight)
+        return float(mean), float(np.average((y - mean) ** 2, weights=weight))
+
+    def quantile(self, z: np.ndarray) -> np.ndarray:
+        z = np.asarray(z, dtype=float)
+        part, total = np.searchsorted(self.jumps, z), self._mass.sum()
+        before = np.concatenate([[0], np.cumsum(self._mass)[:-1]])
+        after = np.concatenate([np.cumsum(self._mass[::-1])[::-1][1:], [0]])
+        below = self._below[part] + np.maximum(special.ndtr(z) * total - before[part], 0)
+        above = self._above[part] + np.maximum(special.ndtr(-z) * total - after[part], 0)
+        y, lower = np.empty(z.shape), below < above
+        y[lower] = self.distribution.ppf(below[lower])
+        y[~lower] = self.distribution.isf(above[~lower])
+        return np.clip(y, self._ends[0][part], self._ends[1][part])
+
+    @cached_property
+    def grid(self) -> tuple[np.ndarray, np.ndarray]:
+        """Evenly spaced latent values from -REACH to REACH, and the outcome at each."""
+        z = np.linspace(-REACH, REACH, 2049)
+        return z, self.quantile(z)
+
+    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+        z, y = self.grid
+        edges = np.stack([self.jumps - 1e-9, self.jumps + 1e-9], axis=1).ravel()
+        at = np.searchsorted(z, edges)
+        z, y = np.insert(z, at, edges), np.insert(y, at, self.quantile(edges))
+        return (z[1:] + z[:-1]) / 2, np.diff(y)
+
+    def share(self, interval: Interval) -> float:
+        return float(self.distribution.cdf(interval.high) - self.distribution.cdf(interval.low))
+
+    def truncated(self, interval: Interval, inside: bool) -> Margin:
+        low, high = interval.low, interval.high
+        return Continuous(
+            self.distribution, [(low, high)] if inside else [(-np.inf, low), (high, np.inf)]
+        )
+
+
+def margin_of(distribution: Any) -> Margin:
+    """The margin of a frozen SciPy distribution."""
+    if not hasattr(distribution, "ppf"):
+        raise InputError(
+            f"`distribution` returned {distribution!r}, but must return a frozen SciPy "
+            "distribution, such as scipy.stats.poisson(2.5)."
+        )
+    mean, variance = distribution.mean(), distribution.var()
+    if not (np.isfinite(mean) and 0 < variance < np.inf):
+        raise InputError("these values give no finite mean and positive variance. Check them.")
+    if not hasattr(distribution, "pmf"):
+        return Continuous(distribution)
+    low, high = distribution.support()
+    reach = 40 * np.sqrt(variance) + 20
+    while True:
+        stop = min(high, np.ceil(mean + reach))
+        start = max(low, np.floor(mean - reach))
+        if max(stop, -start) > MAX_COUNT:
+            raise InputError(
+                f"this count can pass {MAX_COUNT:,}, the limit. Check the values, or treat the "
+                "outcome as continuous, with `Gamma`."
+            )
+        if stop == high or distribution.pmf(stop) * reach < 1e-16:
+            break
+        reach *= 1.5
+    values = np.arange(start, stop + 1, dtype=float)
+    probabilities = distribution.pmf(values)
+    if not abs(probabilities.sum() - 1) < 1e-5:
+        raise InputError("a discrete distribution must lie on whole numbers. Change its unit.")
+    return Discrete(values, probabilities)

@@ -1,0 +1,155 @@
+"""How outcomes go missing (the paper's Web Appendix J)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from smartnb.model import checks
+from smartnb.model.checks import InputError
+from smartnb.model.design import Design
+
+MAX_MISSING = 0.9
+
+
+def _lost_share(name: str, value: float) -> None:
+    if not 0 <= checks.number(name, value) <= MAX_MISSING:
+        raise InputError(
+            f"`{name}` is {value:g}, but the share missing must be from 0 to {MAX_MISSING}."
+            f"{checks.percent_hint(value)}"
+        )
+
+
+class Missing:
+    """A mechanism of missing data. The baseline is always seen: it is taken on enrolment."""
+
+    @property
+    def description(self) -> str:
+        """The mechanism in words."""
+        raise NotImplementedError
+
+    def check(self, design: Design) -> None:
+        """Refuse a design that the mechanism cannot apply to."""
+
+    def lose(
+        self, design: Design, a1: np.ndarray, y: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which outcomes are missing, and who left before the decision.
+
+        `a1` is (..., people) and `y` is (..., people, occasions); the results have the shapes of
+        `y` and of `a1`. Someone who left has no response and no second treatment.
+        """
+        raise NotImplementedError
+
+
+def _at_random(
+    design: Design, chance: np.ndarray | float, y: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    lost = rng.random(y.shape, dtype=np.float32) < chance
+    lost[..., : min(design.decision, 1)] = False
+    return lost, np.zeros(y.shape[:-1], dtype=bool)
+
+
+@dataclass(frozen=True)
+class MCAR(Missing):
+    """Each outcome after baseline is missing, completely at random, with probability `share`.
+
+    Response and second treatment are still recorded.
+    """
+
+    share: float
+
+    def __post_init__(self) -> None:
+        _lost_share("share", self.share)
+
+    @property
+    def description(self) -> str:
+        return f"{100 * self.share:g}% of outcomes after baseline missing completely at random"
+
+    def lose(
+        self, design: Design, a1: np.ndarray, y: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return _at_random(design, self.share, y, rng)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MAR(Missing):
+    """Outcomes after baseline are missing at random, given baseline and first treatment.
+
+    As in the paper's Web Appendix J, the log odds that an outcome is *observed* are
+    intercept + baseline X + treatment A1 + interaction X A1, where X is 1 if the baseline outcome
+    is below `cutoff` and A1 is +1 or -1. Response and second treatment are still recorded.
+
+    Parameters
+    ----------
+    cutoff
+        The paper's ω.
+    intercept, baseline, treatment, interaction
+        The paper's γ0, γ1, γ2 and γ3.
+    """
+
+    cutoff: float
+    intercept: float
+    baseline: float = 0
+    treatment: float = 0
+    interaction: float = 0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            checks.number(name, value)
+
+    @property
+    def description(self) -> str:
+        return (
+            f"outcomes after baseline observed with log odds {self.intercept:g} "
+            f"{self.baseline:+g} X {self.treatment:+g} A1 {self.interaction:+g} X A1, where X "
+            f"marks a baseline below {self.cutoff:g}"
+        )
+
+    def check(self, design: Design) -> None:
+        if design.decision == 0:
+            raise InputError(
+                "`missing` is MAR, which depends on the baseline, but with `decision` 0 there is "
+                "none. Add a baseline, or use `MCAR`."
+            )
+
+    def lose(
+        self, design: Design, a1: np.ndarray, y: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        low = y[..., 0] < self.cutoff
+        odds = self.intercept + self.baseline * low + (self.treatment + self.interaction * low) * a1
+        return _at_random(design, special.expit(-odds)[..., None], y, rng)
+
+
+@dataclass(frozen=True)
+class Dropout(Missing):
+    """People leave for good, at random and at a steady rate, until `share` have gone by the end.
+
+    Someone who is not seen at the decision has no response and no second treatment. Where there is
+    no occasion between the randomisations, half of those lost by the next occasion leave so early.
+    """
+
+    share: float
+
+    def __post_init__(self) -> None:
+        _lost_share("share", self.share)
+
+    @property
+    def description(self) -> str:
+        return f"{100 * self.share:g}% of people dropping out by the last occasion"
+
+    def lose(
+        self, design: Design, a1: np.ndarray, y: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        times, decision = np.array(design.times), design.decision
+        # Without a baseline, enrolment is taken to lie one mean gap before the first occasion.
+        gap = np.ptp(times) / (len(times) - 1) if len(times) > 1 else 1
+        start = times[0] if decision else times[0] - gap
+        gone = 1 - (1 - self.share) ** ((times - start) / (times[-1] - start))
+        turn = rng.random(a1.shape)
+        early = gone[decision - 1] if decision > 1 else gone[decision] / 2
+        return turn[..., None] < gone, turn < early
+
+
+#: The mechanisms by their names in a plan file.
+MECHANISMS: dict[str, type[Missing]] = {"mcar": MCAR, "mar": MAR, "dropout": Dropout}

@@ -1,0 +1,50 @@
+"""All that the fit needs from a trial: each cell's head count, means and scatter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The moments of many trials. Trials are the last axis, so that arithmetic runs along it."""
+
+    count: np.ndarray  # (cells, trials)
+    mean: np.ndarray  # (cells, occasions, trials); anything finite where a cell is empty
+    scatter: np.ndarray  # (cells, occasions, occasions, trials): the sum of (y - mean)(y - mean)'
+
+    @classmethod
+    def from_sums(cls, count: np.ndarray, sums: np.ndarray, products: np.ndarray) -> "Moments":
+        """From the sums of y and of yy'. `products` is overwritten."""
+        mean = sums / np.maximum(count, 1)[:, None]
+        for occasion in range(mean.shape[1]):
+            products[:, occasion] -= sums[:, occasion, None] * mean
+        return cls(count, mean, products)
+
+    @classmethod
+    def from_people(cls, cell: np.ndarray, y: np.ndarray, cells: int) -> "Moments":
+        """From each person's cell, (trials, people), and outcomes, (trials, people, occasions)."""
+        trials, _, occasions = y.shape
+        count, mean = np.empty((cells, trials)), np.empty((cells, occasions, trials))
+        scatter = np.empty((cells, occasions, occasions, trials))
+        for index in range(cells):
+            inside = cell == index
+            count[index] = inside.sum(axis=1)
+            rows = padded(y[inside].astype(float, copy=False), inside.sum(axis=1))
+            present = np.arange(rows.shape[1]) < count[index, :, None]  # (trials, most people)
+            centre = present[:, None] @ rows / np.maximum(count[index], 1)[:, None, None]
+            rows -= present[:, :, None] * centre
+            mean[index] = centre[:, 0].T
+            scatter[index] = (rows.transpose(0, 2, 1) @ rows).transpose(1, 2, 0)
+        return cls(count, mean, scatter)
+
+
+def padded(rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Consecutive runs of `counts` rows as (runs, longest run, columns), filled out with zeros."""
+    columns = rows.shape[1]
+    blocks = np.zeros((len(counts), counts.max(initial=1), columns), dtype=rows.dtype)
+    # Seen as one item each, whole runs of rows are copied at a stroke.
+    row = np.dtype((np.void, columns * rows.itemsize))
+    present = np.arange(blocks.shape[1], dtype=np.int32) < counts.astype(np.int32)[:, None]
+    blocks.view(row)[..., 0][present] = np.ascontiguousarray(rows).view(row)[:, 0]
+    return blocks
