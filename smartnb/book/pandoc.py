@@ -1,0 +1,89 @@
+"""Render the book without Quarto, from the parts that Quarto uses: Jupyter and pandoc."""
+
+import json
+import shutil
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import joblib
+import pypandoc
+
+from smartnb.book import markup
+from smartnb.book.indexing import index_site
+from smartnb.book.labels import add_labels, section_numbers
+from smartnb.book.navigation import navigation
+from smartnb.book.prose import keys_in
+from smartnb.book.running import run_pages
+from smartnb.book.sources import THEME, Book, Page, html_path
+from smartnb.model.checks import InputError
+
+
+def _numbered(page: Page, tokens: list[markup.Token]) -> str:
+    """A page's Markdown, with each section's number among its heading's attributes."""
+    numbers = section_numbers(tokens, page.number)
+    lines = []
+    for token in tokens:
+        line = token.text.rstrip() if token.line in numbers else token.text
+        if token.line in numbers:
+            opened = line[:-1] if token.label or token.classes else line + " {"
+            line = f'{opened} number="{numbers[token.line]}"}}'
+        lines.append(line)
+    return "\n".join(lines)
+
+
+def _convert(book: Book, page: Page, markdown: str, facts: dict[str, Any], sources: Path) -> bytes:
+    settings = sources / f".{page.name}.json"
+    settings.write_text(json.dumps(facts | {"page": page.path}), encoding="utf-8")
+    command = [
+        pypandoc.get_pandoc_path(),
+        *("--from=markdown", "--to=html5", "--mathml", "--section-divs", "--wrap=none"),
+        *("--toc", "--toc-depth=3", "--fail-if-warnings", f"--template={THEME}/page.html"),
+        *(f"--lua-filter={THEME}/{name}.lua" for name in ("pandoc", "shared")),
+        *(f"--metadata=settings:{settings.name}", f"--metadata=page-name:{page.name}"),
+        *(f"--variable={key}:{value}" for key, value in navigation(book, page).items() if value),
+    ]
+    result = subprocess.run(command, input=markdown.encode(), capture_output=True, cwd=sources)
+    if result.returncode or result.stderr:
+        raise InputError(f"{page.path}: {result.stderr.decode(errors='replace').strip()}")
+    return result.stdout
+
+
+def render(book: Book, sources: Path, site: Path, scratch: Path) -> None:
+    """Write the pages into `site`, from the copy of the book in `sources`."""
+    executed = run_pages(book, sources, scratch)
+    tokens = {
+        path: markup.tokens(f"The output of {path}", page.markdown, cells=False)
+        for path, page in executed.items()
+    }
+    # A cell may print headings, so the pages are counted again now that they have run.
+    labels = {name: label for name, label in book.labels.items() if label.path in book.left_out}
+    for page in book.pages:
+        add_labels(labels, page.path, tokens[page.path], page.number)
+    everything = [(path, token) for path, found in tokens.items() for token in found]
+    mentioned = {key for _, t in everything if t.kind != "literal" for key in keys_in(t.text)}
+    facts = {
+        "labels": {name: asdict(label) for name, label in labels.items()},
+        "pending": {key: True for key in mentioned if book.may_be_left_out(key)},
+        "left_out": dict.fromkeys(book.left_out, True),
+        "bibliography": book.config["bibliography"] if book.works else False,
+        "cited": sorted(mentioned & set(book.works)),
+        "references": next((path for path, token in everything if token.label == "refs"), False),
+    }
+
+    def write(page: Page) -> None:
+        file = site / html_path(page.path)
+        html = _convert(book, page, _numbered(page, tokens[page.path]), facts, sources)
+        for name, content in {file.name: html, **executed[page.path].files}.items():
+            (file.parent / name).parent.mkdir(parents=True, exist_ok=True)
+            (file.parent / name).write_bytes(content)
+
+    with ThreadPoolExecutor(joblib.cpu_count()) as pool:
+        list(pool.map(write, book.pages))
+    (site / "assets").mkdir()
+    for name in ("site.css", "content.css", "site.js", "search.js"):
+        shutil.copyfile(sources / THEME / name, site / "assets" / name)
+    shutil.copyfile(sources / THEME / "shared.scss", site / "assets" / "shared.css")
+    index_site(book, site)
