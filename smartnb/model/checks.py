@@ -62,9 +62,19 @@ def whole(name: str, value: Any, low: int, high: int) -> int:
     return int(found)
 
 
+def draws(people: int, trials: int, occasions: int) -> None:
+    """Refuse a simulation that would run for hours."""
+    if people * trials * occasions > MAX_DRAWS:
+        raise InputError(
+            f"{trials:,} `trials` of {people:,} people at {occasions} occasions make more than "
+            f"{MAX_DRAWS:.0e} outcomes, the limit. Use at most "
+            f"{MAX_DRAWS // (people * occasions):,} trials."
+        )
+
+
 def percent_hint(value: float) -> str:
     """The way out for a share that looks like a percentage, or nothing."""
-    return f" For {value:g}%, write {value / 100:g}." if 1 < value < 100 else ""
+    return f" For {value:g}%, write {value / 100:g}." if 2 <= value < 100 else ""
 
 
 def share(name: str, value: Any) -> float:

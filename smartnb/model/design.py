@@ -174,7 +174,7 @@ class Design(Printable):
     @cached_property
     def _members(self) -> dict[Regimen, tuple[Cell, ...]]:
         responders_too = any(r for _, r in self.branches)
-        members = {}
+        members: dict[Regimen, tuple[Cell, ...]] = {}
         for a1 in ARMS:
             options = [[c for c in self.cells if (c.a1, c.r) == (a1, r)] for r in (1, 0)]
             for responder, other in product(*options):

@@ -1,5 +1,6 @@
 """All that the fit needs from a trial: each cell's head count, means and scatter."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,8 @@ class Moments:
         mean = sums / np.maximum(count, 1)[:, None]
         for occasion in range(mean.shape[1]):
             products[:, occasion] -= sums[:, occasion, None] * mean
+        if count.min() < 2:  # one person has no scatter, whatever rounding has left
+            products *= (count > 1)[:, None, None]
         return cls(count, mean, products)
 
     @classmethod
@@ -37,6 +40,12 @@ class Moments:
             mean[index] = centre[:, 0].T
             scatter[index] = (rows.transpose(0, 2, 1) @ rows).transpose(1, 2, 0)
         return cls(count, mean, scatter)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Moments"]) -> "Moments":
+        """The trials of `parts`, one after another."""
+        fields = zip(*((part.count, part.mean, part.scatter) for part in parts), strict=True)
+        return cls(*(np.concatenate(field, axis=-1) for field in fields))
 
 
 def padded(rows: np.ndarray, counts: np.ndarray) -> np.ndarray:

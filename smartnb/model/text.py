@@ -26,15 +26,14 @@ def signed(codes: Sequence[int]) -> str:
     return "(" + ",".join(f"{code:+d}" if code else "0" for code in codes) + ")"
 
 
-def _entry(value: Any, digits: int) -> str:
+def _entry(value: Any, digits: int, tiny: bool = False) -> str:
     if isinstance(value, tuple) and all(code in (-1, 0, 1) for code in value):
         return signed([int(code) for code in value])
     if value is None or value is pd.NA or (isinstance(value, float) and np.isnan(value)):
         return ""
     if not isinstance(value, float | np.floating):
         return str(value)
-    # A small value must not print as zero, unless it is only rounding error.
-    if 1e-12 < abs(value) < 0.5 * 10**-digits and digits > 2:
+    if 1e-12 < abs(float(value)) < 0.5 * 10**-digits and digits > 2 and tiny:
         return f"{value:.1e}"
     return f"{round(float(value), digits) + 0.0:.{digits}f}"
 
@@ -51,7 +50,9 @@ def _columns(frame: pd.DataFrame, digits: int) -> list[tuple[list[str], bool]]:
         header = " ".join(
             f"{part:g}" if isinstance(part, float) else _entry(part, digits) for part in parts
         )
-        entries = [header.strip(), *(_entry(value, digits) for value in values)]
+        # A small p-value, or a whole column of small numbers, must not print as zero.
+        tiny = name == "p_value" or not any(is_number(v) and abs(v) > 10**-digits for v in values)
+        entries = [header.strip(), *(_entry(value, digits, tiny) for value in values)]
         columns.append((entries, any(is_number(value) for value in values)))
     return columns
 

@@ -1,0 +1,92 @@
+"""The inverse-probability weighted and replicated (IPWR) fit, for many trials at once.
+
+Without covariates, Equation 1 is weighted least squares whatever the link. It splits in two. The
+early means, up to the decision, are shared between groups and come from a small linear system. Each
+group's late means are free, so they are its weighted averages, less the working regression of late
+on early outcomes times the group's early residual: an analysis of covariance.
+"""
+
+import numpy as np
+
+from smartnb.estimation.residuals import Residuals
+from smartnb.estimation.working import WORKING
+from smartnb.model.groups import Groups
+from smartnb.model.moments import Moments
+
+
+def _inverse(matrices: np.ndarray) -> np.ndarray:
+    """Inverses of covariance matrices, (..., k, k, trials), with NaN for a singular one."""
+    identity = np.eye(matrices.shape[-2])
+    scale = np.sqrt(np.einsum("...kkb->...kb", matrices))
+    scale = scale[..., :, None, :] * scale[..., None, :, :]
+    unit = np.moveaxis(matrices / scale, -1, -3)
+    # The slight ridge keeps one singular trial from stopping LAPACK for all of them.
+    inverse = np.linalg.inv(np.where(np.isfinite(unit), unit, 0) + 1e-13 * identity)
+    inverse = np.ascontiguousarray(np.moveaxis(inverse, -3, -1))
+    inflation = np.einsum("...kkb->...kb", inverse)
+    regular = ((inflation > 0) & (inflation < 1e9)).all(axis=-2)
+    return np.where(regular[..., None, None, :], inverse / scale, np.nan)
+
+
+class Solution:
+    """The fitted means of some groups in many trials. A trial that cannot be fitted gives NaN."""
+
+    @np.errstate(invalid="ignore", divide="ignore")
+    def __init__(self, moments: Moments, groups: Groups, working: str) -> None:
+        data = self._data = Residuals(moments, groups)
+        early, (count, _, trials) = data.decision, data.raw.shape
+        covariance = WORKING[working if early else "independence"](data)
+        precision = _inverse(covariance[:, :early])
+        slopes = np.einsum("glkb,gkjb->gljb", covariance[:, early:], precision)
+        # (groups, late, early, trials) and (groups, early, early, trials)
+        self._slopes = np.broadcast_to(slopes, (count, *slopes.shape[1:3], trials))
+        self._precision = np.broadcast_to(precision, (count, early, early, trials))
+        weighted = self._precision * data.total[:, None, None]
+        parameters = data.shared.max(initial=-1) + 1
+        information = np.zeros((parameters, parameters, trials))
+        for numbers, part in zip(data.shared, weighted, strict=True):
+            information[np.ix_(numbers, numbers)] += part
+        self._bread = _inverse(information)
+        # Solving for a correction to the plain means keeps a large common level out of the system.
+        plain = data.means(1)[:, :early]
+        score = data.collect(np.einsum("gjkb,gkb->gjb", weighted, data.raw[:, :early] - plain))
+        shared = plain + np.einsum("pqb,qb->pb", self._bread, score)[data.shared]
+        shift = np.einsum("glkb,gkb->glb", self._slopes, shared - data.raw[:, :early])
+        #: (groups, occasions, trials)
+        self.means = np.concatenate([shared, data.raw[:, early:] + shift], axis=1)
+
+    @np.errstate(invalid="ignore", divide="ignore")
+    def estimate(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Combinations of the means, (k, groups, occasions), with their sandwich covariance.
+
+        Returns (k, trials) and (k, k, trials).
+        """
+        data, early = self._data, self._data.decision
+        moments, late = data.moments, coefficients[:, :, early:]
+        through_late = np.einsum("kgl,gljb->gjkb", late, self._slopes)
+        direct = coefficients[:, :, :early].transpose(1, 2, 0)[..., None]
+        pull = np.einsum("pqb,qkb->pkb", self._bread, data.collect(direct + through_late))
+        per_person = 1 / data.total[:, None, None]
+        # How one person's residuals in each group move the estimate: (groups, occasions, k, trials)
+        influence = np.concatenate(
+            [
+                np.einsum("gijb,gjkb->gikb", self._precision, pull[data.shared])
+                - through_late * per_person,
+                late.transpose(1, 2, 0)[..., None] * per_person,
+            ],
+            axis=1,
+        )
+        # A person's copies are summed before squaring: people are the clusters.
+        loading = np.tensordot(data.weights.T, influence, axes=1)  # (cells, occasions, k, trials)
+        expected = np.einsum("gtkb,gtb->gkb", influence, self.means)
+        offset = np.einsum("ctkb,ctb->ckb", loading, moments.mean)
+        offset -= np.tensordot(data.weights.T, expected, axes=1)
+        spread = np.einsum("cstb,ctkb->cskb", moments.scatter, loading)
+        covariance = np.einsum("cskb,cslb->klb", loading, spread)
+        covariance += np.einsum("ckb,clb->klb", offset * moments.count[:, None], offset)
+        return np.tensordot(coefficients, self.means, axes=2), covariance
+
+    def usable(self, coefficients: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """Whether each trial gives these combinations a standard error, and one above zero."""
+        size = np.tensordot(np.abs(coefficients), np.abs(self.means), axes=2)
+        return (np.einsum("kkb->kb", covariance) > (1e-12 * size) ** 2).all(axis=0)

@@ -1,0 +1,44 @@
+"""Weighted means and residual products of each group, straight from the cells' moments."""
+
+import numpy as np
+
+from smartnb.model.groups import Groups
+from smartnb.model.moments import Moments
+
+
+class Residuals:
+    """Many trials, seen group by group. Trials are the last axis of every array."""
+
+    def __init__(self, moments: Moments, groups: Groups) -> None:
+        self.moments = moments
+        self.weights = np.array(groups.weights)  # (groups, cells)
+        self.shared = np.array(groups.shared, dtype=int).reshape(len(self.weights), -1)
+        self.occasions, self.decision = moments.mean.shape[1], self.shared.shape[1]
+        self.total = self.weights @ moments.count  # (groups, trials)
+        sums = np.tensordot(self.weights, moments.count[:, None] * moments.mean, axes=1)
+        self.raw = sums / self.total[:, None]  # (groups, occasions, trials)
+
+    def means(self, variances: np.ndarray | float) -> np.ndarray:
+        """The fitted means under a diagonal working covariance: (groups, occasions, trials)."""
+        early = slice(self.decision)
+        precision = self.total[:, None] / np.broadcast_to(variances, self.raw.shape)[:, early]
+        weighted = self.collect(precision * self.raw[:, early]) / self.collect(precision)
+        return np.concatenate([weighted[self.shared], self.raw[:, self.decision :]], axis=1)
+
+    def collect(self, values: np.ndarray) -> np.ndarray:
+        """Sum (groups, early occasions, ...) into (shared means, ...)."""
+        total = np.zeros((self.shared.max(initial=-1) + 1, *values.shape[2:]))
+        for numbers, part in zip(self.shared, values, strict=True):
+            total[numbers] += part
+        return total
+
+    def products(self, means: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """The weighted means of residual[left] * residual[right]: (groups, pairs, trials)."""
+        moments = self.moments
+        total = np.tensordot(self.weights, moments.scatter[:, left, right], axes=1)
+        for group, cell in zip(*np.nonzero(self.weights), strict=True):
+            gap = moments.mean[cell] - means[group]
+            total[group] += (self.weights[group, cell] * moments.count[cell] * gap)[left] * gap[
+                right
+            ]
+        return total / self.total[:, None]

@@ -1,0 +1,153 @@
+"""Power by simulation (the paper's Web Appendix C)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from smartnb.estimation.working import DEFAULT
+from smartnb.model import checks
+from smartnb.model.aims import Aim, aim_list
+from smartnb.model.checks import InputError, Seed
+from smartnb.model.plan import Plan
+from smartnb.model.text import Printable
+from smartnb.planning.engine import Question, Settings, run
+from smartnb.planning.tally import Tally, warn_of
+from smartnb.simulation.subgroups import Subgroups
+from smartnb.simulation.trial import source_of
+
+Aims = Aim | Sequence[Aim] | None
+MAX_KEPT = 5_000_000  # rows of single trials
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Power(Printable):
+    """The result of `power`.
+
+    `table` has a row for each n and, within it, each aim. `effect` is the true one; `power` the
+    share of trials that met the aim, with Monte Carlo standard error `mc_se`; and `failed` the
+    number that could not be fitted, which count as not meeting it. Over the others: `coverage` of
+    the true effect by the confidence interval, `bias` of the estimate, its standard deviation
+    `empirical_se`, and the mean of its reported standard error, `mean_se`.
+    """
+
+    table: pd.DataFrame
+    plan: Plan
+    aims: tuple[Aim, ...]
+    settings: Settings
+    estimates: pd.DataFrame | None = None
+
+    def _blocks(self) -> list[str | pd.DataFrame]:
+        blocks: list[str | pd.DataFrame] = [f"Power from {self.settings.description}."]
+        for index in range(len(self.aims)):
+            rows = self.table.iloc[index :: len(self.aims)]
+            heading = f"{rows['aim'].iloc[0]}, true effect {rows['effect'].iloc[0]:.4g}"
+            blocks += [heading, rows.drop(columns=["aim", "effect"])]
+        return blocks
+
+
+def power(
+    plan: Plan | Subgroups,
+    aim: Aims = None,
+    n: int | Sequence[int] | None = None,
+    *,
+    trials: int = 5000,
+    alpha: float = 0.05,
+    working: str = DEFAULT,
+    rng: Seed = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    keep: bool = False,
+) -> Power:
+    """The chance that a trial of `n` people meets each aim, by simulating and fitting many.
+
+    Warns where confidence intervals cover the true effect too seldom, or where fits fail.
+
+    Parameters
+    ----------
+    plan
+        A `Plan`, or its `Subgroups` to use the paper's complete generator.
+    aim
+        One aim or a list. By default the plan's own.
+    n
+        The number of people, or a list for a curve. The sizes of a curve share their people, so
+        it is smooth, and its points' Monte Carlo errors lean the same way.
+    trials
+        How many trials to simulate. With 5,000, power has a standard error of at most 0.007.
+    alpha
+        The level of the test.
+    working
+        The working covariance, as in `fit`.
+    rng
+        A seed or a NumPy Generator. One seed gives one result, whatever `workers` is.
+    workers
+        The number of threads. By default one for each core.
+    progress
+        Whether to show a progress bar. By default one appears when work takes long.
+    keep
+        Also keep each single trial, as the DataFrame `estimates` of the result.
+    """
+    seed = checks.seed_of(rng)
+    settings = Settings(
+        trials=trials, seed=seed, alpha=alpha, working=working, workers=workers, progress=progress
+    )
+    result = simulate_power(plan, aim, n, settings, keep)
+    warn_of(result.table, settings)
+    return result
+
+
+def size_list(n: int | Sequence[int] | None, plan: Plan) -> list[int]:
+    """One size or several, each enough to put a person in every cell."""
+    given = list(n) if checks.is_list(n) else [n]  # type: ignore[arg-type]
+    if n is None or not 0 < len(given) <= checks.MAX_SIZES:
+        raise InputError(
+            f"`n` needs from 1 to {checks.MAX_SIZES} sample sizes, as in n=300 or n=[300, 400]."
+        )
+    return [checks.whole("n", size, len(plan.design.cells), checks.MAX_PEOPLE) for size in given]
+
+
+def questions_of(plan: Plan, aim: Aims) -> list[Question]:
+    """The given aims, or else the plan's own."""
+    return [Question(plan, one) for one in aim_list(plan.aims if aim is None else aim, plan.design)]
+
+
+def simulate_power(
+    plan: Plan | Subgroups,
+    aim: Aims,
+    n: int | Sequence[int] | None,
+    settings: Settings,
+    keep: bool = False,
+) -> Power:
+    """`power`, with its settings already made, and without its warnings."""
+    source = source_of(plan)
+    questions, asked = questions_of(source.plan, aim), size_list(n, source.plan)
+    sizes = sorted(set(asked))
+    if keep and settings.trials * len(sizes) * len(questions) > MAX_KEPT:
+        raise InputError(
+            f"`keep` holds at most {MAX_KEPT:,} rows. Use fewer trials, sizes or aims."
+        )
+    blocks = run(source, questions, sizes, settings)
+    kept = list(blocks) if keep else []
+    table = Tally(kept or blocks, questions, sizes).table()
+    rows = [sizes.index(size) * len(questions) + k for size in asked for k in range(len(questions))]
+    return Power(
+        table.iloc[rows].reset_index(drop=True),
+        source.plan,
+        tuple(question.aim for question in questions),
+        settings,
+        _single_trials(table, np.concatenate(kept, axis=-1)) if keep else None,
+    )
+
+
+def _single_trials(table: pd.DataFrame, measures: np.ndarray) -> pd.DataFrame:
+    trials = measures.shape[-1]
+    fitted, success, covered, error, se = measures.transpose(0, 2, 1, 3).reshape(len(measures), -1)
+    rows = table.loc[table.index.repeat(trials)].reset_index(drop=True)
+    return rows[["n", "aim"]].assign(
+        trial=np.tile(np.arange(1, trials + 1), len(table)),
+        estimate=np.where(fitted, rows["effect"] + error, np.nan),
+        se=np.where(fitted, se, np.nan),
+        rejected=success > 0,
+        covered=covered > 0,
+    )

@@ -1,0 +1,66 @@
+"""From latent normals to outcomes by table, with exact values where the table cannot tell."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from smartnb.model.margins import REACH, Continuous, Discrete, Margin
+
+PER_UNIT = 512  # bins to one standard deviation
+MIDDLE = int(REACH * PER_UNIT)
+BINS = 2 * MIDDLE
+APART = 4 * BINS  # keeps the thresholds of different margins apart in one sorted array
+
+
+class Lookup:
+    """The quantile functions of several margins, on the scale x = z * PER_UNIT + MIDDLE.
+
+    A count is constant over most bins, and a continuous outcome is linear over each to within
+    single precision. The other bins, and both far tails, hold NaN and are computed exactly.
+    Outcomes come less their margin's `centre`, so that single precision is enough for their sums.
+    """
+
+    def __init__(self, margins: Iterable[Margin]) -> None:
+        self.margins = list(dict.fromkeys(margins))
+        self.position = {margin: index for index, margin in enumerate(self.margins)}
+        self._discrete = np.array([isinstance(margin, Discrete) for margin in self.margins])
+        means = np.array([margin.mean for margin in self.margins])
+        self.centre = np.where(self._discrete, np.round(means), means)
+        self._level = np.empty((len(means), BINS), dtype=np.float32)
+        self._slope = np.zeros((0 if self._discrete.all() else len(means), BINS), dtype=np.float32)
+        edges = (np.arange(BINS + 1) - MIDDLE) / PER_UNIT
+        keys, values = [np.empty(0)], [np.empty(0)]
+        for index, margin in enumerate(self.margins):
+            if isinstance(margin, Discrete):
+                y = margin.quantile(edges) - self.centre[index]
+                self._level[index] = np.where(y[:-1] == y[1:], y[1:], np.nan)
+                at = np.append(margin.thresholds * PER_UNIT + MIDDLE, APART / 2)
+                keys.append(at + index * APART)
+                values.append(margin.values - self.centre[index])
+            elif isinstance(margin, Continuous):
+                knots, heights = margin.grid
+                y = np.interp(edges, knots, heights - self.centre[index])
+                self._level[index], self._slope[index] = y[:-1], np.diff(y)
+                for jump in margin.jumps:
+                    self._level[index, abs(edges[:-1] - jump) < 2 * (knots[1] - knots[0])] = np.nan
+        self._level[:, [0, -1]] = np.nan
+        self._keys, self._values = np.concatenate(keys), np.concatenate(values)
+
+    def outcomes(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Centred outcomes for flat `x`; `rows` is each entry's margin's position times BINS."""
+        bins = x.clip(0, BINS - 1).astype(np.int32)
+        index = np.add(bins, rows, dtype=np.intp)
+        y = self._level.ravel().take(index, mode="wrap")  # "wrap" skips the check of bounds
+        if len(self._slope):
+            y += self._slope.ravel().take(index, mode="wrap") * (x - bins.astype(np.float32))
+        unsure = np.flatnonzero(np.isnan(y))
+        y[unsure] = self._exact(x[unsure].astype(float), rows[unsure] // BINS)
+        return y
+
+    def _exact(self, x: np.ndarray, margin: np.ndarray) -> np.ndarray:
+        y, discrete = np.empty(len(x)), self._discrete[margin]
+        y[discrete] = self._values[np.searchsorted(self._keys, (x + margin * APART)[discrete])]
+        for index in set(margin[~discrete].tolist()):
+            z = (x[margin == index] - MIDDLE) / PER_UNIT
+            y[margin == index] = self.margins[index].quantile(z) - self.centre[index]
+        return y

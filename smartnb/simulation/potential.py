@@ -1,0 +1,84 @@
+"""Which potential outcomes each subgroup has, and how their latent normals are correlated."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from smartnb.model.margins import Margin
+from smartnb.model.plan import Plan
+from smartnb.model.text import signed
+
+#: Whether each subgroup would respond to +1 and to -1.
+RESPONSES = ({+1: 1, -1: 1}, {+1: 1, -1: 0}, {+1: 0, -1: 1}, {+1: 0, -1: 0})
+DEFINITE = 1e-9  # the smallest eigenvalue of a usable correlation matrix
+
+
+class Layout(NamedTuple):
+    """The potential outcomes of one subgroup."""
+
+    names: list[str]
+    margins: list[Margin]
+    paths: dict[int, list[int]]  # for each cell that it can reach, the outcomes seen there
+
+
+def layout_of(plan: Plan, reach: Sequence[int]) -> Layout:
+    """The distinct outcomes along the paths to the cells `reach`, in order of time."""
+    design = plan.design
+    layout = Layout([], [], {position: [] for position in reach})
+    columns: dict[str, int] = {}
+    for occasion in range(design.occasions):
+        for position, path in layout.paths.items():
+            history = design.history(design.cells[position], occasion)
+            name = f"y{occasion + 1}{_sequence(history)}"
+            if name not in columns:
+                columns[name] = len(columns)
+                layout.names.append(name)
+                layout.margins.append(plan.margins[position][occasion])
+            path.append(columns[name])
+    return layout
+
+
+def _sequence(history: tuple[int, ...]) -> str:
+    """A treatment sequence as the paper writes it: nothing, (+1), or (+1,0,-1)."""
+    if len(history) < 3:
+        return signed(history) if history else ""
+    a1, r, a2 = history
+    return f"({a1:+d},{r},{signed([a2])[1:]}"
+
+
+def layouts(plan: Plan) -> list[Layout]:
+    """The potential outcomes of subgroups 1 to 4."""
+    cells = list(enumerate(plan.design.cells))
+    return [layout_of(plan, [i for i, c in cells if c.r == r[c.a1]]) for r in RESPONSES]
+
+
+def latent(plan: Plan, layout: Layout, eta: float) -> np.ndarray:
+    """Equation 8: the plan's correlations along each path, and eta between paths."""
+    matrix = np.full((len(layout.names),) * 2, float(eta))
+    for path in layout.paths.values():
+        matrix[np.ix_(path, path)] = plan.latent
+    return matrix
+
+
+def room(plan: Plan, subgroups: Sequence[Layout], eta: float) -> float:
+    """Above 0 where every subgroup's matrix is positive definite."""
+    return min(float(np.linalg.eigvalsh(latent(plan, x, eta))[0]) for x in subgroups) - DEFINITE
+
+
+def feasible_eta(plan: Plan) -> tuple[float, float] | None:
+    """The range of eta, rounded inward to 4 places, that `plan` allows; None if it is empty."""
+    subgroups = layouts(plan)
+
+    def spare(eta: float) -> float:
+        return room(plan, subgroups, eta)
+
+    # The least eigenvalue is concave in eta, so the feasible values surround its peak.
+    peak = optimize.minimize_scalar(lambda eta: -spare(eta), bounds=(-1, 1)).x
+    if spare(peak) <= 0:
+        return None
+    low, high = (optimize.brentq(spare, peak, end) for end in (-1, 1))
+    low, high = math.ceil(low * 1e4) / 1e4, math.floor(high * 1e4) / 1e4
+    return (low, high) if low <= high else None

@@ -1,0 +1,65 @@
+"""One simulated trial, as the table that a real one would give."""
+
+import numpy as np
+import pandas as pd
+
+from smartnb.model import checks
+from smartnb.model.checks import Seed
+from smartnb.model.plan import Plan
+from smartnb.simulation.paths import Paths, Source
+from smartnb.simulation.subgroups import Subgroups
+
+
+def source_of(plan: Plan | Subgroups) -> Source:
+    """The generator for `plan`: the observed path, unless the complete one was asked for."""
+    checks.instance("plan", plan, Plan | Subgroups, 'sn.Plan(...) or sn.read_plan("engage")')
+    return plan if isinstance(plan, Subgroups) else Paths(plan)
+
+
+def observe(
+    plan: Plan, cell: np.ndarray, y: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """What is recorded of people in these cells: a1, r, a2 and y, with NaN for what is missing."""
+    a1, r, a2 = np.array([(c.a1, c.r, c.a2) for c in plan.design.cells]).T[:, cell]
+    if plan.missing is None:
+        return a1, r, a2, y
+    lost, left = plan.missing.lose(plan.design, a1, y, rng)
+    if left.any():
+        r, a2 = np.where(left, np.nan, r), np.where(left, np.nan, a2)
+    return a1, r, a2, np.where(lost, np.nan, y)
+
+
+def simulate(plan: Plan | Subgroups, n: int, *, rng: Seed = None) -> pd.DataFrame:
+    """Simulate one trial.
+
+    Parameters
+    ----------
+    plan
+        A `Plan`, or its `Subgroups` to draw every potential outcome first.
+    n
+        The number of people.
+    rng
+        A seed or a NumPy Generator.
+
+    Returns
+    -------
+    DataFrame
+        A row for each person and occasion: `id, occasion, time, a1, r, a2, y`. `a2` is 0 without
+        a second randomisation. Where the plan has missing data, what is missing is NaN.
+    """
+    source, n = source_of(plan), checks.whole("n", n, 1, checks.MAX_PEOPLE)
+    stream, design = checks.stream(checks.seed_of(rng)), source.plan.design
+    cell, outcomes = source.people(n, 1, stream, exact=True)
+    a1, r, a2, y = observe(source.plan, cell[0], outcomes[0], stream)
+    people, occasions = y.shape
+    whole = source.plan.discrete and source.plan.missing is None
+    columns = {
+        "id": np.repeat(np.arange(1, people + 1), occasions),
+        "occasion": np.tile(np.arange(1, occasions + 1), people),
+        "time": np.tile(design.times, people),
+        "a1": np.repeat(a1, occasions),
+        "r": np.repeat(r, occasions),
+        "a2": np.repeat(a2, occasions),
+        "y": y.ravel().astype(int if whole else float),
+    }
+    return pd.DataFrame(columns)
