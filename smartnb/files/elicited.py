@@ -1,0 +1,121 @@
+"""An elicited table in a file of its own: a row a cell, and a column an occasion."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from smartnb.files.occasions import positions
+from smartnb.files.tables import Table, read_table
+from smartnb.files.values import MISSING, folded, key, spelled
+from smartnb.model.checks import InputError
+from smartnb.model.design import Design
+
+_LABEL_TITLES = ("cell", "cells", "seq", "sequence")
+_MAX_ENTRIES = 10_000
+
+
+def _cell(entry: Any) -> str | None:
+    """The label of a cell as a plan knows it, if `entry` is one: A, BC or plus.nr.minus."""
+    words = re.findall(r"[^\W_]+", folded(spelled(entry)))
+    if re.fullmatch(r"(plus|minus)\.n?r(\.(plus|minus))?", ".".join(words)):
+        return ".".join(words)
+    letters = "".join(word for word in words if word not in ("cell", "cells", "and"))
+    return letters.upper() if re.fullmatch("[a-h]+", letters) else None
+
+
+def _numeric(entry: Any) -> bool:
+    return bool(re.fullmatch(r"[-+]?[.,]?\d[-+\d.,e ']*%?", folded(spelled(entry))))
+
+
+def _known(title: str) -> bool:
+    return key(title) in _LABEL_TITLES or bool(re.fullmatch(r"[a-z]+\d+", key(title)))
+
+
+def _starts_with_header(table: Table, design: Design) -> bool:
+    """Whether the first row names the columns. It may do so with numbers alone."""
+    first = [title for title in table.header if title]
+    numbers = [title for title in first if _numeric(title)]
+    if sum(_cell(title) is not None for title in first) == 1 and numbers:
+        return False
+    if 2 * len(numbers) < len(first) or any(key(title) in _LABEL_TITLES for title in first):
+        return True
+    if len(numbers) < len(table.header):  # words, or nothing, above the rows' labels
+        return not any(map(_cell, first))
+    counts = range(design.occasions + 1)
+    usual = (list(design.times), list(counts[1:]), list(counts[:-1]))
+    return len(table.body) > 1 and sorted(positions(numbers) or []) in usual
+
+
+def read_elicited(path: Path, name: str, design: Design) -> Any:
+    """The table `name` from a file, as rows by their labels or else in order."""
+    table = read_table(path, known=_known, headless=True, prefer=name)
+    if table.body.size > _MAX_ENTRIES:
+        raise InputError(
+            f"{table.name} has {len(table.body):,} rows and {len(table.header):,} columns, but "
+            f"`{name}` needs a row for each cell and a column for each occasion."
+        )
+    if [spelled(entry) for entry in table.body.iloc[0]] == table.header:
+        if _starts_with_header(table, design):
+            table = replace(table, body=table.body.iloc[1:])
+        else:
+            table = replace(table, header=[""] * len(table.header))
+    if table.body.empty:
+        raise InputError(f"{table.name} has no rows of data below its column names.")
+    columns = [[spelled(entry) for entry in column] for _, column in table.body.items()]
+    label = _label_column(table, columns)
+    used = [at for at, entries in enumerate(columns) if at != label and _holds(table, at, entries)]
+    order = positions([table.header[at] for at in used])
+    if order and len(set(order)) == len(order):
+        used = [used[place] for place in np.argsort(order)]
+    elif order:
+        raise InputError(f"{table.name} has two columns for one occasion: {table.contents()}.")
+    if len(used) != design.occasions:
+        raise InputError(
+            f"`{name}` in {table.name} has {len(used)} columns of numbers, but the design has "
+            f"{design.occasions} occasions. Give a column for each: {table.contents()}."
+        )
+    advice = "Give a number, or a share such as 40%."
+    rows = np.column_stack([table.numbers(at, percent=True, advice=advice) for at in used]).tolist()
+    if label is None:
+        return rows
+    labelled: dict[str, list[float]] = {}
+    for at, (entry, row) in enumerate(zip(columns[label], rows, strict=True)):
+        cell = _cell(entry) or entry
+        if cell in labelled or not cell:
+            fault = f"repeats the cell {entry}. Keep one" if cell else "names no cell. Label it"
+            raise InputError(f"In {table.name}, {table.row(at)} {fault}.")
+        labelled[cell] = row
+    return labelled
+
+
+def _label_column(table: Table, columns: list[list[str]]) -> int | None:
+    """The column that says which cell each row is."""
+    found = [sum(_cell(entry) is not None for entry in entries) for entries in columns]
+    if max(found):
+        return int(np.argmax(found))
+    if sum(_cell(title) is not None for title in table.header) > 1:
+        raise InputError(
+            f"{table.name} has a column for each cell. Turn it round, so that each cell is a row "
+            "and each occasion a column."
+        )
+    # Rows under labels that mean nothing to us must not be taken in order: the plan refuses them.
+    words = [
+        at
+        for at, entries in enumerate(columns)
+        if len(set(entries)) > 1 and not any(map(_numeric, entries))
+    ]
+    titled = table.find(_LABEL_TITLES)
+    return titled if titled is not None else words[0] if words[:1] == [0] else None
+
+
+def _holds(table: Table, at: int, entries: list[str]) -> bool:
+    """Whether a column is an occasion, and not remarks or the row numbers of R or pandas."""
+    title = table.header[at]
+    counted = [str(number) for number in range(len(entries) + 1)]
+    if key(title) in ("", "x") and any(table.header) and entries in (counted[1:], counted[:-1]):
+        return False
+    empty = all(folded(entry) in MISSING for entry in entries)
+    return any(map(_numeric, entries)) or (empty and positions([title]) is not None)

@@ -1,0 +1,164 @@
+"""Plan files: a plan as TOML text that people can read, edit and send to each other."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from smartnb.files import sections
+from smartnb.files.decoding import as_path, decode, read_bytes
+from smartnb.model import checks
+from smartnb.model.checks import InputError
+from smartnb.model.plan import Plan
+from smartnb.model.storage import bundled, write_whole
+
+FORMAT = 1
+MAX_MEGABYTES = 1
+
+# What a web page or a word processor makes of spaces, quotation marks and minus signs.
+_PASTED = str.maketrans("\xa0\u202f\u201c\u201d\u2212\u2013", '  ""--')
+_HINTS = {
+    r"\d\s*%(?!\")": 'Put a percentage in quotation marks, as in "40%".',
+    r"=\s*-?\d+,\d": "Write decimals with a point.",
+    r"[=\[,]\s*-?\.\d": "Write a 0 before the decimal point.",
+    r"^[^=\"]*\+1": 'Put the key +1 in quotation marks: "+1".',
+    r"\\": "Write a path with / between its folders.",
+    r"=\s*\(": "Write a list in square brackets.",
+    r"=\s*[^\W\d]": "Put text in quotation marks.",
+}
+
+
+def examples() -> list[str]:
+    """The names of the example plans."""
+    return sorted(path.stem for path in (bundled() / "data").glob("*.toml"))
+
+
+def read_plan(path: str | os.PathLike[str]) -> Plan:
+    """Read a plan from its file, or load an example by name.
+
+    Parameters
+    ----------
+    path
+        A TOML file of up to 1 MB, or the name of an example: "engage", "drinking-days",
+        "abstinence" or "symptom-score". A file of the same name comes first.
+
+    Notes
+    -----
+    The file starts with `format = 1` and, if you like, a `title`. Its sections are:
+
+    - `[design]`: the arguments of `Design`, such as `times`, `decision` and `first_names`.
+    - `[outcome]`: `family` ("negative-binomial", "poisson", "binary", "beta-binomial", "normal"
+      or "gamma"), that family's tables, and optionally the outcome's `name`. A family of your own
+      is "custom:ClassName", and must be defined before the plan is read.
+    - `[response]`: one of `at_most = 0`, `above = 3`, `between = [2, 5]` or `rates = [0.4, 0.5]`.
+    - `[dependence]`: `structure` ("ar1" or "exchangeable"), and `tau` or `rho`. It may be left out
+      where there is one occasion.
+    - `[missing]`, optional: `mechanism` ("mcar", "mar" or "dropout") and its arguments.
+    - `[[aim]]`, optional, once for each aim: `kind` ("compare", the default, "first-stage",
+      "second-stage", "all-equal" or "pick-best") and its arguments, as in `first = [1, 1]`.
+
+    A share may be written `"40%"`. An unknown key is refused, with the nearest known one.
+
+    A table is one number, one row for all cells, a list of rows, or rows by label, as in
+    `means.A = [...]`. What cells share can be typed once: `means.BC` is the row of two cells,
+    `means.baseline` is occasion 1, and `means."+1"` and `means."-1"` are the arms up to the
+    decision, after which the cells' rows begin.
+
+    A table may also be the name of a file beside the plan, of any kind that `read_trial` reads.
+    It has a column an occasion and a row a cell. Rows are labelled with letters, or with the
+    names that the paper's authors use (`plus.nr.minus`), or else are in order. Columns go by the
+    numbers in their names, such as `time.2` or `month 3`, or else by place. One workbook can hold
+    several tables, on sheets named like their keys.
+
+    Examples
+    --------
+    >>> plan = sn.read_plan("engage")
+    >>> sn.write_plan(plan.replace(tau=0.5), "mine.toml")
+    """
+    file = as_path("path", path)
+    if not os.path.isfile(file) and file.name == os.fspath(path) and not file.suffix:
+        if file.name.lower() not in examples():
+            raise InputError(
+                f"There is no plan file or example named {file.name!r}."
+                f"{checks.suggest(file.name, [*examples(), *map(str, Path().glob('*.toml'))])} "
+                f"The examples are {checks.listing(examples())}."
+            )
+        file = bundled() / "data" / f"{file.name.lower()}.toml"
+    text = decode(read_bytes(file, MAX_MEGABYTES), file.name)
+    try:
+        return parse_plan(text, file.parent)
+    except InputError as error:
+        raise InputError(f"{file.name}: {error}") from None
+
+
+def write_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
+    """Save a plan as one file, tables included, from which `read_plan` gives an equal plan.
+
+    Parameters
+    ----------
+    plan
+        A `Plan`.
+    path
+        The file, usually ending in .toml. If writing fails, an old file stays whole.
+    """
+    write_whole(as_path("path", path), plan_text(plan))
+
+
+def parse_plan(text: str, folder: str | os.PathLike[str] | None = None) -> Plan:
+    """The plan in the text of a plan file. It may name files only if `folder` says where."""
+    document = _parsed(text)
+    version = document.get("format", FORMAT)
+    if checks.is_number(version) and version > FORMAT:
+        raise InputError(
+            f"`format` is {version}, but this release of smartnb reads plans up to format "
+            f"{FORMAT}. Install a newer release."
+        )
+    if version not in (FORMAT, str(FORMAT)):
+        raise InputError(f"`format` is {version!r}, but must be {FORMAT}.")
+    return sections.to_plan(document, None if folder is None else Path(folder))
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(text.translate(_PASTED))
+    except (ValueError, RecursionError) as error:
+        at = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(at[1]) - 1].strip()[:100] if at else ""
+        hints = [hint for sign, hint in _HINTS.items() if re.search(sign, line)]
+        shown = f" The line is `{line}`." if line else ""
+        way = hints[0] if hints else "A plan has [sections] and lines like `decision = 2`."
+        raise InputError(f"The plan is not valid TOML: {error}.{shown} {way}") from None
+
+
+def plan_text(plan: Plan) -> str:
+    """The text of a plan's file. Equal plans have the same text."""
+    checks.instance("plan", plan, Plan, 'sn.read_plan("engage")')
+    blocks = [_lines({"format": FORMAT, "title": plan.title})]
+    blocks += [[heading, *_lines(section)] for heading, section in sections.from_plan(plan)]
+    return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+
+
+def _lines(section: dict[str, Any]) -> list[str]:
+    """Keys and values, a row of a table to a line; tomli_w would give each number its own."""
+    lines = []
+    for name, value in section.items():
+        if isinstance(value, dict):
+            lines += [f"{name}.{label} = {_literal(row)}" for label, row in value.items()]
+        elif value is not None:
+            lines.append(f"{name} = {_literal(value)}")
+    return lines
+
+
+def _literal(value: Any) -> str:
+    if checks.is_list(value):
+        return f"[{', '.join(map(_literal, value))}]"
+    if checks.is_number(value):
+        digits = repr(float(value))
+        return digits if digits == "-0.0" else digits.removesuffix(".0")
+    return tomli_w.dumps({"x": value}).removeprefix("x = ").rstrip("\n")

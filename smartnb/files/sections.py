@@ -1,0 +1,232 @@
+"""The sections of a plan file, to and from the parts of a plan. Keys are the parts' own fields."""
+
+import dataclasses
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from smartnb.files.elicited import read_elicited
+from smartnb.files.values import Unreadable, key, parse_number
+from smartnb.model import checks
+from smartnb.model.aims import AIMS, Aim, default_aims
+from smartnb.model.checks import InputError
+from smartnb.model.dependence import STRUCTURES, Dependence
+from smartnb.model.design import Design
+from smartnb.model.family import Family
+from smartnb.model.missing import MECHANISMS, Missing
+from smartnb.model.outcomes import FAMILIES
+from smartnb.model.plan import Plan
+from smartnb.model.response import Above, AtMost, Between, Rates, Response
+
+Section = dict[str, Any]
+CUSTOM = "custom:"
+RULES: dict[str, Any] = {"at_most": AtMost, "above": Above, "between": Between, "rates": Rates}
+
+
+@dataclasses.dataclass(frozen=True)
+class _Kinds:
+    """The classes that a section can stand for, and the key that says which."""
+
+    key: str
+    base: type
+    named: Mapping[str, type]
+    default: str | None = None
+
+    def name(self, thing: Any) -> str:
+        names = {kind: name for name, kind in self.named.items()}
+        return names.get(type(thing), CUSTOM + type(thing).__name__)
+
+    def kind(self, section: Section, title: str) -> Any:
+        given = section.get(self.key, self.default)
+        if given is None:
+            valid = checks.listing((f'"{name}"' for name in self.named), "or")
+            near = [name for name in section if checks.suggest(name, [self.key])]
+            hint = f" Is `{near[0]}` meant to be that?" if near else ""
+            raise InputError(f"{title} needs `{self.key}`: {valid}.{hint}")
+        if str(given).startswith(CUSTOM):
+            # Only classes that the user has already defined: a plan file never imports code.
+            found = [k for k in _descendants(self.base) if CUSTOM + k.__name__ == given]
+            if not found:
+                raise InputError(
+                    f"`{self.key}` is {given!r}, a class of your own. Define it in Python, as a "
+                    f"subclass of {self.base.__name__}, before reading the plan."
+                )
+            return found[-1]
+        spellings = {key(name): name for name in self.named}
+        return self.named[checks.choice(self.key, spellings.get(key(given), given), self.named)]
+
+
+def _descendants(kind: type) -> list[type]:
+    return [each for child in kind.__subclasses__() for each in (child, *_descendants(child))]
+
+
+_KINDS = {
+    "outcome": _Kinds("family", Family, FAMILIES),
+    "dependence": _Kinds("structure", Dependence, STRUCTURES),
+    "missing": _Kinds("mechanism", Missing, MECHANISMS),
+    "aim": _Kinds("kind", Aim, AIMS, "compare"),
+}
+_TOP = ("format", "title", "design", "outcome", "response", "dependence", "missing", "aim")
+
+
+def _check_keys(title: str, given: Iterable[str], known: Iterable[str]) -> None:
+    valid = list(known)
+    for name in given:
+        if name not in valid:
+            hint = checks.suggest(name, valid)
+            if name in _TOP[:2]:
+                hint = " It belongs at the top, above the first section."
+            keys = checks.listing(f"`{each}`" for each in valid)
+            raise InputError(f"{title} has an unknown key, `{name}`.{hint} Its keys are {keys}.")
+
+
+def _section(title: str, section: Any) -> Section:
+    if not isinstance(section, dict):
+        fault = "is missing" if section is None else "must be there once, as a heading"
+        raise InputError(f"The section {title} {fault}. The example `engage` shows how it goes.")
+    return section
+
+
+def _numbers(value: Any, depth: int = 0) -> Any:
+    """A value with "40%" and "0.4" as numbers, wherever they stand in it."""
+    if depth > 3:
+        raise InputError("A value is nested too deeply. A table is at most a list of rows.")
+    if isinstance(value, dict):
+        return {name: _numbers(item, depth + 1) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_numbers(item, depth + 1) for item in value]
+    if isinstance(value, int) and abs(value) >= 2**63:
+        raise InputError("A whole number has over 18 digits. Check it, or write it like 1e20.")
+    if isinstance(value, str) and re.search(r"\d", value):
+        try:
+            return parse_number(value, None if "," in value else ".", percent=True)
+        except Unreadable:
+            pass  # the plan says what it needed here
+    return value
+
+
+def _build(kind: Any, section: Section, title: str, other: str | None = None) -> Any:
+    """A dataclass from the keys of its section, of which `other` chose the class."""
+    fields = {field.name: field for field in dataclasses.fields(kind)}
+    _check_keys(title, section, [other, *fields] if other else fields)
+    for name, field in fields.items():
+        if name not in section and field.default is field.default_factory:
+            raise InputError(f"{title} needs `{name}`.")
+    # A treatment may well be called "50%".
+    return kind(
+        **{
+            name: value if name.endswith(("names", "unit")) else _numbers(value)
+            for name, value in section.items()
+            if name != other
+        }
+    )
+
+
+def _part(name: str, section: Any, title: str) -> Any:
+    kinds, section = _KINDS[name], _section(title, section)
+    return _build(kinds.kind(section, title), section, title, kinds.key)
+
+
+def _outcome(section: Section, design: Design, folder: Path | None) -> Family:
+    family = _KINDS["outcome"].kind(section, "[outcome]")
+    _check_keys("[outcome]", section, ["family", "name", *family.parameters()])
+    tables = {name: _numbers(section[name]) for name in family.parameters() if name in section}
+    for name, table in tables.items():
+        if isinstance(table, str):
+            if folder is None or not re.search(r"\.[^\W\d]\w*\s*$", table):
+                files = "" if folder is None else ', or the name of a file such as "table.csv"'
+                raise InputError(f"`{name}` is {table!r}, but must be a number or a table{files}.")
+            path = folder / Path(table.strip().replace("\\", "/"))
+            tables[name] = read_elicited(path, name, design)
+    return family(**tables)
+
+
+def _response(section: Section) -> Response:
+    _check_keys("[response]", section, RULES)
+    if len(section) != 1:
+        valid = checks.listing((f"`{name}`" for name in RULES), "or")
+        raise InputError(f"[response] needs exactly one of {valid}.")
+    ((name, given),) = section.items()
+    fields, value = [field.name for field in dataclasses.fields(RULES[name])], _numbers(given)
+    if len(fields) == 1:
+        checks.number(name, value)
+        return RULES[name](value)
+    if not isinstance(value, list) or len(value) != len(fields):
+        raise InputError(f"`{name}` is {given!r}, but must be a list: [{', '.join(fields)}].")
+    return RULES[name](*value)
+
+
+def to_plan(document: Section, folder: Path | None) -> Plan:
+    """The plan that a parsed file describes. Tables in files of their own lie in `folder`."""
+    _check_keys("The plan", document, _TOP)
+    design = _build(Design, _section("[design]", document.get("design")), "[design]")
+    outcome = _section("[outcome]", document.get("outcome"))
+    if design.occasions > 1:
+        _section("[dependence]", document.get("dependence"))
+    optional = {
+        name: _part(name, document[name], f"[{name}]")
+        for name in ("dependence", "missing")
+        if name in document
+    }
+    aims = document.get("aim", [])
+    aims = aims if isinstance(aims, list) else [aims]
+    return Plan(
+        design,
+        _outcome(outcome, design, folder),
+        _response(_section("[response]", document.get("response"))),
+        aims=[_part("aim", aim, f"[[aim]] number {count}") for count, aim in enumerate(aims, 1)],
+        title=document.get("title"),
+        outcome_name=outcome.get("name"),
+        **optional,
+    )
+
+
+def _fields(thing: Any, always: Iterable[str] = ("on",)) -> Section:
+    """A dataclass's fields, without those that are at their defaults."""
+    if not dataclasses.is_dataclass(thing):
+        raise InputError(f"{type(thing).__name__} is not a dataclass, so no plan file can hold it.")
+    return {
+        field.name: getattr(thing, field.name)
+        for field in dataclasses.fields(thing)
+        if field.name in always or getattr(thing, field.name) != field.default
+    }
+
+
+def _kind_and_fields(name: str, thing: Any) -> Section:
+    return {_KINDS[name].key: _KINDS[name].name(thing), **_fields(thing)}
+
+
+def _table(values: np.ndarray, design: Design) -> Any:
+    """A table in its shortest plain form: one number, one row, or a row for each cell."""
+    if (values == values[0, 0]).all():
+        return values[0, 0]
+    if (values == values[0]).all():
+        return values[0].tolist()
+    return dict(zip(design.letters, values.tolist(), strict=True))
+
+
+def from_plan(plan: Plan) -> list[tuple[str, Section]]:
+    """A plan as headed sections. Equal plans give the same ones, however they were typed."""
+    rules = {kind: name for name, kind in RULES.items()}
+    if type(plan.response) not in rules:
+        valid = checks.listing((kind.__name__ for kind in rules), "or")
+        raise InputError(f"A plan file can hold {valid}, but not {plan.response!r}.")
+    rule = list(_fields(plan.response).values())
+    outcome = {"family": _KINDS["outcome"].name(plan.outcome), "name": plan.outcome_name}
+    for name in plan.outcome.parameters():
+        if name in plan.inputs:
+            outcome[name] = _table(plan.inputs[name], plan.design)
+    sections = [
+        ("[design]", _fields(plan.design)),
+        ("[outcome]", outcome),
+        ("[response]", {rules[type(plan.response)]: rule if len(rule) > 1 else rule[0]}),
+    ]
+    for name in ("dependence", "missing"):
+        if getattr(plan, name) is not None:
+            sections.append((f"[{name}]", _kind_and_fields(name, getattr(plan, name))))
+    if plan.aims != default_aims(plan.design):
+        sections += [("[[aim]]", _kind_and_fields("aim", aim)) for aim in plan.aims]
+    return sections
