@@ -1,0 +1,79 @@
+"""The Jupyter skin: ipywidgets that compute each setting as the reader reaches it."""
+
+from collections import deque
+from typing import Any
+
+import ipywidgets as widgets
+
+from smartnb.display.interactive import markup
+from smartnb.display.interactive.chart import View
+from smartnb.display.interactive.definition import Choice, Definition, Slider
+from smartnb.display.interactive.scales import frames
+
+
+def _control(control: Slider | Choice, *, costly: bool) -> widgets.ValueWidget:
+    shared = {
+        "options": list(control.stops(live=True).items()),
+        "value": control.start,
+        "description": control.label,
+        "style": {"description_width": "min(250px, 40%)"},
+        "tooltip": control.label,
+        "layout": {"width": "auto", "max_width": "640px"},
+    }
+    if isinstance(control, Choice):
+        return widgets.Dropdown(**shared)
+    # A simulation at every stop of a drag would queue up behind the reader's hand.
+    return widgets.SelectionSlider(continuous_update=not costly, **shared)
+
+
+class Live:
+    """The widgets of one panel, and the view that they show."""
+
+    def __init__(self, definition: Definition) -> None:
+        self.definition = definition
+        trials = definition.trials
+        self.controls = {c.name: _control(c, costly=bool(trials)) for c in definition.controls}
+        self.display = widgets.HTML()
+        self.status = widgets.Label()
+        self.view: View | str = ""
+        # The axes fit the recent views together, so that a move shifts the marks and not the scale.
+        self._recent: deque[View | str] = deque(maxlen=50)
+        self._css = f"<style>{markup.asset('panel.css')}</style>"
+
+        title = widgets.HTML(f"<b>{markup.words(definition.title)}</b>")
+        rows = [title, *self.controls.values(), self.display]
+        if trials:
+            self.button = widgets.Button(
+                description=f"Run {trials.full:,} trials", layout={"width": "auto"}
+            )
+            self.button.on_click(lambda _: self._draw(trials.full))
+            rows.append(widgets.HBox([self.button, self.status]))
+        self.box = widgets.VBox(rows, layout={"max_width": "820px"})
+        for control in self.controls.values():
+            control.observe(self._moved, names="value")
+        self._moved()
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        """Where the controls stand."""
+        return {name: control.value for name, control in self.controls.items()}
+
+    def _moved(self, _: Any = None) -> None:
+        self._draw(self.definition.trials.move if self.definition.trials else None)
+
+    def _draw(self, trials: int | None) -> None:
+        self.status.value = "Simulating…"
+        # If the run is interrupted, the last setting's numbers must not pass for this one's.
+        self.view = "The calculation stopped before it finished. Move a control to start again."
+        try:
+            self.view = self.definition.attempt(self.setting, trials)
+        finally:
+            self._recent.append(self.view)
+            charts = "".join(markup.charts(self.view, frames(self._recent)))
+            self.display.value = (
+                f"{self._css}<div class='sn-panel sn-live'><div class='sn-charts'>{charts}</div>"
+                "<div class='sn-readout' aria-live='polite'>"
+                f"{''.join(markup.readout(self.view))}</div></div>"
+            )
+            simulated = trials and isinstance(self.view, View)
+            self.status.value = f"From {trials:,} simulated trials." if simulated else ""

@@ -1,0 +1,26 @@
+"""Words for figures and panels."""
+
+import re
+from collections.abc import Sequence
+
+from smartnb.model.aims import Aim
+from smartnb.model.design import Design
+
+
+def minus(text: str) -> str:
+    """`text`, with a true minus sign in the treatment code -1."""
+    return re.sub(r"(?<![^\s(,])-1(?![^\s),:])", "−1", text)
+
+
+def capital(text: str) -> str:
+    """`text`, starting with a capital and otherwise as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def aim_names(aims: Sequence[Aim], design: Design) -> tuple[str, list[str]]:
+    """The question that all the aims ask, if they share one, and what tells each from the rest."""
+    labels = [minus(aim.label(design)) for aim in aims]
+    questions, summaries = zip(*(label.rsplit(": ", 1) for label in labels), strict=True)
+    if len(set(questions)) == 1:
+        return questions[0], [capital(summary) for summary in summaries]
+    return "", labels

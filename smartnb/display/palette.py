@@ -1,0 +1,48 @@
+"""The book's colours, and the placing of direct labels. Figures and panels share both."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.colors import to_hex, to_rgb
+from scipy.optimize import isotonic_regression
+
+INK = "#22303c"
+GREY = "#66727f"
+PALE = "#aab3bd"
+GRID = "#e6e9ed"
+
+# From the colour-blind-safe sets of Okabe and Ito and of Paul Tol. Regimens that start with +1
+# are cool, and those that start with -1 are warm.
+ARMS = {
+    +1: ("#0072b2", "#56b4e9", "#117733", "#332288"),
+    -1: ("#d55e00", "#e69f00", "#cc79a7", "#661100"),
+}
+# For whatever is not a regimen, such as aims and methods.
+SERIES = ("#5b3f9e", "#009e73", "#cc6677", "#66727f", "#999933", "#882255", "#44aa99", "#22303c")
+
+
+def series(index: int) -> str:
+    """The colour of the `index`-th aim, method or other thing that is not a regimen."""
+    return SERIES[index % len(SERIES)]
+
+
+def legible(color: str) -> str:
+    """`color`, darkened until small text in it can be read on white."""
+    rgb = np.array(to_rgb(color))
+    lightness = float(rgb**2.2 @ [0.2126, 0.7152, 0.0722])
+    # A relative luminance of 0.18 has the contrast of 4.5 that WCAG asks of text.
+    red, green, blue = rgb * min(1.0, 0.175 / max(lightness, 1e-9)) ** (1 / 2.2)
+    return to_hex((red, green, blue))
+
+
+def spread(
+    wanted: Sequence[float], sizes: float | Sequence[float], low: float, high: float
+) -> np.ndarray:
+    """Centres for labels of these `sizes`: as near `wanted` as can be, with none overlapping."""
+    order = np.argsort(wanted, kind="stable")
+    size = np.broadcast_to(sizes, order.shape)[order]
+    packed = np.cumsum(size) - size / 2
+    slack = isotonic_regression(np.asarray(wanted, float)[order] - packed).x
+    placed = np.empty(len(order))
+    placed[order] = np.clip(slack, low, max(low, high - size.sum())) + packed
+    return placed

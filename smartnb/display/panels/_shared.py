@@ -1,0 +1,140 @@
+"""Controls and changes to a plan that several panels have in common."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+from scipy import optimize, special
+
+from smartnb.display.interactive import Choice, Slider
+from smartnb.display.labels import capital, minus
+from smartnb.model.checks import InputError, share
+from smartnb.model.dependence import STRUCTURES
+from smartnb.model.design import Cell
+from smartnb.model.margins import margin_of
+from smartnb.model.plan import Plan
+from smartnb.model.response import Rates
+
+
+def round_values(low: float, high: float, most: int) -> list[float]:
+    """At most about `most` evenly spaced, round values from `low` to `high`."""
+    ticks = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high)
+    dust = 1e-9 * (high - low)
+    return [float(f"{tick:.12g}") + 0.0 for tick in ticks if low - dust <= tick <= high + dust]
+
+
+def figure(value: float) -> str:
+    """A number in the outcome's own unit, to two decimals or three significant digits."""
+    if abs(value) < 1e-12:
+        return "0"
+    text = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.2f}"
+    return (f"{value:#.3g}" if abs(value) < 0.1 else text).replace("-", "−")
+
+
+def treatment(plan: Plan, a1: int) -> str:
+    """A first treatment's name, or its code."""
+    return minus(plan.design.first_name(a1))
+
+
+def changed(plan: Plan, **changes: Any) -> Plan:
+    """`plan.replace`, which leaves the very same plan if there is nothing to change."""
+    return plan.replace(**changes) if changes else plan
+
+
+def effect_control(values: Sequence[float], live: Sequence[float]) -> Slider:
+    """The differences between regimens, as a multiple of the plan's own."""
+    return Slider("effect", "Effect, against the plan's", values, 1.0, format="{:.0%}", live=live)
+
+
+def with_effect(plan: Plan, effect: float) -> Plan:
+    """The plan with its effects multiplied by `effect`."""
+    return plan if effect == 1 else plan.replace(effect_scale=effect)
+
+
+def structure_control(plan: Plan) -> list[Choice]:
+    """AR1 or exchangeable, where there are enough occasions to tell them apart."""
+    start = [name for name, kind in STRUCTURES.items() if type(plan.dependence) is kind]
+    if plan.design.occasions < 3 or not start:
+        return []
+    options = {name: capital(kind.label) for name, kind in STRUCTURES.items()}
+    return [Choice("structure", "Structure of the correlation", options, start[0])]
+
+
+def structure_change(plan: Plan, structure: str | None) -> dict[str, Any]:
+    """What to replace in `plan` so that it has `structure`."""
+    same = structure is None or type(plan.dependence) is STRUCTURES[structure]
+    return {} if same else {"structure": structure}
+
+
+def zeros_control(plan: Plan, offsets: Sequence[float], live: Sequence[float] = ()) -> list[Slider]:
+    """The share of zeros at every occasion, for a plan that was elicited in zeros."""
+    if "zeros" not in plan.inputs:
+        return []
+    table = plan.inputs["zeros"]
+    start = float(table[0, 0])
+    values = [value for offset in offsets if 0 < (value := round(start + offset, 2)) < 1]
+    label = "Share of zeros" + (" (first occasion; others follow)" if np.ptp(table) else "")
+    return [Slider("zeros", label, values, start, format="{:.0%}", live=live)]
+
+
+def zeros_change(plan: Plan, zeros: float | None) -> dict[str, Any]:
+    """What to replace so that the first occasion has `zeros`. All odds of a zero move alike."""
+    if zeros is None or zeros == (table := plan.inputs["zeros"])[0, 0]:
+        return {}
+    shift = special.logit(share("zeros", zeros)) - special.logit(table[0, 0])
+    return {"zeros": special.expit(special.logit(table) + shift) if np.ptp(table) else zeros}
+
+
+def entries_change(
+    plan: Plan, cell: Cell, occasion: int, entries: Mapping[str, float]
+) -> dict[str, Any]:
+    """The tables with `entries` at one occasion, from 0, in `cell` and all not yet split from it."""
+    design = plan.design
+    alike = [design.history(c, occasion) == design.history(cell, occasion) for c in design.cells]
+    tables = {}
+    for name, value in entries.items():
+        if np.any(plan.inputs[name][alike, occasion] != value):
+            tables[name] = plan.inputs[name].copy()
+            tables[name][alike, occasion] = value
+    return tables
+
+
+def with_rate(plan: Plan, a1: int, rate: float) -> Plan:
+    """The plan in which `rate` of arm `a1` respond.
+
+    Under a cutoff the rate follows from the outcome at the decision, so that is what changes:
+    the share of zeros where zeros decide response, and otherwise the mean.
+    """
+    rates = plan.response_rates
+    if abs(share("rate", rate) - rates[a1]) < 1e-9:
+        return plan
+    if isinstance(plan.response, Rates):
+        return plan.replace(**{"plus" if a1 == +1 else "minus": rate})
+    at = plan.design.decision - 1
+    row, cell = next((k, c) for k, c in enumerate(plan.design.cells) if c.a1 == a1)
+    entry = {name: float(table[row, at]) for name, table in plan.inputs.items()}
+    by_zeros = "zeros" in entry and abs(entry["zeros"] - rates[a1]) < 1e-9
+    if by_zeros:
+        return plan.replace(**entries_change(plan, cell, at, {"zeros": rate}))
+    name = "means" if "means" in entry else next(iter(entry))
+
+    def miss(value: float) -> float:
+        margin = margin_of(plan.outcome.distribution(**{**entry, name: value}))
+        return plan.response.rate(a1, margin) - rate
+
+    # Walk out from the plan's own value on both sides, closing in on any bound that refuses.
+    for direction in (+1, -1):
+        near, step = entry[name], direction * plan.variances.iloc[row, at] ** 0.5 / 4
+        for _ in range(20):
+            step /= 2
+            with contextlib.suppress(InputError):
+                if miss(near + 2 * step) * (rates[a1] - rate) <= 0:
+                    value = optimize.brentq(miss, near, near + 2 * step)
+                    return plan.replace(**entries_change(plan, cell, at, {name: value}))
+                near, step = near + 2 * step, 2 * step
+    raise InputError(
+        f"No value of `{name}` at the decision makes {rate:.0%} respond to {treatment(plan, a1)}, "
+        f"when response is {plan.response.description}. Choose a rate nearer to {rates[a1]:.0%}."
+    )

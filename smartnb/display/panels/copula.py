@@ -1,0 +1,83 @@
+"""From the correlation of the latent normals, rho, to that of the outcomes, tau."""
+
+import numpy as np
+
+from smartnb.display.interactive import (
+    Axis,
+    Chart,
+    Definition,
+    Line,
+    Points,
+    Slider,
+    View,
+    remember,
+    steps,
+)
+from smartnb.display.palette import GREY, series
+from smartnb.display.panels import _shared
+from smartnb.model.calibration import Calibration, largest
+from smartnb.model.checks import InputError
+from smartnb.model.plan import Plan
+
+RHOS = steps(0, 0.95, 0.05)
+
+
+def define(plan: Plan, seed: int) -> Definition:
+    """Rho, the structure and the zeros, against tau and the correlation at each lag."""
+    design = plan.design
+    if design.occasions == 1:
+        raise InputError(
+            "The `copula` panel shows correlation between occasions, but this plan has only one. "
+            "Give a plan with two or more."
+        )
+    lags = np.arange(1, design.occasions)
+
+    @remember
+    def curve(structure: str | None, zeros: float | None) -> tuple[Plan, list[float]]:
+        changes = _shared.structure_change(plan, structure) | _shared.zeros_change(plan, zeros)
+        base = plan.replace(rho=plan.rho, **changes) if changes else plan
+        assert base.dependence is not None
+        calibration = Calibration(base.margins, base.dependence.exponents(design.times))
+        return base, [largest(calibration.correlations(rho)) for rho in RHOS]
+
+    def view(rho: float, structure: str | None = None, zeros: float | None = None) -> View:
+        base, taus = curve(structure, zeros)
+        moved = base if rho == base.rho else base.replace(rho=rho)
+        matrices = np.array([moved.correlation(letter) for letter in design.letters])
+        pairs = [np.diagonal(matrices, lag, 1, 2).ravel() for lag in lags]  # (cells x pairs,)
+        most = np.array([np.fmax.reduce(values) for values in pairs])
+        least = np.array([np.fmin.reduce(values) for values in pairs])
+        latent = [np.diagonal(moved.latent, lag).max() for lag in lags]
+        # One lag would make a line of no length.
+        by_lag = Line if len(lags) > 1 else Points
+        charts = [
+            Chart(
+                Axis("rho", 0, 1),
+                Axis("tau against rho", 0, 1),
+                [
+                    Line([0, 1], [0, 1], "If equal", GREY, dashed=True),
+                    Line(RHOS, taus, "tau", series(0)),
+                    Points([rho], [moved.tau], color=series(0)),
+                ],
+            ),
+            Chart(
+                Axis("Occasions apart", whole=True),
+                Axis("Correlation by lag", 0, 1),
+                [
+                    by_lag(lags, latent, "Normals", GREY),
+                    by_lag(lags, most, "Outcomes", series(0), low=least, high=most),
+                ],
+            ),
+        ]
+        readout = {"rho, of the normals": f"{rho:.3f}", "tau, of the outcomes": f"{moved.tau:.3f}"}
+        if len(lags) > 1:
+            readout["First with last occasion"] = f"{most[-1]:.3f}"
+        note = "At each lag the line is the largest correlation in any cell; the band has the rest."
+        return View(moved, charts, readout, note)
+
+    controls = [
+        Slider("rho", "Latent correlation, rho", RHOS, plan.rho, format="{:.2f}"),
+        *_shared.zeros_control(plan, [-0.2, 0, 0.2, 0.4], live=steps(0.05, 0.9, 0.05)),
+        *_shared.structure_control(plan),
+    ]
+    return Definition("How much of rho reaches the outcomes", controls, view)

@@ -1,0 +1,108 @@
+"""What a mean and a spread imply: the distribution, its dispersion and the response rate."""
+
+import numpy as np
+from scipy import stats
+
+from smartnb.display.interactive import (
+    Axis,
+    Bars,
+    Chart,
+    Definition,
+    Line,
+    Points,
+    Slider,
+    View,
+    steps,
+)
+from smartnb.display.palette import INK, PALE, series
+from smartnb.display.panels._shared import changed, entries_change, figure, round_values, treatment
+from smartnb.model.plan import Plan
+from smartnb.model.response import Cutoff
+
+LABELS = {
+    "means": "Mean",
+    "zeros": "Share of zeros",
+    "variances": "Variance",
+    "dispersions": "Dispersion",
+    "sds": "Standard deviation",
+}
+MOST_BARS = 60
+
+
+def _slider(plan: Plan, name: str, occasion: int) -> Slider:
+    start, label = float(plan.inputs[name][0, occasion]), LABELS.get(name, name)
+    if name == "zeros":
+        return Slider(name, label, steps(0.05, 0.8, 0.05), start, format="{:.0%}")
+    distribution = plan.distribution("A", occasion + 1)
+    least, most = distribution.support()
+    if name != "means":
+        values = round_values(0, 2.5 * abs(start) or 1, 15)[1:]
+    elif np.isfinite(least):
+        values = round_values(least, min(most, least + 2.2 * (start - least)), 15)
+    else:
+        values = round_values(start - 2 * distribution.std(), start + 2 * distribution.std(), 15)
+    inside = [value for value in values if name != "means" or least < value < most]
+    return Slider(name, label, inside, start, format="{:,.5g}")
+
+
+def define(plan: Plan, seed: int) -> Definition:
+    """The outcome of arm +1 at the decision; or of cell A at the end, if nothing comes before."""
+    design = plan.design
+    in_arm = design.decision >= 2
+    occasion = design.decision - 1 if in_arm else design.occasions - 1
+    names = sorted((name for name in plan.inputs if name != "size"), key=lambda n: n != "means")
+    original = plan.distribution("A", occasion + 1)
+    least, most = original.support()
+    # The stretch of outcomes on show is set once, so that the bars keep their places.
+    if plan.discrete:
+        low = least if np.isfinite(least) else original.ppf(0.001)
+        high = most if most <= MOST_BARS else max(original.ppf(0.94), 3 * original.mean(), 10)
+        x = np.arange(low, min(high, most) + 1, max(1, (high - low) // 150))
+    else:
+        reach = original.mean() + original.std() * np.array([-4, 4])
+        x = np.linspace(*np.clip(reach, least, most), 81)[1:-1]
+    rule = plan.response.interval if isinstance(plan.response, Cutoff) else None
+    responds = rule.holds(x) if rule else np.ones(len(x), bool)
+    groups = [(responds, "Responders" if rule else "This outcome", series(1))]
+    groups += [(~responds, "Non-responders", PALE)] if rule else []
+    counted = plan.discrete and least == 0 and most > 1
+    poisson_like = counted and plan.dispersions is not None
+    where = f"after {treatment(plan, +1)}" if in_arm else "in cell A"
+
+    def view(**entries: float) -> View:
+        moved = changed(plan, **entries_change(plan, design.cells[0], occasion, entries))
+        distribution = moved.distribution("A", occasion + 1)
+        mean, variance = distribution.mean(), distribution.var()
+        y = distribution.pmf(x) if plan.discrete else distribution.pdf(x)
+        marks: list[Bars | Line | Points] = []
+        for kept, label, color in groups:
+            if plan.discrete and len(x) <= MOST_BARS + 1:
+                marks.append(Bars(x[kept], y[kept], label, color))
+            else:
+                marks.append(Bars(x[kept], y[kept], label, color, width=x[1] - x[0]))
+        readout = {"Variance": figure(variance)}
+        note = ""
+        if moved.dispersions is not None:
+            readout["Dispersion"] = f"{moved.dispersions.iloc[0, occasion]:.2f}"
+        if poisson_like:
+            kind = Points if len(x) <= MOST_BARS + 1 else Line
+            marks.append(kind(x, stats.poisson.pmf(x, mean), "Poisson, same mean", INK))
+            note = (
+                f"A Poisson count with this mean would have a variance of {figure(mean)}, and "
+                f"{np.exp(-mean):.1%} zeros in place of {distribution.pmf(0):.1%}."
+            )
+        if rule:
+            readout["Response rate"] = f"{moved.response_rates[+1]:.1%}"
+        if x[-1] < most:
+            readout[f"Above {x[-1]:,.4g}"] = f"{distribution.sf(x[-1]):.1%}"
+        across = Axis(plan.outcome_name or "Outcome", whole=plan.discrete)
+        up = Axis("Density", 0)
+        if plan.discrete:
+            up = Axis("Share of people", 0, format="{:.0%}" if len(x) <= 150 else "{:.2%}")
+        return View(moved, [Chart(across, up, marks)], readout, note)
+
+    return Definition(
+        f"The outcome at occasion {occasion + 1}, {where}",
+        [_slider(plan, name, occasion) for name in names[:2]],
+        view,
+    )

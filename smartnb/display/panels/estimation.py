@@ -1,0 +1,119 @@
+"""The naive mean of a regimen against the weighted one, over many simulated trials."""
+
+import numpy as np
+
+from smartnb.display.interactive import (
+    Axis,
+    Bars,
+    Chart,
+    Definition,
+    Line,
+    Rule,
+    Slider,
+    Trials,
+    View,
+    remember,
+    steps,
+)
+from smartnb.display.labels import minus
+from smartnb.display.palette import INK, series
+from smartnb.display.panels._shared import figure, round_values, treatment, with_rate
+from smartnb.estimation.ipwr import Solution
+from smartnb.model import checks, groups
+from smartnb.model.plan import Plan
+from smartnb.simulation.paths import Paths
+
+PEOPLE = 500
+COLORS = {"Naive": series(2), "Weighted": series(0)}
+
+
+def _histogram(estimates: np.ndarray, width: float, name: str) -> Line:
+    bins = np.rint(estimates / width).astype(int)
+    shares = np.r_[0, np.bincount(bins - bins.min()), 0] / len(bins)
+    x = width * np.arange(bins.min() - 1, bins.max() + 2)
+    return Line(x, shares, name, COLORS[name], low=0 * shares, high=shares)
+
+
+def define(plan: Plan, seed: int) -> Definition:
+    """The first regimen at the last occasion, as its responders and non-responders are parted."""
+    design = plan.design
+    if "means" not in plan.inputs:
+        raise checks.InputError("The `estimation` panel needs a family with a table named `means`.")
+    regimen = design.regimens[0]
+    pair = [design.cells.index(cell) for cell in design.cells_of(regimen)]  # responders first
+    ends, truth = plan.inputs["means"][pair, -1], float(plan.regimen_means.iloc[0, -1])
+    distribution = plan.distribution(design.letters[pair[1]], design.occasions)
+    least, most = distribution.support()
+    reach = min(distribution.std(), truth - least, most - truth)
+    width = distribution.std() / np.sqrt(PEOPLE * plan.shares[pair].sum()) / 2
+    start = {"gap": float(ends[1] - ends[0]), "rate": plan.response_rates[+1]}
+    rated = remember(lambda rate: with_rate(plan, +1, rate))
+
+    def parted(gap: float, rate: float) -> Plan:
+        """The plan with this gap and rate, in which the regimen's true mean is what it was."""
+        if {"gap": gap, "rate": rate} == start:
+            return plan
+        base = rated(rate)
+        shifts = {1: truth - (1 - rate) * gap - ends[0], 0: truth + rate * gap - ends[1]}
+        means = base.inputs["means"].copy()
+        means[:, -1] += [shifts[cell.r] * (cell.a1 == +1) for cell in design.cells]
+        return base.replace(means=means)
+
+    def view(gap: float, rate: float, trials: int) -> View:
+        moved = parted(gap, rate)
+        trials = checks.whole("trials", trials, 2, 100_000)
+        moments = Paths(moved).moments([PEOPLE], trials, checks.stream(seed))
+        count = moments.count[pair]  # (2, trials)
+        if not count.sum(axis=0).all():
+            raise checks.InputError(f"Trials of {PEOPLE} people can leave this regimen empty.")
+        estimates = {
+            "Naive": np.average(moments.mean[pair, -1], axis=0, weights=count),
+            "Weighted": Solution(moments, groups.by_regimen(design), "independence").means[0, -1],
+        }
+        counted = moved.shares[pair[0]] / moved.shares[pair].sum()
+        charts = [
+            Chart(
+                Axis("Estimate of the regimen's mean"),
+                Axis("Share of trials", 0, format="{:.0%}"),
+                [
+                    *(_histogram(values, width, name) for name, values in estimates.items()),
+                    Rule(x=truth, label="Truth", color=INK),
+                ],
+            ),
+            Chart(
+                Axis(names=tuple(COLORS)),
+                Axis("Responders' part in the mean", 0, 1, format="{:.0%}"),
+                [
+                    Bars([0], [counted], color=COLORS["Naive"], width=0.5),
+                    Bars([1], [rate], color=COLORS["Weighted"], width=0.5),
+                    Rule(y=rate, label="Truth", color=INK),
+                ],
+            ),
+        ]
+        readout = {"True mean": figure(truth)} | {
+            f"{name}, on average": figure(values.mean()) for name, values in estimates.items()
+        }
+        readout["Exact bias of the naive"] = figure((rate - counted) * gap)
+        error = max(values.std(ddof=1) for values in estimates.values()) / np.sqrt(trials)
+        note = (
+            f"Responders are {rate:.0%} of the people who would follow this regimen, and "
+            f"{counted:.0%} of those whom the trial sees follow it. The averages are over complete "
+            f"trials of {PEOPLE} people, with Monte Carlo errors of at most {error:.2g}."
+        )
+        return View(moved, charts, readout, note)
+
+    gaps = round_values(-0.95 * reach, 0.95 * reach, 11)
+    controls = [
+        Slider(
+            "gap", "Non-responders' mean less responders'", gaps, start["gap"], format="{:,.4g}"
+        ),
+        Slider(
+            "rate",
+            f"Respond to {treatment(plan, +1)}",
+            steps(0.2, 0.8, 0.1),
+            start["rate"],
+            format="{:.0%}",
+        ),
+    ]
+    title = f"Two estimates of {minus(design.regimen_name(regimen))} at the end of the study"
+    return Definition(title, controls, view, Trials(move=2000, page=1000))

@@ -1,0 +1,96 @@
+"""The power curve, as the effect and the level of the test change."""
+
+import contextlib
+
+import pandas as pd
+
+from smartnb.display.interactive import (
+    Axis,
+    Chart,
+    Definition,
+    Line,
+    Points,
+    Rule,
+    Slider,
+    Trials,
+    View,
+    remember,
+    steps,
+)
+from smartnb.display.interactive.chart import Mark
+from smartnb.display.labels import aim_names
+from smartnb.display.palette import series
+from smartnb.display.panels._shared import effect_control, figure, round_values, with_effect
+from smartnb.display.uncertainty import power_band
+from smartnb.model import checks
+from smartnb.model.plan import Plan
+from smartnb.planning.engine import Settings
+from smartnb.planning.power import questions_of, simulate_power
+from smartnb.planning.size import starting_size
+from smartnb.planning.tally import doubts
+
+TARGET = 0.8
+
+
+def _sizes(plan: Plan) -> tuple[list[int], int]:
+    """Round sizes that reach well past the one that the plan needs, and one near that."""
+    guesses = []
+    for question in questions_of(plan, None):
+        with contextlib.suppress(checks.InputError):  # such as an effect of zero
+            guesses.append(starting_size(plan, question, TARGET, Settings(trials=1, seed=0)))
+    guess = max(*guesses, 80) if guesses else 400
+    values = round_values(0, min(1.6 * guess, checks.MAX_PEOPLE), 20)
+    sizes = [int(n) for n in values if n >= 5 * len(plan.design.cells)]
+    return sizes, min(sizes, key=lambda n: abs(n - guess))
+
+
+def define(plan: Plan, seed: int) -> Definition:
+    """Effect, N and alpha, against the power for each of the plan's aims."""
+    sizes, start = _sizes(plan)
+    question, names = aim_names(plan.aims, plan.design)
+    scaled = remember(lambda effect: with_effect(plan, effect))
+
+    @remember
+    def curves(
+        effect: float, settings: Settings, sizes: tuple[int, ...]
+    ) -> tuple[pd.DataFrame, list[Line]]:
+        table = simulate_power(scaled(effect), None, sizes, settings).table
+        lines = []
+        for k, name in enumerate(names):
+            power = table["power"].to_numpy()[k :: len(names)]
+            low, high = power_band(power, settings.trials)
+            lines.append(Line(sizes, power, name, series(k), low=low, high=high))
+        return table, lines
+
+    def view(effect: float, n: int, alpha: float, trials: int) -> View:
+        settings = Settings(trials=trials, seed=seed, alpha=alpha, progress=False)
+        table, lines = curves(effect, settings, tuple(sorted({*sizes, n})))
+        rows = table[table["n"] == n]
+        marks: list[Mark] = [Rule(y=TARGET), Rule(x=n, label=f"N = {n:,.0f}"), *lines]
+        readout = {}
+        for k, (name, row) in enumerate(zip(names, rows.itertuples(), strict=True)):
+            marks.append(Points([n], [row.power], color=series(k)))
+            readout[f"{name}: power"] = f"{row.power:.1%}"
+            readout[f"{name}: true effect"] = figure(row.effect)
+        chart = Chart(Axis("People, N", 0), Axis("Power", 0, 1, format="{:.0%}"), marks)
+        note = (
+            "Bands are 95% Monte Carlo intervals; at this N the standard error is at most "
+            f"{100 * rows['mc_se'].max():.1f} points."
+        )
+        if not rows["effect"].any():
+            note += " With no effect, a test of no difference should reject at the rate alpha."
+        return View(scaled(effect), [chart], readout, note, cautions=doubts(rows, settings))
+
+    controls = [
+        effect_control(steps(0, 1.5, 0.25), live=steps(0, 2, 0.05)),
+        Slider("n", "People, N", sizes, start, format="{:,.0f}"),
+        Slider(
+            "alpha",
+            "Level of the test, alpha",
+            [0.01, 0.05, 0.1],
+            0.05,
+            live=[0.005, 0.01, 0.025, 0.05, 0.1, 0.2],
+        ),
+    ]
+    title = f"Power for {question}" if question else "Power"
+    return Definition(title, controls, view, Trials(move=1000, page=1500))

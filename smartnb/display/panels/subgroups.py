@@ -1,0 +1,63 @@
+"""The four subgroups, which nobody sees, beside the cells, which a trial does."""
+
+from smartnb.display.interactive import Axis, Bars, Chart, Definition, Slider, View, remember, steps
+from smartnb.display.palette import ARMS, series
+from smartnb.display.panels._shared import treatment, with_rate
+from smartnb.model.checks import InputError
+from smartnb.model.plan import Plan
+from smartnb.simulation.subgroups import Subgroups
+
+
+def define(plan: Plan, seed: int) -> Definition:
+    """The two response rates and the size of subgroup 4, against the shares of people."""
+    cells, plus, minus = plan.design.cells, treatment(plan, +1), treatment(plan, -1)
+    names = ["1: both", "2: only +1", "3: only −1", "4: neither"]
+
+    @remember
+    def one_arm(p: float) -> Plan:
+        return with_rate(plan, +1, p)
+
+    @remember
+    def both_arms(p: float, q: float) -> tuple[Plan, Plan]:
+        moved = with_rate(one_arm(p), -1, q)
+        # The shares owe nothing to the correlation, which could leave no feasible eta.
+        return moved, moved.replace(rho=0)
+
+    def view(p: float, q: float, overlap: float) -> View:
+        if not 0 <= overlap <= 1:
+            raise InputError(f"`overlap` is {overlap:g}, but must be from 0 (least) to 1 (most).")
+        moved, independent = both_arms(p, q)
+        p, q = independent.response_rates.values()
+        least, most = max(1 - p - q, 0), min(1 - p, 1 - q)
+        shares = Subgroups(independent, share4=least + overlap * (most - least)).shares
+        by_arm = [
+            Bars(places, moved.shares[places], f"Start with {treatment(plan, a1)}", ARMS[a1][0])
+            for a1 in ARMS
+            if (places := [k for k, cell in enumerate(cells) if cell.a1 == a1])
+        ]
+        charts = [
+            Chart(
+                Axis("Would respond to", names=tuple(names)),
+                Axis("Subgroups, which nobody sees", 0, format="{:.0%}"),
+                [Bars(range(4), shares, "Share of people", series(0), width=0.7)],
+            ),
+            Chart(
+                Axis("Cell", names=tuple(plan.design.letters)),
+                Axis("Cells, which the trial sees", 0, format="{:.0%}"),
+                by_arm,
+            ),
+        ]
+        readout = {f"Subgroup {k + 1}": f"{share:.1%}" for k, share in enumerate(shares)}
+        note = (
+            f"At these response rates subgroup 4 can hold {least:.0%} to {most:.0%} of people. "
+            "Its size changes the other subgroups, and never the cells."
+        )
+        return View(moved, charts, readout, note)
+
+    rates, percent = steps(0.1, 0.9, 0.1), "{:.0%}"
+    controls = [
+        Slider("p", f"Respond to {plus}", rates, plan.response_rates[+1], format=percent),
+        Slider("q", f"Respond to {minus}", rates, plan.response_rates[-1], format=percent),
+        Slider("overlap", "Subgroup 4, least to most", steps(0, 1, 0.2), 1.0, format=percent),
+    ]
+    return Definition("Who would respond to what", controls, view)

@@ -1,0 +1,67 @@
+"""Figures. Each module here registers how one kind of thing is drawn, with `@draw.register`."""
+
+import functools
+import importlib
+import inspect
+import pkgutil
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from smartnb.display.style import styled
+from smartnb.model.checks import InputError, listing, suggest
+
+
+@functools.singledispatch
+def draw(thing: Any, **options: Any) -> Any:
+    """Draw `thing`. A registered function returns its axes, or its figure if it has several."""
+    kind = f"the class {thing.__name__}" if isinstance(thing, type) else f"a {type(thing).__name__}"
+    raise InputError(
+        f"`plot` was given {kind}, but draws a design, a plan, a trial (a DataFrame with a row for "
+        "each person and occasion) or a result, such as that of `fit`, `power` or `sample_size`."
+    )
+
+
+@functools.cache
+def _register_all() -> None:
+    for module in pkgutil.iter_modules(__path__):
+        importlib.import_module(f"{__name__}.{module.name}")
+
+
+def plot(thing: Any, *, ax: Axes | None = None, **options: Any) -> Any:
+    """Draw a design, a plan, a trial or a result.
+
+    Parameters
+    ----------
+    thing
+        A `Design` gives the diagram of the SMART, and a `Plan` its regimen means. A trial, as a
+        long DataFrame, gives each cell's people and their mean. The result of `fit` gives the
+        estimated regimen means with 95% intervals, and that of `power` or `sample_size` the power
+        curve with its Monte Carlo error.
+    ax
+        The axes to draw on, for a figure that has only one. By default, a new figure.
+    **options
+        For a trial, ``design=``, which gives the cells their letters and the treatments their
+        names. For the result of `power`, ``target=``, a power to mark with a line.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or matplotlib.axes.Axes
+        The new figure, whose axes are in its ``axes``; or `ax`, if you gave it.
+    """
+    _register_all()
+    function = draw.dispatch(type(thing))
+    if ax is not None:
+        options["ax"] = ax
+    known = list(inspect.signature(function).parameters)[1:]
+    for name in options:
+        if name not in known and function is not draw.dispatch(object):
+            valid = listing(f"`{option}`" for option in known) or "none"
+            raise InputError(
+                f"The plot of a {type(thing).__name__} has no option `{name}`. "
+                f"It has {valid}.{suggest(name, known)}"
+            )
+    with styled():
+        drawn = function(thing, **options)
+    return drawn if ax is not None or isinstance(drawn, Figure) else drawn.figure

@@ -1,0 +1,94 @@
+"""What the figures share: a figure that shows once, direct labels, and lines that may coincide."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from smartnb.display.palette import legible, spread
+from smartnb.model.checks import instance
+
+LABEL_SIZE = 9.5  # points
+
+
+class _ShownOnce(Figure):
+    """Jupyter shows a cell's value and then every open figure, which would be this one again."""
+
+    def _repr_mimebundle_(self, **_: Any) -> None:
+        if "inline" in plt.get_backend():
+            plt.close(self)
+
+
+def figure(width: float = 7.0, height: float = 3.8) -> Figure:
+    """A new, empty figure of this size in inches."""
+    return plt.figure(figsize=(width, height), FigureClass=_ShownOnce)
+
+
+def axes(ax: Axes | None, width: float = 7.0, height: float = 3.8) -> Axes:
+    """The user's axes, or those of a new figure."""
+    if ax is None:
+        return figure(width, height).add_subplot()
+    instance("ax", ax, Axes, "the `ax` of `fig, ax = plt.subplots()`")
+    return ax
+
+
+def label_ends(ax: Axes, lines: Sequence[Line2D]) -> None:
+    """Write each line's label to the right of the lines' ends. Set the axes' limits first."""
+    ax.autoscale_view()
+    ends = np.array([_last(line) for line in lines])  # (lines, 2)
+    across, up = (ax.transData.transform(ends) - ax.bbox.min).T * 72 / ax.figure.dpi
+    labels = [str(line.get_label()) for line in lines]
+    sizes = [1.25 * LABEL_SIZE * (label.count("\n") + 1) + 2 for label in labels]
+    # Lines that end together are listed from the top in their own order.
+    wanted = up - 1e-6 * np.arange(len(lines))
+    places = spread(list(wanted), sizes, -6, ax.bbox.height * 72 / ax.figure.dpi + 6)
+    for k, line in enumerate(lines):
+        color = str(line.get_color())
+        ax.annotate(
+            labels[k],
+            tuple(ends[k]),
+            xytext=(across.max() - across[k] + 16, places[k] - up[k]),
+            textcoords="offset points",
+            va="center",
+            color=legible(color),
+            fontsize=LABEL_SIZE,
+            annotation_clip=False,
+            arrowprops={
+                "arrowstyle": "-",
+                "color": color,
+                "linewidth": 0.7,
+                "relpos": (0, 0.5),
+                "patchA": None,
+                "shrinkA": 2,
+                "shrinkB": 4,
+            },
+        )
+
+
+def _last(line: Line2D) -> np.ndarray:
+    points = np.asarray(line.get_xydata())
+    return points[np.isfinite(points).all(axis=1)][-1]
+
+
+def braid(ax: Axes, lines: Sequence[Line2D]) -> None:
+    """Where lines over the same x run together, stripe them in turn so that none is hidden."""
+    x = np.asarray(lines[0].get_xdata())
+    y = np.array([line.get_ydata() for line in lines])  # (lines, points)
+    near = 0.004 * np.ptp(ax.get_ylim())
+    for start in range(len(x) - 1):
+        part = slice(start, start + 2)
+        together = np.abs(y[:, None, part] - y[None, :, part]).max(axis=2) <= near
+        for group in {tuple(np.flatnonzero(row)) for row in together if row.sum() > 1}:
+            for turn, k in enumerate(group):
+                ax.plot(
+                    x[part],
+                    y[k, part],
+                    color=lines[k].get_color(),
+                    linewidth=lines[k].get_linewidth(),
+                    linestyle=(3 * (len(group) - turn), (3, 3 * (len(group) - 1))),
+                    dash_capstyle="butt",
+                )
