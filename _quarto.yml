@@ -1,7 +1,8 @@
 project:
   type: book
   output-dir: _book
-  post-render: chapters/_theme/post-render.py
+  pre-render: chapters/_theme/add-notebooks.py
+  post-render: chapters/_theme/add-notebooks.py
 
 book:
   title: "Sizing a SMART for counts"

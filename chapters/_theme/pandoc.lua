@@ -142,7 +142,7 @@ function layout.Inlines(line)
         item.content:insert(span("(" .. name_of(id):gsub("^.*\u{a0}", "") .. ")", "equation-number"))
         at = after
       end
-    elseif item.t == "Math" and #item.text > 40 then
+    elseif item.t == "Math" and #item.text:gsub("\\%a+", "x"):gsub("[%s{}_^]", "") > 22 then
       item = span(item, "long-math")
     end
     result:insert(item)

@@ -61,7 +61,7 @@
     else box.removeAttribute("tabindex");
   };
   const resized = new ResizeObserver((changes) => changes.forEach(({ target }) => hint(target)));
-  for (const box of all("article :is(pre, .table-box, .equation-body)")) {
+  for (const box of all("article :is(pre, .table-box, .equation-body, .long-math)")) {
     resized.observe(box);
     box.addEventListener("scroll", () => hint(box), { passive: true });
   }

@@ -132,6 +132,8 @@ class _Writer:
         # JupyterLab folds all up to the next heading, which must hide nothing but the solution.
         elif div.is_solution and (not following or following.is_exercise or following.level):
             self.solution["metadata"]["jp-MarkdownHeadingCollapsed"] = True
+        elif div.is_solution:
+            self.say("---")
 
 
 def _fingerprint(cells: list[Cell]) -> str:

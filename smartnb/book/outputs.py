@@ -10,8 +10,9 @@ from smartnb.model.checks import InputError
 Output = dict[str, Any]
 _IMAGES = {"image/svg+xml": "svg", "image/png": "png", "image/jpeg": "jpg"}
 _COLOURS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-# Quarto drops the echo of Matplotlib's return value from beside a figure.
-_ECHO = re.compile(r"<.*>|\(.*\)|\[.*\]|Text\(.*\)")
+# The echoes of Matplotlib's return values that Quarto drops: beside a figure, and anywhere.
+_BESIDE_FIGURE = re.compile(r"[<(\[].*[>)\]]\Z|Text\([-\d]|(?s:.*)<matplotlib\.")
+_ANYWHERE = re.compile(r"\[?<matplotlib|<seaborn\.")
 
 
 def uncoloured(text: str) -> str:
@@ -87,8 +88,8 @@ def _shown(cell: Token, outputs: list[Output]) -> list[tuple[str, Output]]:
     drawn = any(kind in _IMAGES for kind, _ in found)
 
     def is_hidden(kind: str, output: Output) -> bool:
-        if drawn and kind == "text/plain" and output["output_type"] == "execute_result":
-            return bool(_ECHO.fullmatch(output["data"][kind]))
+        if kind == "text/plain" and output["output_type"] == "execute_result":
+            return bool((_BESIDE_FIGURE if drawn else _ANYWHERE).match(output["data"][kind]))
         return kind == "stderr" and not cell.options.get("warning", True)
 
     return [(kind, output) for kind, output in found if not is_hidden(kind, output)]
@@ -122,7 +123,7 @@ def cell_markdown(cell: Token, outputs: list[Output], name: str, files: dict[str
         )
         blocks.append(_fenced(cell.text, f"{{.python .cell-code{folding}}}"))
     asis = options.get("output") == "asis"
-    shown = [
+    shown: list[tuple[str, Output]] = [
         ("text/markdown", {"data": {"text/markdown": output["text"]}})
         if asis and kind == "stdout"
         else (kind, output)

@@ -1,6 +1,7 @@
 project:
   type: book
-  post-render: chapters/_theme/post-render.py
+  pre-render: chapters/_theme/add-notebooks.py
+  post-render: chapters/_theme/add-notebooks.py
 
 book:
   title: "A sample book"

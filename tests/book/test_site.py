@@ -1,0 +1,158 @@
+"""Every page of the sample book and of the real one, in Chromium, opened from a file."""
+
+import re
+from functools import cache
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+from urllib.request import url2pathname
+
+import pytest
+from bs4 import BeautifulSoup
+from playwright.sync_api import expect
+
+PHONE = {"width": 390, "height": 800}
+MAX_HTML = 1_200_000  # bytes, with the values behind a panel
+MAX_LOADED = 3_000_000  # with its figures, styles and scripts
+# Paths of the machine that built the book, and markup that was not understood.
+LEAKS = re.compile(r"site-packages|/tmp/|/home/|ipykernel_|np\.(?:float|int)\d+\(\d")
+RAW = re.compile(r"\{python\}|:::|@(?:fig|tbl|sec|eq|exr)-|\{#")
+
+
+@pytest.fixture(params=["sample_site", "site"], ids=["sample", "real"])
+def pages(request):
+    found = sorted(request.getfixturevalue(request.param).rglob("*.html"))
+    assert len(found) > 1
+    return found
+
+
+@pytest.fixture
+def tab(browser):
+    """A page with no network. Using one, or a script error, fails the test."""
+    context = browser.new_context(offline=True, viewport={"width": 1400, "height": 900})
+    page = context.new_page()
+    problems = []
+
+    def note(problem):
+        problems.append(f"{page.url}: {problem}")
+
+    page.on("pageerror", note)
+    page.on("console", lambda message: message.type == "error" and note(message.text))
+    page.on("request", lambda r: r.url.startswith(("file:", "data:", "blob:")) or note(r.url))
+    yield page
+    context.close()
+    assert not problems
+
+
+def local(url):
+    return Path(url2pathname(urlsplit(url).path))
+
+
+@cache
+def anchors(path):
+    soup = BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
+    return [element["id"] for element in soup.select("[id]")]
+
+
+def test_pages_load_whole_and_light_with_working_links(tab, pages):
+    loaded, faults = set(), []
+    tab.on("requestfinished", lambda request: loaded.add(request.url))
+    for path in pages:
+        loaded.clear()
+        tab.goto(path.as_uri())
+        found = []
+        for url in set(tab.evaluate("[...document.links].map(link => link.href)")):
+            anchor = unquote(urlsplit(url).fragment)
+            if url.startswith("file:") and not (
+                local(url).is_file() and (not anchor or anchor in anchors(local(url)))
+            ):
+                found.append(f"broken link {url}")
+        found += [f"two of #{name}" for name in anchors(path) if anchors(path).count(name) > 1]
+        found += tab.evaluate(
+            """[...document.images].filter(image => !image.naturalWidth || !image.alt.trim())
+                 .map(image => `missing image or alt text: ${image.src}`)"""
+        )
+        weight = sum(local(url).stat().st_size for url in loaded if url.startswith("file:"))
+        if path.stat().st_size > MAX_HTML or weight > MAX_LOADED:
+            found.append(f"{path.stat().st_size:,} bytes, and {weight:,} with what it loads")
+        faults += [f"{path.name}: {fault}" for fault in found]
+    assert not faults, "\n".join(faults)
+
+
+def test_pages_show_no_raw_markup_or_machine_paths(pages):
+    for path in pages:
+        main = BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser").main
+        assert not LEAKS.findall(main.get_text()), path.name
+        for code in main.select("code, annotation"):
+            code.extract()
+        assert not RAW.findall(main.get_text()), path.name
+
+
+def test_chapters_with_code_link_to_their_notebook(pages):
+    for path in pages:
+        soup = BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
+        links = [link["href"] for link in soup.select(".notebook-link a")]
+        shows_code = soup.select(".cell-code") and path.stem != "index"
+        assert links == ([f"../notebooks/{path.stem}.ipynb"] if shows_code else [])
+
+
+def test_no_page_scrolls_sideways_on_a_phone(tab, pages):
+    tab.set_viewport_size(PHONE)
+    widths = {}
+    for path in pages:
+        tab.goto(path.as_uri())
+        tab.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+        widths[path.name] = tab.evaluate("document.documentElement.scrollWidth")
+    assert {name: width for name, width in widths.items() if width > PHONE["width"]} == {}
+
+
+def test_search_finds_every_page_by_its_title(tab, pages):
+    for start, path in zip(pages, [*pages[1:], pages[0]], strict=True):
+        title = BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser").h1.get_text()
+        tab.goto(start.as_uri())
+        tab.keyboard.press("/")
+        tab.get_by_role("searchbox").fill(title)
+        tab.locator(f"dialog a[href$='{path.name}']").click()
+        tab.wait_for_url(path.as_uri())
+
+
+def test_next_leads_through_every_page_and_previous_leads_back(tab, pages):
+    tab.goto(next(path for path in pages if path.name == "index.html").as_uri())
+    seen = [tab.url]
+    while tab.locator("a[rel=next]").count():
+        tab.goto(tab.locator("a[rel=next]").evaluate("link => link.href"))
+        assert tab.locator("a[rel=prev]").evaluate("link => link.href") == seen[-1]
+        seen.append(tab.url)
+    assert sorted(map(local, seen)) == pages
+
+
+def test_search_by_keyboard_in_either_spelling_and_with_odd_input(tab, sample_site):
+    tab.goto((sample_site / "index.html").as_uri())
+    tab.get_by_role("button", name="Search the book").click()
+    box = tab.get_by_role("searchbox")
+    box.fill("<b>([*\\")
+    expect(tab.get_by_role("status")).to_contain_text("Nothing found")
+    box.fill("Randomization share")
+    expect(tab.locator("dialog mark")).to_have_text(["share", "randomisation"])
+    box.fill("abstain")
+    box.press("Enter")
+    tab.wait_for_url(re.compile(r"counts\.html#sec-counts-exercises$"))
+
+
+def test_copy_gives_the_code_alone(tab, sample_site):
+    tab.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    tab.goto((sample_site / "chapters" / "counts.html").as_uri())
+    tab.locator(".solution summary").first.click()
+    tab.locator(".solution .copy").click()
+    expect(tab.locator(".solution .copy")).to_have_text("Copied")
+    copied = tab.evaluate("navigator.clipboard.readText()")
+    assert copied == "doubled = 2 * counts\nplt.plot(doubled);"
+
+
+def test_the_menu_opens_on_a_phone(tab, sample_site):
+    tab.set_viewport_size(PHONE)
+    tab.goto((sample_site / "index.html").as_uri())
+    link = tab.locator("#chapters").get_by_text("Typed things")
+    expect(link).to_be_hidden()
+    tab.get_by_role("button", name="Chapters").click()
+    link.click()
+    expect(tab.locator("h1")).to_have_text("Typed things")
