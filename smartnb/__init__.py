@@ -1,6 +1,5 @@
 """Size and analyse a SMART with a repeated, often overdispersed count outcome."""
 
-from importlib import import_module
 from typing import Any
 
 __version__ = "0.1.0"
@@ -22,6 +21,7 @@ _PUBLIC = {
     "estimation.fit": ["fit"],
     "planning.power": ["power"],
     "planning.size": ["sample_size"],
+    "planning": ["formulas"],
     "planning.sweep": ["sweep"],
     "planning.uncertainty": ["draw_plans"],
     "planning.assurance": ["assurance", "assured_size"],
@@ -42,7 +42,8 @@ __all__ = list(_MODULES)
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'smartnb' has no attribute {name!r}")
-    globals()[name] = getattr(import_module(f"smartnb.{_MODULES[name]}"), name)
+    # As `from module import name` does, this also finds a name that is itself a module.
+    globals()[name] = getattr(__import__(f"smartnb.{_MODULES[name]}", fromlist=[name]), name)
     return globals()[name]
 
 

@@ -196,6 +196,10 @@ class Design(Printable):
             )
         return self._members[tuple(regimen)]
 
+    def shares(self, rates: Mapping[int, float]) -> np.ndarray:
+        """The share of all people who end up in each cell, given each arm's response rate."""
+        return np.array([(rates[c.a1] if c.r else 1 - rates[c.a1]) / c.weight for c in self.cells])
+
     def position(self, letter: str) -> int:
         """Where the cell `letter` stands in `cells`."""
         return self.letters.index(checks.choice("cell", letter, self.letters))

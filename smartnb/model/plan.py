@@ -135,12 +135,7 @@ class Plan(Printable):
     @property
     def shares(self) -> np.ndarray:
         """The share of all people who end up in each cell."""
-        return np.array(
-            [
-                (self._rates[cell.a1] if cell.r else 1 - self._rates[cell.a1]) / cell.weight
-                for cell in self.design.cells
-            ]
-        )
+        return self.design.shares(self._rates)
 
     @property
     def _exponents(self) -> np.ndarray:

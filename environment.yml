@@ -1,0 +1,18 @@
+# In a checkout: conda env create -f environment.yml && conda activate smartnb
+name: smartnb
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - jupyter
+  - numpy>=2.0
+  - scipy>=1.13
+  - pandas>=2.2
+  - statsmodels>=0.14.2
+  - seaborn>=0.13.2
+  - ipywidgets>=8.1
+  - pip
+  - pip:
+      # This downloads Quarto itself. Behind a firewall, delete it: `smartnb book` works without.
+      - quarto-cli
+      - -e .[book]

@@ -1,0 +1,256 @@
+"""Closed-form sample sizes from the SMART literature, as a cross-check on the simulation.
+
+All tests are two-sided. The published forms are for 1:1 randomisation; their design factors are
+sums of weights over cells, which is how they are computed here, so they carry over to other
+probabilities. They were checked against their authors' calculators, not against printed tables.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from smartnb.model import checks
+from smartnb.model.aims import Compare, SecondStage, aim_list, default_aims
+from smartnb.model.checks import InputError
+from smartnb.model.design import ARMS, Design
+from smartnb.model.response import Rates
+from smartnb.model.text import Printable
+
+__all__ = ["binary", "continuous", "first_stage", "pilot", "second_stage"]
+ResponseRates = float | Sequence[float] | dict[int, float] | Rates
+
+
+@dataclass(frozen=True, repr=False)
+class FormulaSize(Printable):
+    """The total size `n` that a formula gives, and the same `unrounded`."""
+
+    unrounded: float
+    formula: str
+
+    @property
+    def n(self) -> int:
+        """The number of people, rounded up."""
+        return math.ceil(self.unrounded)
+
+    def _blocks(self) -> list[str | pd.DataFrame]:
+        return [f"N = {self.n:,}, by {self.formula}."]
+
+
+def continuous(
+    design: Design,
+    *,
+    delta: float,
+    rates: ResponseRates,
+    rho: float = 0,
+    sharp: bool = False,
+    aim: Compare | None = None,
+    power: float = 0.8,
+    alpha: float = 0.05,
+) -> FormulaSize:
+    """Seewald's size for two regimens with different first treatments, on a continuous outcome.
+
+    N = 4 (z_alpha + z_power)² (1 - rho²) D / delta², where D is the design's inflation factor. It
+    assumes three occasions, exchangeable correlation, and one variance in all cells.
+
+    Parameters
+    ----------
+    design
+        Only its randomisations matter.
+    delta
+        The end-of-study difference, in standard deviations.
+    rates
+        The response rate, or those to +1 and to -1.
+    rho
+        The correlation between two occasions.
+    sharp
+        Use the less conservative form, which credits the middle occasion too. It is only for
+        non-responders re-randomised 1:1, with one response rate.
+    aim
+        The two regimens, which matter only at unequal probabilities. By default each arm's first.
+    power, alpha
+        The target, and the level of the test.
+    """
+    factors, gain = _inflation(design, rates, aim), _gain(rho)
+    if sharp:
+        plus, minus = _rates(rates).values()
+        if plus != minus or not np.allclose(factors, 2 * (2 - plus)):
+            raise InputError(
+                "`sharp` is only for non-responders re-randomised 1:1, with one response rate for "
+                "both arms. Leave it out."
+            )
+        gain = (1 - rho) / (1 + rho) * (1 + 2 * rho + rho**2 / (2 - plus))
+    size = _z_squared(power, alpha) * gain * factors.sum() / _effect(delta) ** 2
+    return FormulaSize(size, f"Seewald's {'sharp ' * sharp}formula for a continuous outcome")
+
+
+def binary(
+    design: Design,
+    *,
+    first: float,
+    second: float,
+    rates: ResponseRates,
+    by_arm: bool = True,
+    aim: Compare | None = None,
+    power: float = 0.8,
+    alpha: float = 0.05,
+) -> FormulaSize:
+    """Kidwell's size for two regimens with different first treatments, on a final binary outcome.
+
+    It tests the log odds ratio, with no earlier occasions.
+
+    Parameters
+    ----------
+    first, second
+        The two regimens' success probabilities.
+    by_arm
+        Pair each regimen's variance with its own inflation factor. False averages the factors.
+    design, rates, aim, power, alpha
+        As for `continuous`.
+    """
+    p = np.array([checks.share("first", first), checks.share("second", second)])
+    if first == second:
+        raise InputError(f"`first` and `second` are both {first:g}: no size detects a zero effect.")
+    factors = _inflation(design, rates, aim)
+    variance = ((factors if by_arm else factors.mean()) / (p * (1 - p))).sum()
+    size = _z_squared(power, alpha) * variance / np.diff(special.logit(p))[0] ** 2
+    return FormulaSize(float(size), f"Kidwell's {'by-arm ' * by_arm}formula for a binary outcome")
+
+
+def first_stage(
+    design: Design,
+    *,
+    delta: float,
+    rho: float = 0,
+    dropout: float = 0,
+    power: float = 0.8,
+    alpha: float = 0.05,
+) -> FormulaSize:
+    """The size for the main effect of the first treatment: that of a two-arm trial.
+
+    Parameters
+    ----------
+    rho
+        The correlation of the outcome with its baseline, or 0 without one.
+    dropout
+        The share of people lost, by which the size is inflated.
+    design, delta, power, alpha
+        As for `continuous`.
+    """
+    variance = 1 / (_checked(design).p_first * (1 - design.p_first))
+    size = _main_effect(variance, delta, rho, dropout) * _z_squared(power, alpha)
+    return FormulaSize(size, "the formula for the first treatment's main effect")
+
+
+def second_stage(
+    design: Design,
+    *,
+    delta: float,
+    rates: ResponseRates,
+    among: str = "re-randomized",
+    rho: float = 0,
+    dropout: float = 0,
+    power: float = 0.8,
+    alpha: float = 0.05,
+) -> FormulaSize:
+    """The total size for the main effect of the second treatment, which only some are given.
+
+    Parameters
+    ----------
+    among
+        As for `SecondStage`.
+    design, delta, rates, rho, dropout, power, alpha
+        As for `continuous` and `first_stage`.
+    """
+    weights = np.array(SecondStage(among=among).groups(_checked(design)).weights)
+    shares = design.shares(_rates(rates))
+    variance = float(((weights**2 @ shares) / (weights @ shares) ** 2).sum())
+    size = _main_effect(variance, delta, rho, dropout) * _z_squared(power, alpha)
+    return FormulaSize(size, "the formula for the second treatment's main effect")
+
+
+def pilot(
+    design: Design, *, rates: ResponseRates, per_cell: int = 3, probability: float = 0.8
+) -> FormulaSize:
+    """Kim's size for a pilot SMART that is likely to have a few people in every cell.
+
+    It assumes that each randomisation splits its people exactly in half, as blocking does.
+
+    Parameters
+    ----------
+    per_cell
+        The least number of people wanted in every cell.
+    probability
+        The chance of that must be above this.
+    design, rates
+        As for `continuous`.
+    """
+    if (_checked(design).p_first, design.p_second) != (0.5, 0.5):
+        raise InputError(
+            "The pilot formula is for 1:1 randomisation: set both probabilities to 0.5."
+        )
+    per_cell = checks.whole("per_cell", per_cell, 1, checks.MAX_PEOPLE)
+    arm, chance = np.arange(1, checks.MAX_PEOPLE // 2 + 1), np.ones(1)
+    for a1, rate in _rates(rates).items():
+        responders, others = (
+            per_cell * sum((cell.a1, cell.r) == (a1, r) for cell in design.cells) for r in (1, 0)
+        )
+        spread = stats.binom(arm, rate)
+        chance = chance * (spread.cdf(arm - others) - spread.cdf(responders - 1)).clip(0)
+    enough = arm[chance > checks.share("probability", probability)]
+    if not len(enough):
+        raise InputError(f"That needs more than {checks.MAX_PEOPLE:,} people. Lower `per_cell`.")
+    return FormulaSize(2.0 * enough[0], "Kim's formula for a pilot")
+
+
+def _checked(design: Design) -> Design:
+    checks.instance("design", design, Design, "plan.design")
+    return design
+
+
+def _rates(given: ResponseRates) -> dict[int, float]:
+    pair: list[object] = [given, given]
+    if isinstance(given, Rates):
+        pair = [given.plus, given.minus]
+    elif isinstance(given, dict):
+        pair = [given.get(a1) for a1 in ARMS]
+    elif isinstance(given, Sequence | np.ndarray) and len(given) == len(ARMS):
+        pair = list(given)
+    return {a1: checks.share("rates", rate) for a1, rate in zip(ARMS, pair, strict=True)}
+
+
+def _inflation(design: Design, rates: ResponseRates, aim: Compare | None) -> np.ndarray:
+    """For each regimen, N times the variance of its mean, in units of the outcome's variance."""
+    (pair,) = aim_list([aim or default_aims(_checked(design))[0]], _checked(design))
+    if not isinstance(pair, Compare) or pair.first[0] == pair.second[0]:
+        raise InputError("`aim` must `Compare` two regimens with different first treatments.")
+    weights = np.array(pair.groups(design).weights)
+    factors = weights**2 @ design.shares(_rates(rates))
+    return factors[[design.regimens.index(pair.first), design.regimens.index(pair.second)]]
+
+
+def _z_squared(power: float, alpha: float) -> float:
+    if checks.share("power", power) <= checks.share("alpha", alpha):
+        raise InputError(f"`power` is {power:g}, but must be above `alpha`, {alpha:g}.")
+    return float(special.ndtri(1 - alpha / 2) + special.ndtri(power)) ** 2
+
+
+def _effect(delta: float) -> float:
+    if checks.number("delta", delta) == 0:
+        raise InputError("`delta` is 0, and no size detects a zero effect.")
+    return delta
+
+
+def _fraction(name: str, value: float) -> float:
+    return 0 if checks.number(name, value) == 0 else checks.share(name, value)
+
+
+def _gain(rho: float) -> float:
+    return 1 - _fraction("rho", rho) ** 2
+
+
+def _main_effect(variance: float, delta: float, rho: float, dropout: float) -> float:
+    return variance * _gain(rho) / _effect(delta) ** 2 / (1 - _fraction("dropout", dropout))
