@@ -28,6 +28,7 @@ class Settings:
     seed: int
     alpha: float = 0.05
     working: str = DEFAULT
+    imputations: int | None = None
     workers: int | None = field(default=None, compare=False)
     progress: bool | None = field(default=None, compare=False)
 
@@ -41,6 +42,9 @@ class Settings:
                 "may be at most 0.5."
             )
         checks.choice("working", self.working, WORKING)
+        if self.imputations is not None:
+            count = checks.whole("imputations", self.imputations, 2, 1000)
+            object.__setattr__(self, "imputations", count)
         worker_count(self.workers)
 
     @property

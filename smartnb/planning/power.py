@@ -55,6 +55,7 @@ def power(
     trials: int = 5000,
     alpha: float = 0.05,
     working: str = DEFAULT,
+    imputations: int | None = None,
     rng: Seed = None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -79,6 +80,9 @@ def power(
         The level of the test.
     working
         The working covariance, as in `fit`.
+    imputations
+        For a plan with `missing`: how many times each trial is imputed, as in `fit`. The default
+        is 10. It has no effect on a plan without missing data.
     rng
         A seed or a NumPy Generator. One seed gives one result, whatever `workers` is.
     workers
@@ -90,7 +94,13 @@ def power(
     """
     seed = checks.seed_of(rng)
     settings = Settings(
-        trials=trials, seed=seed, alpha=alpha, working=working, workers=workers, progress=progress
+        trials=trials,
+        seed=seed,
+        alpha=alpha,
+        working=working,
+        imputations=imputations,
+        workers=workers,
+        progress=progress,
     )
     result = simulate_power(plan, aim, n, settings, keep)
     warn_of(result.table, settings)

@@ -70,6 +70,7 @@ def sample_size(
     trials: int = 5000,
     alpha: float = 0.05,
     working: str = DEFAULT,
+    imputations: int | None = None,
     rng: Seed = None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -87,12 +88,18 @@ def sample_size(
         As for `power`.
     power
         The target, such as 0.8.
-    trials, alpha, working, rng, workers, progress
+    trials, alpha, working, imputations, rng, workers, progress
         As for `power`. Four times the trials halves the interval for N.
     """
     seed = checks.seed_of(rng)
     settings = Settings(
-        trials=trials, seed=seed, alpha=alpha, working=working, workers=workers, progress=progress
+        trials=trials,
+        seed=seed,
+        alpha=alpha,
+        working=working,
+        imputations=imputations,
+        workers=workers,
+        progress=progress,
     )
     result = simulate_size(plan, aim, power, settings)
     warn_of(result.table, settings)
