@@ -23,7 +23,8 @@
     const scores = patterns.map(
       (word) => 10 * Math.min(1, count(entry.heading, word)) + Math.log2(1 + count(entry.text, word)),
     );
-    return scores.slice(1).every(Boolean) ? scores[0] + scores.reduce((a, b) => a + b) : 0;
+    const titled = !entry.url.includes("#") && count(entry.heading, patterns[0]) ? 20 : 0;
+    return scores.slice(1).every(Boolean) ? scores.reduce((a, b) => a + b, scores[0] + titled) : 0;
   };
 
   const result = (entry, phrase, any) => {

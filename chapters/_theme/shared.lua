@@ -1,4 +1,4 @@
--- What both renderers add to a page: tidy warnings, and the link to its notebook.
+-- What both renderers add to a page: tidy warnings, spacing in maths, and the link to its notebook.
 
 local function is_progress_bar(line)
   return line:match("%[[%d:]+<[%d:?]+,") or line:match("%[[%d:]+, +[%d.?]+ ?%a*/%a+%]")
@@ -42,6 +42,17 @@ local function tidy(div)
   return pandoc.Div(warnings:map(sentence), { class = "cell-warning" })
 end
 
+-- Browsers leave no gap between a function's name and a bare argument, as in "log x".
+local function space_functions(math)
+  for _, name in ipairs({ "log", "ln", "exp" }) do
+    math.text = math.text:gsub("(\\" .. name .. ")%f[^%a]%s*(\\?%w+)", function(command, argument)
+      if argument:match("^\\left") or argument:match("^\\[Bb]ig") then return nil end
+      return command .. "\\," .. argument
+    end)
+  end
+  return math
+end
+
 local shows_code = false
 
 local function notice_code(block)
@@ -58,4 +69,4 @@ local function add_link(doc)
   return doc
 end
 
-return { { Div = tidy, CodeBlock = notice_code }, { Pandoc = add_link } }
+return { { Div = tidy, Math = space_functions, CodeBlock = notice_code }, { Pandoc = add_link } }

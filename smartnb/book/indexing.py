@@ -10,6 +10,7 @@ from smartnb.book.sources import Book, html_path
 from smartnb.model.checks import InputError, suggest
 
 _UNREAD = {"script", "style", "svg", "annotation", "nav", "button"}
+_CLUTTER = {"kicker", "notebook-link"}
 _IN_LINE = {"a", "span", "em", "strong", "code", "sub", "sup"}
 
 
@@ -22,7 +23,8 @@ class _Reader(HTMLParser):
         self.links: list[str] = []
         self.sections: list[dict[str, str]] = []
         self._into = ""
-        self._skipping = 0
+        self._skipping: list[str] = []
+        self._in_maths = False
         self.feed(html)
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
@@ -30,17 +32,21 @@ class _Reader(HTMLParser):
         self.anchors.add(found.get("id", ""))
         if tag == "a" and "href" in found:
             self.links.append(found["href"])
-        self._skipping += tag in _UNREAD
+        if tag in _UNREAD or found.get("class") in _CLUTTER or found.get("display") == "block":
+            self._skipping.append(tag)
+        self._in_maths |= tag == "math"
         if tag == "article" or (tag == "section" and "level" in found.get("class", "")):
             self.sections.append({"anchor": found.get("id", ""), "heading": "", "text": ""})
             self._into = "text"
         elif tag[0] == "h" and tag[1:].isdigit() and self._into:
             self._into = "text" if self.sections[-1]["heading"] else "heading"
-        if tag not in _IN_LINE:
+        if tag not in _IN_LINE and not self._in_maths:
             self.handle_data(" " if self._into == "text" else "")
 
     def handle_endtag(self, tag: str) -> None:
-        self._skipping -= tag in _UNREAD
+        if self._skipping[-1:] == [tag]:
+            self._skipping.pop()
+        self._in_maths &= tag != "math"
         if tag == "article":
             self._into = ""
         elif tag[0] == "h" and tag[1:].isdigit() and self._into:

@@ -75,7 +75,7 @@ def test_markup_becomes_readable(sample):
         "Appendix A, Section A.1, number 2.1, Step 1 and Figure 1.1, Figure 1.2.",
         "**Table 2.1.** A half day, after Delta",
         "Start at Chapter 1, or read the notes.",
-        "- Alpha, Bëta and Gamma (2020). A made-up paper",
+        "- Alpha, Bëta, Gamma and Kappa (2020). A made-up paper",
     ]:
         assert expected in text
 

@@ -66,7 +66,7 @@ def test_section_numbers_count_the_headings_since_the_parent(levels):
 def test_bibtex_names_accents_and_links(sample):
     works = read_works((sample / "chapters" / "references.bib").read_text())
     assert works["one2020"].entry == (
-        "Alpha, Bëta and Gamma (2020). A made-up paper on SMARTs. *Sample Journal*. "
+        "Alpha, Bëta, Gamma and Kappa (2020). A made-up paper on SMARTs. *Sample Journal*. "
         "<https://doi.org/10.0000/sample_1>"
     )
     assert works["two2021"].authors == "Delta and Sample and Test Group"
