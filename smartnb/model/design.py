@@ -235,12 +235,12 @@ class Design(Printable):
         return str(names[ARMS.index(cell.a2)])
 
     def regimen_name(self, regimen: Sequence[int]) -> str:
-        """A regimen by its treatments' names, "Phone, then Visit", or by its codes, "(+1,-1)"."""
+        """A regimen by its treatments' names, "(Phone, Visit)", or by its codes, "(+1,-1)"."""
         cells = self.cells_of(regimen)
         if not (self.first_names or self.second_names):
             return signed(regimen)
-        second = " or ".join(self.second_name(cell) for cell in cells if cell.a2)
-        return self.first_name(regimen[0]) + (f", then {second}" if second else "")
+        second = [self.second_name(cell) for cell in cells if cell.a2]
+        return f"({', '.join([self.first_name(regimen[0]), *second])})"
 
     @property
     def table(self) -> pd.DataFrame:
