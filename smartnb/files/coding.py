@@ -126,7 +126,10 @@ def _sides(column: Column, found: list[Code], chosen: Any) -> dict[int, list[Cod
             raise InputError(f"`coding` for {column.role} has one label twice. Give each once.")
         other = [code for code in found if code not in taken][:1]
         return {sign: sides.get(sign, other) for sign in (+1, -1)}
-    pair = sorted(found[:2], key=column.codes.index)
+    # By the labels as written, whose order mostly survives a code page read wrongly.
+    pair = sorted(
+        found[:2], key=lambda c: (1, column.labels[c].lower()) if isinstance(c, str) else (0, c)
+    )
     plus = [code for code in pair if code == 1 or code in _PLUS]
     minus = [code for code in pair if code in (0, -1) or code in _MINUS]
     if max(len(plus), len(minus)) <= 1 and len(plus + minus) == len(pair):

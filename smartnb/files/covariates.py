@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from smartnb.estimation.data import per_person
+from smartnb.files.columns import NotNumbers
 from smartnb.files.repeated import Repeated
 from smartnb.files.sentinels import warn_of_codes
-from smartnb.files.values import Unreadable, folded, key, parse_number, spelled
+from smartnb.files.values import folded, is_numeral, key, spelled
 from smartnb.model import checks
 from smartnb.model.checks import InputError
 
@@ -31,16 +32,11 @@ def covariates_of(data: Repeated, names: Any, used: Iterable[int]) -> dict[str, 
             continue
         try:
             found[title] = _values(data, column)
+        except NotNumbers as error:
+            checks.warn(f"The column `{title}` is left out, and cannot be a covariate. {error}")
         except InputError:
-            continue  # it changes within a person, or is neither numbers nor words
+            continue  # it changes within a person, as many columns rightly do
     return found
-
-
-def _is_number(entry: Any) -> bool:
-    try:
-        return not np.isnan(parse_number(entry))
-    except Unreadable:
-        return False
 
 
 def _values(data: Repeated, column: int) -> np.ndarray:
@@ -51,7 +47,7 @@ def _values(data: Repeated, column: int) -> np.ndarray:
     labelled = bool(words) and all(entry in words for entry in entries)
     declared = isinstance(table.body.iloc[:, column].dtype, pd.CategoricalDtype)
     sample = entries[:1000]
-    numeric = sum(map(_is_number, sample))
+    numeric = sum(map(is_numeral, sample))
     # An age of "about 40" must not turn all ages into categories; 0, 1, 2 and "3+" are some.
     if not (labelled or declared) and (numeric == len(sample) or numeric > max(5, len(sample) / 2)):
         numbers = table.numbers(column, percent=True, where=data.who)

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from smartnb.files.columns import Table
 from smartnb.files.occasions import positions
-from smartnb.files.tables import Table, read_table
-from smartnb.files.values import MISSING, folded, key, spelled
+from smartnb.files.tables import read_table
+from smartnb.files.values import MISSING, folded, is_numeral, key, spelled
 from smartnb.model.checks import InputError
 from smartnb.model.design import Design
 
@@ -26,10 +27,6 @@ def _cell(entry: Any) -> str | None:
     return letters.upper() if re.fullmatch("[a-h]+", letters) else None
 
 
-def _numeric(entry: Any) -> bool:
-    return bool(re.fullmatch(r"[-+]?[.,]?\d[-+\d.,e ']*%?", folded(spelled(entry))))
-
-
 def _known(title: str) -> bool:
     return key(title) in _LABEL_TITLES or bool(re.fullmatch(r"[a-z]+\d+", key(title)))
 
@@ -37,7 +34,7 @@ def _known(title: str) -> bool:
 def _starts_with_header(table: Table, design: Design) -> bool:
     """Whether the first row names the columns. It may do so with numbers alone."""
     first = [title for title in table.header if title]
-    numbers = [title for title in first if _numeric(title)]
+    numbers = [title for title in first if is_numeral(title)]
     if sum(_cell(title) is not None for title in first) == 1 and numbers:
         return False
     if 2 * len(numbers) < len(first) or any(key(title) in _LABEL_TITLES for title in first):
@@ -105,7 +102,7 @@ def _label_column(table: Table, columns: list[list[str]]) -> int | None:
     words = [
         at
         for at, entries in enumerate(columns)
-        if len(set(entries)) > 1 and not any(map(_numeric, entries))
+        if len(set(entries)) > 1 and not any(map(is_numeral, entries))
     ]
     titled = table.find(_LABEL_TITLES)
     return titled if titled is not None else words[0] if words[:1] == [0] else None
@@ -118,4 +115,4 @@ def _holds(table: Table, at: int, entries: list[str]) -> bool:
     if key(title) in ("", "x") and any(table.header) and entries in (counted[1:], counted[:-1]):
         return False
     empty = all(folded(entry) in MISSING for entry in entries)
-    return any(map(_numeric, entries)) or (empty and positions([title]) is not None)
+    return any(map(is_numeral, entries)) or (empty and positions([title]) is not None)

@@ -2,18 +2,18 @@
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from smartnb.files.columns import Table
 from smartnb.files.formats import MAX_ROWS
 from smartnb.files.occasions import FIRST, LAST, positions
 from smartnb.files.sentinels import warn_of_codes
-from smartnb.files.tables import Table
-from smartnb.files.values import folded, key, quoted, spelled
+from smartnb.files.values import MISSING, folded, is_numeral, key, quoted, spelled
 from smartnb.model import checks
 from smartnb.model.checks import MAX_OCCASIONS, InputError, listing
 
@@ -103,7 +103,9 @@ def repeated(
     # Rows without ids can be people only where they plainly hold all of a person's occasions.
     named = not wide or id is not None or table.find(IDS) is not None
     identity = locate(table, "id", id, IDS) if named else None
-    ids, person = _people(table, identity)
+    # A user's code for missing, such as 99, may still be somebody's id or a week.
+    frame = replace(table, missing=MISSING)
+    ids, person = _people(frame, identity)
     if counter is None and not wide and len(ids) < len(person):
         counter = table.find([*COUNTERS, *CLOCKS])
 
@@ -113,7 +115,7 @@ def repeated(
     if counter is None:
         place, times = np.zeros(len(person), dtype=int), _header_times(table, outcomes)
     else:
-        place, times = _occasions(table, counter, who)
+        place, times = _occasions(frame, counter, who)
     _check_once(table, ids, person, place, counter, wide)
     occasions = len(outcomes) if wide else int(place.max()) + 1
     if occasions > MAX_OCCASIONS or len(ids) * occasions > 4 * MAX_ROWS:
@@ -130,7 +132,7 @@ def repeated(
     if counter is not None:
         clock = table.find(CLOCKS) if clock is None else clock
         if clock is not None:
-            times = _scheduled(table, clock, place, required=time is not None) or times
+            times = _scheduled(frame, clock, place, required=time is not None) or times
             clock = clock if times else None
     used = {identity, counter, clock, *outcomes}
     return Repeated(table, ids, person, values, times, frozenset(c for c in used if c is not None))
@@ -168,10 +170,10 @@ def _suffix(title: str, stem: str) -> str:
 
 
 def _header_times(table: Table, outcomes: list[int]) -> list[float] | None:
-    """Names such as Y0, Y4, Y12 give times. Y1, Y2, Y3 only count."""
+    """Names such as Y0, Y4, Y12 give times. Y1, Y2, Y3 only count, and two names show no spacing."""
     found = positions([table.header[at] for at in outcomes]) or [math.inf]
     gaps = np.diff(found) if np.isfinite(found).all() else np.ones(1)
-    return found if (gaps > 0).all() and (gaps != 1).any() else None
+    return found if len(found) > 2 and (gaps > 0).all() and (gaps != 1).any() else None
 
 
 def _people(table: Table, column: int | None) -> tuple[np.ndarray, np.ndarray]:
@@ -205,7 +207,9 @@ def _people(table: Table, column: int | None) -> tuple[np.ndarray, np.ndarray]:
     return ordered.to_numpy(), ordered.get_indexer(words)[codes]
 
 
-def _occasions(table: Table, column: int, who: Any) -> tuple[np.ndarray, list[float] | None]:
+def _occasions(
+    table: Table, column: int, who: Callable[[int], str]
+) -> tuple[np.ndarray, list[float] | None]:
     """Each row's occasion from 0, and the times if the column tells them."""
     title, (codes, entries) = table.header[column], table.distinct(column)
     if (codes < 0).any():
@@ -216,6 +220,8 @@ def _occasions(table: Table, column: int, who: Any) -> tuple[np.ndarray, list[fl
         found = positions(entries)
         if found is None and isinstance(source.dtype, pd.CategoricalDtype) and source.cat.ordered:
             return np.unique(source.cat.codes, return_inverse=True)[1], None
+        if found is None and sum(map(is_numeral, entries)) > len(entries) / 2:
+            table.numbers(column, where=who, advice="Correct it.")
         if found is None:
             raise InputError(
                 f"The occasions in `{title}` of {table.name} have no plain order: "

@@ -8,7 +8,9 @@ from smartnb.model import checks
 def warn_of_codes(what: str, values: np.ndarray, ids: np.ndarray) -> None:
     """Warn of numbers such as -99 that stand apart from the rest. `values` has a row a person."""
     small = [-1, -7, -8, -9]
-    large = [int(d * n + e) for d in "6789" for n in (1, 2, 3, 4) for e in sorted({d, "7", "8"})]
+    large = [
+        int(code[0] * n + code[1]) for code in ("77", "88", "97", "98", "99") for n in (1, 2, 3, 4)
+    ]
     codes = [*small, *large, *(-code for code in large)]
     seen, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     coded = np.isin(seen, codes)

@@ -63,13 +63,13 @@ def read_trial(
         For a long table, the column with each occasion's scheduled time, if that is another one.
     covariates
         The other columns to keep, which must not change within a person. By default every column
-        that does not, except one of numbers with text among them.
+        that does not; one of numbers with text among them is left out, with a warning.
     coding
         Which label is +1, as in `{"a1": "Phone"}`, and which marks responders, as in
         `{"r": "remitted"}`. Several labels can share a sign:
         `{"a2": {+1: "Intensify", -1: ["Add medication", "Add therapy"]}}`.
     missing
-        Further codes that mean missing, in every column, such as `[-99]`.
+        Further codes that mean missing, in every column but the id and occasion, such as `[-99]`.
     sheet
         The name of a workbook's sheet. By default the one that has such a table.
     encoding

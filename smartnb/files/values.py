@@ -88,6 +88,14 @@ def parse_number(value: Any, decimal: str | None = ".", *, percent: bool = False
     return found
 
 
+def is_numeral(entry: Any) -> bool:
+    """Whether an entry is a number or a percentage, and not missing."""
+    try:
+        return not math.isnan(parse_number(entry, percent=True))
+    except Unreadable:
+        return False
+
+
 def _from_text(words: str, decimal: str | None, percent: bool) -> float:
     if words in MISSING:
         return math.nan

@@ -1,0 +1,153 @@
+"""A table whose header is known: its columns by name, as numbers or as labels."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smartnb.files.formats import HEAD
+from smartnb.files.values import (
+    EITHER,
+    MISSING,
+    Unreadable,
+    decimal_marks,
+    folded,
+    key,
+    parse_number,
+    plain_numbers,
+    quoted,
+    spelled,
+)
+from smartnb.model.checks import InputError, listing, suggest
+
+_LOGICAL = {"TRUE": 1, "FALSE": 0}  # a binary outcome, as R writes it
+
+
+class NotNumbers(InputError):
+    """A column that should hold numbers has something else in it."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table as it was read. Columns are known by position, since names may repeat."""
+
+    name: str
+    header: list[str]
+    body: pd.DataFrame  # its index is each row's number in the source, for messages
+    separator: str | None = None
+    decimal: str | None = None  # the mark that the user chose, if any
+    missing: frozenset[str] = MISSING
+    labels: dict[int, dict[Any, str]] = field(default_factory=dict)  # of Stata and SPSS codes
+
+    def find(self, names: Iterable[str]) -> int | None:
+        """The column with the first of `names` that the table has, in any case or spacing."""
+        for name in names:
+            found = [at for at, title in enumerate(self.header) if title == spelled(name)]
+            found = found or [at for at, title in enumerate(self.header) if key(title) == key(name)]
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.name} has {len(found)} columns named like `{name}`: columns "
+                    f"{listing(at + 1 for at in found)}. Rename or remove all but one."
+                )
+            if found:
+                return found[0]
+        return None
+
+    def column(self, option: str, name: Any) -> int:
+        """The column `name`, which the user gave as `option`."""
+        found = self.find([name]) if key(name) else None
+        if found is None:
+            near = suggest(name, [title.lower() for title in self.header])
+            raise InputError(f"`{option}` names {name!r}, but {self.contents()}.{near}")
+        return found
+
+    def contents(self) -> str:
+        """The column names, as a clause."""
+        names = [quoted(title) for title in self.header if title]
+        names = [*names[:30], f"{len(names) - 30} more"] if len(names) > 31 else names
+        return f"the columns of {self.name} are {listing(names) or 'unnamed'}"
+
+    def row(self, at: int) -> str:
+        """A row as the user finds it in the source."""
+        return f"row {self.body.index[at]}"
+
+    def distinct(self, column: int) -> tuple[np.ndarray, list[Any]]:
+        """A column as its different entries, and each row's place among them: -1 if missing."""
+        try:
+            codes, found = pd.factorize(self.body.iloc[:, column])
+        except TypeError:  # lists in a DataFrame
+            codes, found = pd.factorize(self.body.iloc[:, column].astype(str))
+        entries, missing = found.tolist(), self.missing
+        kept = np.array([not _is_missing(entry, missing) for entry in entries], dtype=bool)
+        if kept.all():
+            return codes, entries
+        places = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+        return places[codes], [entry for entry, keep in zip(entries, kept, strict=True) if keep]
+
+    def numbers(
+        self,
+        column: int,
+        *,
+        percent: bool = False,
+        where: Callable[[int], str] | None = None,
+        advice: str = "Correct it, or leave it empty if it is missing.",
+    ) -> np.ndarray:
+        """A column as floats, with NaN where missing. `where` names a row in a refusal."""
+        codes, entries = self.distinct(column)
+        if len(entries) <= 2 and all(str(entry).upper() in _LOGICAL for entry in entries):
+            entries = [_LOGICAL[str(entry).upper()] for entry in entries]
+        decimal = self._decimal_of(entries)
+        found = plain_numbers(entries, decimal)
+        if found is None:
+            found = np.empty(len(entries))
+            for place, entry in enumerate(entries):
+                try:
+                    found[place] = parse_number(entry, decimal, percent=percent)
+                except Unreadable as cause:
+                    if str(cause).startswith("may be"):
+                        advice = (
+                            "Write it with another number of decimals or with no mark between "
+                            'thousands or, for trial data, give `decimal="."` or `decimal=","`.'
+                        )
+                    at = int(np.argmax(codes == place))
+                    raise NotNumbers(
+                        f"`{self.header[column] or column + 1}` for {(where or self.row)(at)} of "
+                        f"{self.name} is {quoted(entry)}, which {cause}. {advice}"
+                    ) from None
+        found[np.isin(found, self._missing_numbers)] = np.nan
+        return np.append(found, np.nan)[codes]
+
+    def _decimal_of(self, entries: list[Any]) -> str | None:
+        """The decimal mark of a column: by its own entries, the other columns or the separator."""
+        if self.decimal:
+            return self.decimal
+        if own := decimal_marks(entries):
+            return own.pop() if len(own) == 1 else None
+        doubtful = set(EITHER.findall("\n".join(e for e in entries if isinstance(e, str))))
+        if not doubtful or (doubtful == {"."} and self.separator in (",", None)):
+            return "."
+        if len(self._marks) == 1:
+            return self._marks[0]
+        usual = "," if self.separator == ";" else "."
+        return usual if doubtful == {usual} else None
+
+    @cached_property
+    def _marks(self) -> list[str]:
+        return list(decimal_marks(self.body.head(10 * HEAD).to_numpy(object).ravel()))
+
+    @cached_property
+    def _missing_numbers(self) -> list[float]:
+        return [float(code) for code in self.missing if re.fullmatch(r"-?\d+(\.\d+)?", code)]
+
+
+def _is_missing(entry: Any, missing: frozenset[str]) -> bool:
+    if isinstance(entry, str):
+        if entry.isascii():
+            entry = entry.strip().lower()
+            return entry in missing or (entry.endswith(".0") and entry[:-2] in missing - MISSING)
+        return folded(entry) in missing
+    return len(missing) > len(MISSING) and spelled(entry) in missing
