@@ -26,6 +26,12 @@ def series(index: int) -> str:
     return SERIES[index % len(SERIES)]
 
 
+def tint(color: str, strength: float = 0.5) -> str:
+    """`color` mixed with white, as a ground for darker marks."""
+    red, green, blue = (1 - strength * (1 - part) for part in to_rgb(color))
+    return to_hex((red, green, blue))
+
+
 def legible(color: str) -> str:
     """`color`, darkened until small text in it can be read on white."""
     rgb = np.array(to_rgb(color))

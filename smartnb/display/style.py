@@ -63,7 +63,7 @@ def style() -> None:
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Draw in the book's look, with all text literal, and leave the user's settings as they were."""
+    """Draw in the book's look, with all text literal, and then restore the user's settings."""
     # Not `rc_context`: it would also undo what Jupyter sets up when the first figure is made.
     before = {key: mpl.rcParams[key] for key in LOOK | _LITERAL}
     mpl.rcParams.update(LOOK | _LITERAL)

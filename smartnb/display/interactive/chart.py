@@ -96,7 +96,7 @@ class View(Printable):
     charts
         One or two charts.
     readout
-        The figures beside the charts, as label and text.
+        The figures beside the charts, as label and text. A closing bracket is set small.
     note
         A sentence or two that say what they mean.
     cautions

@@ -92,6 +92,7 @@ class Definition:
     controls: Sequence[Slider | Choice]
     view: Callable[..., View]
     trials: Trials | None = None
+    subtitle: str = ""
 
     @property
     def start(self) -> dict[str, Any]:

@@ -139,17 +139,18 @@ def _axes(x: Scale, y: Scale) -> str:
     return f"<g class='axes'>{''.join(pieces)}{_level(0, 'axis')}{title}</g>"
 
 
-def _named(chart: Chart) -> list[Line]:
-    """The lines to label at their ends. One long label leaves them all to the legend."""
-    lines = [mark for mark in chart.marks if isinstance(mark, Line) and mark.label]
-    return lines if all(len(line.label) <= LABEL_LETTERS for line in lines) else []
+def _named(chart: Chart, x: Scale) -> tuple[Line, ...]:
+    """The lines to label at the right edge. One that is short or wordy leaves all to the legend."""
+    lines = tuple(mark for mark in chart.marks if isinstance(mark, Line) and mark.label)
+    fit = all(len(line.label) <= LABEL_LETTERS and x.share(line.x)[-1] > 0.9 for line in lines)
+    return lines if fit else ()
 
 
 @functools.lru_cache(maxsize=256)
 def _labels(lines: tuple[Line, ...], y: Scale) -> str:
     heights = [y.share(line.y) for line in lines]
     ends = [HEIGHT * (1 - np.r_[0, up[np.isfinite(up)]][-1]) for up in heights]
-    places = spread(ends, LABEL_HEIGHT, -8, HEIGHT + 8) if lines else []
+    places = spread(ends, LABEL_HEIGHT, -8, HEIGHT + 8) if lines else np.empty(0)
     return "".join(
         f"<text class='end' x='100%' dx='8' y='{place + 4:.0f}' fill='{legible(line.color)}'>"
         f"{words(line.label)}</text>"
@@ -171,7 +172,8 @@ def _legend(chart: Chart) -> str:
 def _chart(chart: Chart, frame: Frame) -> Iterator[str]:
     x, y = frame
     left = 12 + LETTER_WIDTH * max((len(text) for _, text in y.ticks), default=0)
-    right = 12 + LETTER_WIDTH * max((len(line.label) for line in _named(chart)), default=0)
+    named = _named(chart, x)
+    right = 12 + LETTER_WIDTH * max((len(line.label) for line in named), default=0)
     about = f"Chart of {y.label}" + (f" against {x.label}" if x.label else "")
     yield (
         f"<div class='sn-chart'><div class='sn-heading'>{words(y.label)}</div>{_legend(chart)}"
@@ -180,7 +182,7 @@ def _chart(chart: Chart, frame: Frame) -> Iterator[str]:
     )
     for mark in chart.marks:
         yield _mark(mark, frame)
-    yield f"{_labels(tuple(_named(chart)), y)}</svg></div></div>"
+    yield f"{_labels(named, y)}</svg></div></div>"
 
 
 def charts(view: View | str, frames: Sequence[Frame]) -> list[str]:
@@ -197,7 +199,7 @@ def readout(view: View | str) -> list[str]:
     pieces = []
     for place, (label, value) in enumerate(view.readout.items()):
         pieces += [f"{'</dd></div>' if place else '<dl>'}<div><dt>{words(label)}</dt><dd>"]
-        pieces += [words(value)]
+        pieces += [re.sub(r" (\(.*\))$", r" <small>\1</small>", words(value))]
     pieces += ["</dd></div></dl>"] if pieces else []
     pieces += [f"<p>{words(view.note)}</p>"] if view.note else []
     return pieces + [f"<p class='sn-caution'>{_sentence(text)}</p>" for text in view.cautions]

@@ -40,7 +40,8 @@ class Live:
         self._recent: deque[View | str] = deque(maxlen=50)
         self._css = f"<style>{markup.asset('panel.css')}</style>"
 
-        title = widgets.HTML(f"<b>{markup.words(definition.title)}</b>")
+        heading = markup.words(definition.title), markup.words(definition.subtitle)
+        title = widgets.HTML("<b>{}</b>&emsp;{}".format(*heading))
         rows = [title, *self.controls.values(), self.display]
         if trials:
             self.button = widgets.Button(

@@ -77,6 +77,7 @@ def page(name: str, definition: Definition) -> str:
             f"aria-label='{words(definition.title)}'>",
             f"<style>{' '.join(markup.asset('panel.css').split())}</style>",
             f"<div class='sn-title'>{words(definition.title)}</div>",
+            f"<div class='sn-subtitle'>{words(definition.subtitle)}</div>",
             f"<form autocomplete='off'>{''.join(map(_control, definition.controls))}</form>",
             f"<div class='sn-charts'>{''.join(markup.charts(first, scales))}</div>",
             "<div class='sn-readout' aria-live='polite' aria-atomic='true'>"

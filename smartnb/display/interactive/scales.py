@@ -47,10 +47,15 @@ def _scale(axis: Axis, marks: list[Mark], side: str) -> Scale:
     high = most if axis.high is None else axis.high
     if high <= low:
         low, high = (low, low + 1) if axis.low is not None else (high - 0.5, high + 0.5)
-    ticks = np.array(MaxNLocator(6, steps=[1, 2, 5, 10], integer=axis.whole).tick_values(low, high))
+    ticks = np.array(
+        MaxNLocator(7 if side == "y" else 6, steps=[1, 2, 5, 10], integer=axis.whole).tick_values(
+            low, high
+        )
+    )
     if side == "y":
-        low = ticks[0] if axis.low is None else low
-        high = ticks[-1] if axis.high is None else high
+        room = 0.08 * (high - low)
+        low = max(ticks[0], low - room) if axis.low is None else low
+        high = min(ticks[-1], high + room) if axis.high is None else high
     dust = 1e-9 * (high - low)
     inside = [round(tick, 12) + 0.0 for tick in ticks if low - dust <= tick <= high + dust]
     texts = tuple((tick, axis.format.format(tick).replace("-", "−")) for tick in inside)

@@ -16,6 +16,27 @@ from smartnb.model.design import Cell
 from smartnb.model.margins import margin_of
 from smartnb.model.plan import Plan
 from smartnb.model.response import Rates
+from smartnb.planning.engine import Settings
+from smartnb.planning.power import questions_of
+from smartnb.planning.size import starting_size
+
+TARGET = 0.8  # the power that panels aim for
+MOVE_DRAWS = 4_000_000  # people x occasions x trials, at the likely size, that half a second allows
+
+
+def likely_size(plan: Plan) -> float:
+    """Roughly the size that the plan's aims need, from which to lay out a panel."""
+    guesses = []
+    for question in questions_of(plan, None):
+        with contextlib.suppress(InputError):  # such as an effect of zero
+            guesses.append(starting_size(plan, question, TARGET, Settings(trials=1, seed=0)))
+    return max(*guesses, 80) if guesses else 400
+
+
+def move_trials(plan: Plan, size: float) -> int:
+    """Trials for one move in Jupyter: fewer where each is large, or has gaps to impute."""
+    affordable = 0 if plan.missing else MOVE_DRAWS / (size * plan.design.occasions)
+    return int(np.clip(round(affordable, -2), 100, 1000))
 
 
 def round_values(low: float, high: float, most: int) -> list[float]:
@@ -90,7 +111,7 @@ def zeros_change(plan: Plan, zeros: float | None) -> dict[str, Any]:
 def entries_change(
     plan: Plan, cell: Cell, occasion: int, entries: Mapping[str, float]
 ) -> dict[str, Any]:
-    """The tables with `entries` at one occasion, from 0, in `cell` and all not yet split from it."""
+    """The tables with `entries` at `occasion`, from 0, in `cell` and all not yet split from it."""
     design = plan.design
     alike = [design.history(c, occasion) == design.history(cell, occasion) for c in design.cells]
     tables = {}

@@ -1,15 +1,16 @@
 """The sample size that meets every aim, as each assumption is changed."""
 
+import contextlib
+from dataclasses import replace
 from typing import Any
 
 from smartnb.display.interactive import (
     Axis,
+    Bars,
     Chart,
     Choice,
     Definition,
-    Line,
     Points,
-    Rule,
     Slider,
     Trials,
     View,
@@ -17,15 +18,16 @@ from smartnb.display.interactive import (
     steps,
 )
 from smartnb.display.interactive.chart import Mark
-from smartnb.display.labels import aim_names
-from smartnb.display.palette import INK, series
+from smartnb.display.labels import aim_names, capital
+from smartnb.display.palette import series, tint
 from smartnb.display.panels import _shared
-from smartnb.display.uncertainty import power_band
 from smartnb.estimation.working import DEFAULT
+from smartnb.model.checks import InputError
 from smartnb.model.plan import Plan
-from smartnb.planning.size import sample_size
+from smartnb.planning.engine import Settings
+from smartnb.planning.size import SampleSize, simulate_size
+from smartnb.planning.tally import doubts
 
-TARGET = 0.8
 WORKING = {DEFAULT: "AR1 by regimen", "unstructured": "Unstructured"}
 MORE_WORKING = {"independence": "Independence", "ar1": "AR1", "exchangeable": "Exchangeable"}
 
@@ -41,6 +43,7 @@ def _tau_control(plan: Plan) -> list[Slider]:
 def define(plan: Plan, seed: int) -> Definition:
     """Effect, tau, zeros, structure and working covariance, against N for each aim."""
     question, names = aim_names(plan.aims, plan.design)
+    short = len(names) * max(map(len, names)) <= 40  # letters that fit under the bars on a phone
 
     @remember
     def assumed(effect: float, tau: float | None, zeros: float | None, structure: Any) -> Plan:
@@ -51,6 +54,9 @@ def define(plan: Plan, seed: int) -> Definition:
         return _shared.changed(plan, **changes)
 
     @remember
+    def sized(moved: Plan, settings: Settings) -> SampleSize:
+        return simulate_size(moved, None, _shared.TARGET, settings)
+
     def view(
         effect: float,
         trials: int,
@@ -60,33 +66,43 @@ def define(plan: Plan, seed: int) -> Definition:
         working: str = DEFAULT,
     ) -> View:
         moved = assumed(effect, tau, zeros, structure)
-        size = sample_size(
-            moved, power=TARGET, trials=trials, working=working, rng=seed, progress=False
+        settings = Settings(trials=trials, seed=seed, working=working, progress=False)
+        size, places = sized(moved, settings), range(len(names))
+        table = size.table
+        marks: list[Mark] = [
+            Bars([k], [n], "" if short else f"{k + 1}: {names[k]}", tint(series(k)), width=0.5)
+            for k, n in enumerate(table["n"])
+        ]
+        marks.append(
+            Points(places, table["n"], "This setting", low=table["low"], high=table["high"])
         )
-        marks: list[Mark] = [Rule(y=TARGET), Rule(x=size.n, label=f"N = {size.n:,}", color=INK)]
+        # The plan itself may have no sample size where this setting has one.
+        with contextlib.suppress(InputError):
+            before = sized(plan, replace(settings, working=DEFAULT)).table["n"]
+            beside = [k - 0.14 for k in places]
+            marks.append(Points(beside, before, "The plan as given", hollow=True))
         readout = {"N for every aim": f"{size.n:,}"} if len(names) > 1 else {}
-        for k, (name, row) in enumerate(zip(names, size.table.itertuples(), strict=True)):
-            points = size.points[size.points["aim"] == row.aim]
-            low, high = power_band(points["fitted"], trials)
-            marks.append(Line(points["n"], points["fitted"], name, series(k), low=low, high=high))
-            marks.append(Points([row.n], [TARGET], color=series(k)))
+        for name, row in zip(names, table.itertuples(), strict=True):
             readout[f"{name}: N"] = f"{row.n:,} ({row.low:,} to {row.high:,})"
-        chart = Chart(Axis("People, N", 0), Axis("Power", None, 1, format="{:.0%}"), marks)
+        ticks = tuple(names) if short else tuple(f"Aim {k + 1}" for k in places)
+        chart = Chart(Axis(names=ticks), Axis("People needed, N", 0, format="{:,.0f}"), marks)
         note = (
-            "Brackets and bands are 95% Monte Carlo intervals. A change in N smaller than these "
+            "Brackets and whiskers are 95% Monte Carlo intervals. A change in N smaller than these "
             "may be noise: before you quote a size, find it again with more trials."
         )
-        return View(moved, [chart], readout, note)
+        return View(moved, [chart], readout, note, cautions=doubts(table, settings))
 
-    controls = [
+    # The page finds a sample size at every combination, so its stops are few.
+    controls: list[Slider | Choice] = [
         _shared.effect_control([0.85, 1.0, 1.25], live=steps(0.5, 1.5, 0.05)),
         *_tau_control(plan),
-        *_shared.zeros_control(plan, [-0.1, 0, 0.1], live=steps(0.1, 0.8, 0.05)),
+        *_shared.zeros_control(plan, [0, 0.1], live=steps(0.1, 0.8, 0.05)),
         *_shared.structure_control(plan),
     ]
     if plan.design.occasions > 1:
         controls.append(
             Choice("working", "Working covariance", WORKING, DEFAULT, live=MORE_WORKING)
         )
-    title = f"People needed for {TARGET:.0%} power" + (f": {question}" if question else "")
-    return Definition(title, controls, view, Trials(move=1000, page=500))
+    trials = Trials(move=_shared.move_trials(plan, _shared.likely_size(plan)), page=500)
+    title = f"People needed for {_shared.TARGET:.0%} power"
+    return Definition(title, controls, view, trials, subtitle=capital(question))

@@ -5,6 +5,7 @@ import numpy as np
 from smartnb.display.interactive import (
     Axis,
     Chart,
+    Choice,
     Definition,
     Line,
     Points,
@@ -75,7 +76,7 @@ def define(plan: Plan, seed: int) -> Definition:
         note = "At each lag the line is the largest correlation in any cell; the band has the rest."
         return View(moved, charts, readout, note)
 
-    controls = [
+    controls: list[Slider | Choice] = [
         Slider("rho", "Latent correlation, rho", RHOS, plan.rho, format="{:.2f}"),
         *_shared.zeros_control(plan, [-0.2, 0, 0.2, 0.4], live=steps(0.05, 0.9, 0.05)),
         *_shared.structure_control(plan),

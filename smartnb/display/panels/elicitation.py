@@ -32,7 +32,14 @@ MOST_BARS = 60
 def _slider(plan: Plan, name: str, occasion: int) -> Slider:
     start, label = float(plan.inputs[name][0, occasion]), LABELS.get(name, name)
     if name == "zeros":
-        return Slider(name, label, steps(0.05, 0.8, 0.05), start, format="{:.0%}")
+        return Slider(
+            name,
+            label,
+            steps(0.05, 0.6, 0.05),
+            start,
+            format="{:.0%}",
+            live=steps(0.01, 0.95, 0.01),
+        )
     distribution = plan.distribution("A", occasion + 1)
     least, most = distribution.support()
     if name != "means":
@@ -59,15 +66,15 @@ def define(plan: Plan, seed: int) -> Definition:
         high = most if most <= MOST_BARS else max(original.ppf(0.94), 3 * original.mean(), 10)
         x = np.arange(low, min(high, most) + 1, max(1, (high - low) // 150))
     else:
-        reach = original.mean() + original.std() * np.array([-4, 4])
-        x = np.linspace(*np.clip(reach, least, most), 81)[1:-1]
+        low, high = np.clip(original.mean() + original.std() * np.array([-4, 4]), least, most)
+        x = np.linspace(low, high, 81)[1:-1]
     rule = plan.response.interval if isinstance(plan.response, Cutoff) else None
     responds = rule.holds(x) if rule else np.ones(len(x), bool)
     groups = [(responds, "Responders" if rule else "This outcome", series(1))]
     groups += [(~responds, "Non-responders", PALE)] if rule else []
     counted = plan.discrete and least == 0 and most > 1
     poisson_like = counted and plan.dispersions is not None
-    where = f"after {treatment(plan, +1)}" if in_arm else "in cell A"
+    where = f"after treatment {treatment(plan, +1)}" if in_arm else "in cell A"
 
     def view(**entries: float) -> View:
         moved = changed(plan, **entries_change(plan, design.cells[0], occasion, entries))
@@ -102,7 +109,8 @@ def define(plan: Plan, seed: int) -> Definition:
         return View(moved, [Chart(across, up, marks)], readout, note)
 
     return Definition(
-        f"The outcome at occasion {occasion + 1}, {where}",
+        "What the elicited values imply",
         [_slider(plan, name, occasion) for name in names[:2]],
         view,
+        subtitle=f"The outcome at occasion {occasion + 1}, {where}",
     )

@@ -84,8 +84,8 @@ def define(plan: Plan, seed: int) -> Definition:
                 Axis(names=tuple(COLORS)),
                 Axis("Responders' part in the mean", 0, 1, format="{:.0%}"),
                 [
-                    Bars([0], [counted], color=COLORS["Naive"], width=0.5),
-                    Bars([1], [rate], color=COLORS["Weighted"], width=0.5),
+                    Bars([0], [counted], color=COLORS["Naive"], width=0.4),
+                    Bars([1], [rate], color=COLORS["Weighted"], width=0.4),
                     Rule(y=rate, label="Truth", color=INK),
                 ],
             ),
@@ -105,7 +105,7 @@ def define(plan: Plan, seed: int) -> Definition:
     gaps = round_values(-0.95 * reach, 0.95 * reach, 11)
     controls = [
         Slider(
-            "gap", "Non-responders' mean less responders'", gaps, start["gap"], format="{:,.4g}"
+            "gap", "Non-responders' mean minus responders'", gaps, start["gap"], format="{:,.4g}"
         ),
         Slider(
             "rate",
@@ -115,5 +115,6 @@ def define(plan: Plan, seed: int) -> Definition:
             format="{:.0%}",
         ),
     ]
-    title = f"Two estimates of {minus(design.regimen_name(regimen))} at the end of the study"
-    return Definition(title, controls, view, Trials(move=2000, page=1000))
+    subtitle = f"{minus(design.regimen_name(regimen))}, at the end of the study"
+    trials = Trials(move=2000, page=1000)
+    return Definition("Two estimates of a regimen's mean", controls, view, trials, subtitle)

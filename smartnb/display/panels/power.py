@@ -1,7 +1,5 @@
 """The power curve, as the effect and the level of the test change."""
 
-import contextlib
-
 import pandas as pd
 
 from smartnb.display.interactive import (
@@ -18,35 +16,31 @@ from smartnb.display.interactive import (
     steps,
 )
 from smartnb.display.interactive.chart import Mark
-from smartnb.display.labels import aim_names
+from smartnb.display.labels import aim_names, capital
 from smartnb.display.palette import series
-from smartnb.display.panels._shared import effect_control, figure, round_values, with_effect
+from smartnb.display.panels._shared import (
+    TARGET,
+    effect_control,
+    figure,
+    likely_size,
+    move_trials,
+    round_values,
+    with_effect,
+)
 from smartnb.display.uncertainty import power_band
 from smartnb.model import checks
 from smartnb.model.plan import Plan
 from smartnb.planning.engine import Settings
-from smartnb.planning.power import questions_of, simulate_power
-from smartnb.planning.size import starting_size
+from smartnb.planning.power import simulate_power
 from smartnb.planning.tally import doubts
-
-TARGET = 0.8
-
-
-def _sizes(plan: Plan) -> tuple[list[int], int]:
-    """Round sizes that reach well past the one that the plan needs, and one near that."""
-    guesses = []
-    for question in questions_of(plan, None):
-        with contextlib.suppress(checks.InputError):  # such as an effect of zero
-            guesses.append(starting_size(plan, question, TARGET, Settings(trials=1, seed=0)))
-    guess = max(*guesses, 80) if guesses else 400
-    values = round_values(0, min(1.6 * guess, checks.MAX_PEOPLE), 20)
-    sizes = [int(n) for n in values if n >= 5 * len(plan.design.cells)]
-    return sizes, min(sizes, key=lambda n: abs(n - guess))
 
 
 def define(plan: Plan, seed: int) -> Definition:
     """Effect, N and alpha, against the power for each of the plan's aims."""
-    sizes, start = _sizes(plan)
+    likely = likely_size(plan)
+    values = round_values(0, min(1.6 * likely, checks.MAX_PEOPLE), 20)
+    sizes = [int(n) for n in values if n >= 5 * len(plan.design.cells)]
+    start = min(sizes, key=lambda n: abs(n - likely))
     question, names = aim_names(plan.aims, plan.design)
     scaled = remember(lambda effect: with_effect(plan, effect))
 
@@ -92,5 +86,5 @@ def define(plan: Plan, seed: int) -> Definition:
             live=[0.005, 0.01, 0.025, 0.05, 0.1, 0.2],
         ),
     ]
-    title = f"Power for {question}" if question else "Power"
-    return Definition(title, controls, view, Trials(move=1000, page=1500))
+    trials = Trials(move=move_trials(plan, likely), page=1500)
+    return Definition("The power curve", controls, view, trials, subtitle=capital(question))

@@ -11,7 +11,7 @@ from smartnb.simulation.subgroups import Subgroups
 def define(plan: Plan, seed: int) -> Definition:
     """The two response rates and the size of subgroup 4, against the shares of people."""
     cells, plus, minus = plan.design.cells, treatment(plan, +1), treatment(plan, -1)
-    names = ["1: both", "2: only +1", "3: only −1", "4: neither"]
+    names = ("Both", "+1 only", "−1 only", "Neither")
 
     @remember
     def one_arm(p: float) -> Plan:
@@ -37,7 +37,7 @@ def define(plan: Plan, seed: int) -> Definition:
         ]
         charts = [
             Chart(
-                Axis("Would respond to", names=tuple(names)),
+                Axis("Subgroups 1 to 4 would respond to", names=names),
                 Axis("Subgroups, which nobody sees", 0, format="{:.0%}"),
                 [Bars(range(4), shares, "Share of people", series(0), width=0.7)],
             ),
@@ -58,6 +58,6 @@ def define(plan: Plan, seed: int) -> Definition:
     controls = [
         Slider("p", f"Respond to {plus}", rates, plan.response_rates[+1], format=percent),
         Slider("q", f"Respond to {minus}", rates, plan.response_rates[-1], format=percent),
-        Slider("overlap", "Subgroup 4, least to most", steps(0, 1, 0.2), 1.0, format=percent),
+        Slider("overlap", "Subgroup 4, from least (0) to most (1)", steps(0, 1, 0.2), 1.0),
     ]
     return Definition("Who would respond to what", controls, view)

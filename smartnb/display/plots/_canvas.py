@@ -37,12 +37,12 @@ def axes(ax: Axes | None, width: float = 7.0, height: float = 3.8) -> Axes:
 
 
 def label_ends(ax: Axes, lines: Sequence[Line2D]) -> None:
-    """Write each line's label to the right of the lines' ends. Set the axes' limits first."""
+    """Write each line's label to the right of the axes. Set the axes' limits first."""
     ax.autoscale_view()
     ends = np.array([_last(line) for line in lines])  # (lines, 2)
-    across, up = (ax.transData.transform(ends) - ax.bbox.min).T * 72 / ax.figure.dpi
+    up = (ax.transData.transform(ends)[:, 1] - ax.bbox.y0) * 72 / ax.figure.dpi
     labels = [str(line.get_label()) for line in lines]
-    sizes = [1.25 * LABEL_SIZE * (label.count("\n") + 1) + 2 for label in labels]
+    sizes = [1.25 * LABEL_SIZE * (label.count("\n") + 1) + 4 for label in labels]
     # Lines that end together are listed from the top in their own order.
     wanted = up - 1e-6 * np.arange(len(lines))
     places = spread(list(wanted), sizes, -6, ax.bbox.height * 72 / ax.figure.dpi + 6)
@@ -51,8 +51,8 @@ def label_ends(ax: Axes, lines: Sequence[Line2D]) -> None:
         ax.annotate(
             labels[k],
             tuple(ends[k]),
-            xytext=(across.max() - across[k] + 16, places[k] - up[k]),
-            textcoords="offset points",
+            xytext=(1.015, places[k] - up[k]),
+            textcoords=("axes fraction", "offset points"),
             va="center",
             color=legible(color),
             fontsize=LABEL_SIZE,
@@ -82,7 +82,7 @@ def braid(ax: Axes, lines: Sequence[Line2D]) -> None:
     for start in range(len(x) - 1):
         part = slice(start, start + 2)
         together = np.abs(y[:, None, part] - y[None, :, part]).max(axis=2) <= near
-        for group in {tuple(np.flatnonzero(row)) for row in together if row.sum() > 1}:
+        for group in {tuple(np.flatnonzero(row).tolist()) for row in together if row.sum() > 1}:
             for turn, k in enumerate(group):
                 ax.plot(
                     x[part],

@@ -54,15 +54,15 @@ def trajectories(
 
     # Whiskers stand side by side, so that none covers another.
     room = (
-        0 if reach is None else min(0.5 * np.diff(times).min(), 0.012 * len(names) * np.ptp(times))
+        0 if reach is None else min(0.5 * np.diff(times).min(), 0.01 * len(names) * np.ptp(times))
     )
     offsets = room * np.linspace(-0.5, 0.5, len(names))
     lines = []
     for k, color in enumerate(palette.values()):
-        lines += ax.plot(times, means[k], color=color, linewidth=2.4, label=names[k])
+        x, width = times + offsets[k], 2.4 if reach is None else 1.8
+        lines += ax.plot(x, means[k], color=color, linewidth=width, label=names[k])
         if reach is not None:
-            look = {"color": color, "elinewidth": 1.2, "markersize": 4, "fmt": "o", "zorder": 3}
-            ax.errorbar(times + offsets[k], means[k], reach[k], **look)
+            ax.errorbar(x, means[k], reach[k], fmt="o", color=color, elinewidth=1.1, markersize=4)
     if design.occasions <= 12:
         ax.set_xticks(times, [f"{time:g}" for time in times])
     # Start at zero where that is near, as with counts; a score around 100 would be flattened.
@@ -71,6 +71,7 @@ def trajectories(
         ax.set_ylim(0, high * 1.03)
     ax.set(xlabel=time_label(design), ylabel=textwrap.fill(label, 42))
     mark_decision(ax, design, "Response is assessed")
-    _canvas.braid(ax, lines)
+    if reach is None:
+        _canvas.braid(ax, lines)
     _canvas.label_ends(ax, lines)
     return ax

@@ -6,11 +6,10 @@ from statistics import mean
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 from matplotlib.patches import FancyBboxPatch
 
 from smartnb.display.labels import minus
-from smartnb.display.palette import ARMS, GREY, GRID, INK, PALE, legible
+from smartnb.display.palette import ARMS, GREY, GRID, INK, PALE, legible, tint
 from smartnb.display.plots import _canvas, draw
 from smartnb.display.style import colors
 from smartnb.model.design import Cell, Design
@@ -33,7 +32,7 @@ def _first(design: Design, a1: int) -> str:
 
 
 def _second(design: Design, cell: Cell) -> str:
-    return _wrapped(design.second_name(cell), cell.a2, 19) if cell.a2 else "Not re-randomised"
+    return _wrapped(design.second_name(cell), cell.a2, 18) if cell.a2 else "Not re-randomised"
 
 
 def _say(ax: Axes, x: float, y: float, words: str, **look: Any) -> None:
@@ -42,9 +41,8 @@ def _say(ax: Axes, x: float, y: float, words: str, **look: Any) -> None:
 
 def _box(ax: Axes, x: float, y: float, size: tuple[float, float], color: str) -> None:
     width, height = size
-    red, green, blue = (0.9 + 0.1 * part for part in to_rgb(color))
     corner = (x - width / 2, y - height / 2)
-    look: dict[str, Any] = {"facecolor": (red, green, blue), "edgecolor": color, "zorder": 3}
+    look: dict[str, Any] = {"facecolor": tint(color, 0.1), "edgecolor": color, "zorder": 3}
     rounded = "round,pad=0,rounding_size=0.06"
     ax.add_patch(FancyBboxPatch(corner, width, height, rounded, mutation_aspect=2, **look))
 

@@ -8,5 +8,5 @@ from smartnb.model.plan import Plan
 
 @draw.register
 def _(plan: Plan, *, ax: Axes | None = None) -> Axes:
-    name = plan.outcome_name or "Outcome"
-    return _regimens.trajectories(ax, plan.design, plan.regimen_means.to_numpy(), f"{name}: mean")
+    label = f"{plan.outcome_name} (mean)" if plan.outcome_name else "Mean outcome"
+    return _regimens.trajectories(ax, plan.design, plan.regimen_means.to_numpy(), label)

@@ -2,10 +2,12 @@
 
 import textwrap
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from scipy import special
 
 from smartnb.display.labels import aim_names, capital
 from smartnb.display.palette import GREY, series
@@ -27,7 +29,7 @@ def _finish(
     if target is not None:
         ax.axhline(target, color=GREY, linewidth=1, linestyle=(0, (3, 3)), zorder=1)
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(lambda power, _: f"{100 * power:.4g}%")
     ax.set(xlabel="People, N", ylabel="Power")
     heading = [capital(question), f"95% Monte Carlo intervals from {trials:,} simulated trials"]
     ax.set_title(
@@ -58,6 +60,14 @@ def _(result: Power, *, ax: Axes | None = None, target: float | None = 0.8) -> A
     return _finish(ax, lines, question, trials, target)
 
 
+def _extended(rows: pd.DataFrame, result: SampleSize) -> tuple[np.ndarray, np.ndarray]:
+    """One aim's fitted curve over the sizes of all aims. Its probit is a line in the root of N."""
+    sizes = np.geomspace(result.points["n"].min(), result.points["n"].max(), 100)
+    probits = special.ndtri(rows["fitted"].clip(1e-9, 1 - 1e-9))
+    line = np.polynomial.Polynomial.fit(np.sqrt(rows["n"]), probits, 1)
+    return sizes, special.ndtr(line(np.sqrt(sizes)))
+
+
 @draw.register
 def _(result: SampleSize, *, ax: Axes | None = None) -> Axes:
     ax, trials = _canvas.axes(ax), result.settings.trials
@@ -66,7 +76,8 @@ def _(result: SampleSize, *, ax: Axes | None = None) -> Axes:
     for k, (name, row) in enumerate(zip(names, result.table.itertuples(), strict=True)):
         rows, color = result.points[result.points["aim"] == row.aim], series(k)
         label = f"{textwrap.fill(name, 26)}\nN = {row.n:,} ({row.low:,} to {row.high:,})"
-        lines += ax.plot(rows["n"], rows["fitted"], color=color, label=label)
+        ax.plot(rows["n"], rows["fitted"], color=color)
+        lines += ax.plot(*_extended(rows, result), color=color, linewidth=0.8, label=label)
         _whiskers(ax, rows, trials, color)
         ax.plot(rows["n"], rows["power"], "o", markersize=4, color=color, markerfacecolor="white")
         ax.hlines(result.target, row.low, row.high, color=color, linewidth=6, alpha=0.3)

@@ -80,7 +80,9 @@ def _(trial: pd.DataFrame, *, design: Design | None = None) -> Figure:
         rows.append(row)
 
     figure = _canvas.figure(7.4, 4.8)
-    grid = figure.subplots(2, max(map(len, rows)), sharex=True, sharey=True)
+    grid = figure.subplots(
+        2, max(map(len, rows)), sharex=True, sharey=True, gridspec_kw={"wspace": 0.07}
+    )
     for axes, row in zip(grid, rows, strict=True):
         for ax, (inside, color, title) in zip(axes, row, strict=False):
             _cell(

@@ -1,0 +1,151 @@
+"""Each panel's numbers against the package's own calls, or against arithmetic."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import smartnb as sn
+from smartnb.display.interactive import Bars, View
+
+CORE = ["elicitation", "subgroups", "copula", "estimation", "power", "case-study"]
+pytestmark = pytest.mark.filterwarnings("ignore:Coverage is")
+
+
+def number(text):
+    return float(text.replace("−", "-").replace(",", ""))
+
+
+@pytest.mark.parametrize("name", CORE)
+def test_every_kind_of_plan_opens_unchanged_and_survives_every_control(name, any_plan):
+    if name == "copula" and any_plan.design.occasions == 1:
+        with pytest.raises(sn.InputError, match="has only one"):
+            sn.panel(name, any_plan)
+        return
+    definition = sn.panel(name, any_plan).definition
+    first = definition.attempt(definition.start, 100)
+    assert first.plan == any_plan
+    for control in definition.controls:
+        values = list(control.stops().values())
+        other = values[-1] if control.start != values[-1] else values[0]
+        moved = definition.attempt(definition.start | {control.name: other}, 100)
+        if isinstance(moved, View):
+            assert repr(moved) != repr(first) or control.name in ("working", "structure")
+            assert "nan" not in repr(moved).split()
+        else:
+            assert moved.startswith("This setting is impossible.")
+
+
+def test_the_default_plan_is_engage():
+    assert sn.panel("copula").plan == sn.read_plan("engage")
+
+
+def test_elicitation_gives_the_papers_dispersion_and_its_distribution(plan):
+    view = sn.panel("elicitation", plan).at(means=2.5, zeros=0.4)
+    assert view.readout["Dispersion"] == "1.92"
+    assert view.readout["Response rate"] == "40.0%"
+    assert view.plan.response_rates == pytest.approx({+1: 0.4, -1: 0.3})
+    responders, others, poisson = view.charts[0].marks
+    truth = stats.nbinom(1 / 1.9171, 1 / (1 + 1.9171 * 2.5))
+    assert list(responders.x) == [0]
+    np.testing.assert_allclose(others.y, truth.pmf(others.x), rtol=1e-3)
+    np.testing.assert_allclose(poisson.y, stats.poisson.pmf(poisson.x, 2.5))
+
+
+def test_subgroup_4_moves_the_subgroups_and_not_the_cells(plan):
+    panel = sn.panel("subgroups", plan)
+    for overlap, expected in [(1, [0.3, 0, 0.2, 0.5]), (0, [0, 0.3, 0.5, 0.2])]:
+        view = panel.at(p=0.3, q=0.5, overlap=overlap)
+        assert list(view.readout.values()) == [f"{share:.1%}" for share in expected]
+        cells = np.concatenate([bars.y for bars in view.charts[1].marks])
+        np.testing.assert_allclose(cells, [0.15, 0.175, 0.175, 0.25, 0.125, 0.125])
+
+
+def test_response_rates_reach_the_plan_under_any_rule(any_plan):
+    moved = sn.panel("subgroups", any_plan).at(p=0.3, q=0.2).plan
+    assert moved.response_rates == pytest.approx({+1: 0.3, -1: 0.2})
+
+
+def test_subgroups_need_no_feasible_eta(plan):
+    strong = plan.replace(structure="exchangeable", rho=0.95)
+    assert sn.panel("subgroups", strong).at().readout["Subgroup 4"] == "70.0%"
+
+
+def test_copula_gives_the_plans_tau_and_lags(plan):
+    view = sn.panel("copula", plan).at(rho=0.6, structure="exchangeable", zeros=0.5)
+    expected = plan.replace(rho=0.6, structure="exchangeable", zeros=0.5)
+    assert view.plan == expected
+    assert view.readout["tau, of the outcomes"] == f"{expected.tau:.3f}"
+    curve, (normals, outcomes) = view.charts[0].marks[1], view.charts[1].marks
+    assert np.interp(0.6, curve.x, curve.y) == pytest.approx(expected.tau)
+    np.testing.assert_allclose(normals.y, 0.6)
+    assert max(outcomes.y) == pytest.approx(expected.tau)
+
+
+def test_zeros_that_differ_keep_their_odds_ratios(plan):
+    uneven = plan.replace(zeros=[0.2, 0.5, 0.5, 0.5])
+    moved = sn.panel("copula", uneven).at(zeros=0.5).plan
+    np.testing.assert_allclose(moved.zeros.loc["A"], [0.5, 0.8, 0.8, 0.8])
+
+
+def test_the_naive_mean_is_biased_by_the_formula_and_the_weighted_is_not(plan):
+    view = sn.panel("estimation", plan).at(gap=4, rate=0.4, trials=2000)
+    truth, bias = plan.regimen_means.iloc[0, -1], (0.4 - 0.4 / 0.7) * 4
+    assert view.plan.regimen_means.iloc[0, -1] == pytest.approx(truth)
+    assert np.diff(view.plan.means.iloc[:2, -1]) == pytest.approx(4)
+    assert number(view.readout["Exact bias of the naive"]) == pytest.approx(bias, abs=0.005)
+    for line, expected in zip(view.charts[0].marks, [truth + bias, truth], strict=False):
+        assert sum(line.y) == pytest.approx(1)
+        error = np.sqrt(np.cov(line.x, aweights=line.y, ddof=0) / 2000)
+        shown = number(view.readout[f"{line.label}, on average"])
+        assert shown == pytest.approx(expected, abs=4 * error + 0.005)
+
+
+def test_power_is_the_packages(plan):
+    view = sn.panel("power", plan, rng=7).at(effect=0.5, n=333, alpha=0.1, trials=300)
+    lines = [mark for mark in view.charts[0].marks if mark.label in ("End of study", "AUC")]
+    halved = plan.replace(effect_scale=0.5)
+    table = sn.power(halved, n=lines[0].x, alpha=0.1, trials=300, rng=7).table
+    assert view.plan == halved
+    for line, (_, rows) in zip(lines, table.groupby("aim", sort=False), strict=True):
+        np.testing.assert_array_equal(line.y, rows.power)
+        assert view.readout[f"{line.label}: power"] == f"{rows.power[rows.n == 333].item():.1%}"
+
+
+def test_case_study_is_the_packages(plan):
+    changes = {"tau": 0.5, "zeros": 0.4, "structure": "exchangeable"}
+    view = sn.panel("case-study", plan).at(effect=1.2, working="ar1", trials=200, **changes)
+    expected = plan.replace(effect_scale=1.2, **changes)
+    size = sn.sample_size(expected, working="ar1", trials=200, rng=1)
+    assert view.plan == expected
+    assert view.readout["N for every aim"] == f"{size.n:,}"
+    *_, given = marks = view.charts[0].marks
+    assert [mark.y[0] for mark in marks if isinstance(mark, Bars)] == list(size.table.n)
+    assert list(given.y) == list(sn.sample_size(plan, trials=200, rng=1).table.n)
+
+
+def test_a_plan_given_in_rho_keeps_the_tau_that_is_shown(plan):
+    latent = plan.replace(rho=0.5)
+    moved = sn.panel("case-study", latent).at(zeros=0.6, trials=100).plan
+    assert moved.tau == pytest.approx(latent.tau)
+
+
+def test_no_effect_gives_a_power_panel_and_no_sample_size(plan):
+    null = plan.replace(effect_scale=0)
+    assert sn.panel("power", null).at(trials=100).readout["AUC: true effect"] == "0"
+    assert "the true effect is zero" in " ".join(repr(sn.panel("case-study", null)).split())
+
+
+def test_refusals_name_the_way_out(plan):
+    for call, message in [
+        (lambda: sn.panel("case_study"), "Did you mean `case-study`"),
+        (lambda: sn.panel("power", "engage"), "`plan` is 'engage'"),
+        (lambda: sn.panel("copula", plan, roh=0.3), "no control `roh`.*Did you mean `rho`"),
+        (lambda: sn.panel("copula", plan, rho="high"), "must be a number"),
+        (lambda: sn.panel("copula", plan).at(structure="ar2"), "Did you mean `ar1`"),
+        (lambda: sn.panel("copula", plan).at(zeros=40), "For 40%, write 0.4"),
+        (lambda: sn.panel("subgroups", plan).at(p=40), "For 40%, write 0.4"),
+        (lambda: sn.panel("subgroups", plan).at(overlap=2), "`overlap` is 2"),
+        (lambda: sn.panel("power", plan).at(n=10.5), "whole number"),
+    ]:
+        with pytest.raises(sn.InputError, match=message):
+            call()
