@@ -17,6 +17,7 @@ MAX_TRIALS = 1_000_000
 MAX_SIZES = 100
 MAX_DRAWS = 2 * 10**11  # people x trials x occasions in one call
 MAX_COUNT = 2_000_000  # the largest value that a count may reach, far tail included
+MAX_SCALE = 1e12  # of a continuous outcome's standard deviation, and of its inverse
 MAX_RHO = 0.999
 MIN_SHARE = 1e-5  # of responders, and of non-responders
 

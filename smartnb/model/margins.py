@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from smartnb.model.checks import MAX_COUNT, InputError
+from smartnb.model.checks import MAX_COUNT, MAX_SCALE, InputError
 
 REACH = 8.0  # a standard normal passes this once in 10^15 draws
 
@@ -154,6 +154,23 @@ class Continuous(Margin):
         )
 
 
+def _continuous(distribution: Any) -> Margin:
+    margin = Continuous(distribution)
+    if not 1 / MAX_SCALE**2 <= margin.variance <= MAX_SCALE**2:
+        raise InputError(
+            f"the standard deviation must be from {1 / MAX_SCALE:g} to {MAX_SCALE:g}. Change the "
+            "outcome's unit."
+        )
+    z, y = margin.grid
+    seen = np.average((y - margin.mean) ** 2, weights=np.exp(-z * z / 2))
+    if not abs(seen / margin.variance - 1) < 1e-4:
+        raise InputError(
+            "the distribution is so skewed that its variance lies in values too rare ever to be "
+            "drawn. Check the values, or transform the outcome."
+        )
+    return margin
+
+
 def margin_of(distribution: Any) -> Margin:
     """The margin of a frozen SciPy distribution."""
     if not hasattr(distribution, "ppf"):
@@ -161,11 +178,12 @@ def margin_of(distribution: Any) -> Margin:
             f"`distribution` returned {distribution!r}, but must return a frozen SciPy "
             "distribution, such as scipy.stats.poisson(2.5)."
         )
-    mean, variance = distribution.mean(), distribution.var()
+    with np.errstate(all="ignore"):
+        mean, variance = distribution.stats("mv")
     if not (np.isfinite(mean) and 0 < variance < np.inf):
         raise InputError("these values give no finite mean and positive variance. Check them.")
     if not hasattr(distribution, "pmf"):
-        return Continuous(distribution)
+        return _continuous(distribution)
     low, high = distribution.support()
     reach = 40 * np.sqrt(variance) + 20
     while True:

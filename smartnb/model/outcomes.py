@@ -214,7 +214,7 @@ class Gamma(Family):
     def distribution(self, means: float, sds: float) -> Any:
         _positive("means", means)
         _positive("sds", sds)
-        return stats.gamma((means / sds) ** 2, scale=sds**2 / means)
+        return stats.gamma((means / sds) * (means / sds), scale=sds * (sds / means))
 
 
 #: The families by their names in a plan file.

@@ -149,7 +149,7 @@ def _assemble(name: str, table: Mapping[str, Any], design: Design) -> list[Any]:
         letters = aliases.get(key, re.sub(r"[\s,]", "", key.upper()))
         if not letters or not set(letters) <= set(design.letters):
             raise InputError(
-                f"`{name}` has a row for {key.upper() if len(key) == 1 else key!r}. {valid} "
+                f"`{name}` has a row for {key.upper() if len(key) == 1 else repr(key)}. {valid} "
                 f"({checks.listing(aliases)}). Occasions before the decision may be given once, "
                 f'as "{BASELINE}" and as both "+1" and "-1".'
             )

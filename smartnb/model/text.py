@@ -17,7 +17,9 @@ def escape(words: str) -> str:
     line = " ".join(words.split())
     line = line.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     line = re.sub(r"([\\`*\[\]|$#{}~]|(?<!\w)_|_(?!\w))", r"\\\1", line)
-    line = re.sub(r"^(\d+)([.)] )", r"\1\\\2", re.sub(r"^([-+] )", r"\\\1", line))
+    # What would open a list, a rule or a div at the start of a line.
+    line = re.sub(r"^(\(?\w+)([.)] )", r"\1\\\2", line)
+    line = re.sub(r"^(:|[-+](?![\d.]))", r"\\\1", line)
     return line.replace("@", "&#64;").replace("^", "&#94;")
 
 
