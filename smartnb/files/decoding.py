@@ -37,8 +37,8 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
     limit = megabytes * 10**6
     try:
         with path.open("rb") as file:
-            # A pipe has no size, so the read is limited as well.
-            data = None if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe, so the read is limited too
+            data = None if size > limit else file.read(size or limit + 1)
     except FileNotFoundError:
         beside = os.listdir(path.parent) if os.access(path.parent, os.R_OK) else []
         hint = suggest(path.name, beside) or " Check its name and its folder."

@@ -170,7 +170,7 @@ def _suffix(title: str, stem: str) -> str:
 
 
 def _header_times(table: Table, outcomes: list[int]) -> list[float] | None:
-    """Names such as Y0, Y4, Y12 give times. Y1, Y2, Y3 only count, and two names show no spacing."""
+    """Names such as Y0, Y4, Y12 give times. Y1, Y2, Y3 only count, and two show no spacing."""
     found = positions([table.header[at] for at in outcomes]) or [math.inf]
     gaps = np.diff(found) if np.isfinite(found).all() else np.ones(1)
     return found if len(found) > 2 and (gaps > 0).all() and (gaps != 1).any() else None

@@ -60,7 +60,8 @@ class _Kinds:
 
 
 def _descendants(kind: type) -> list[type]:
-    return [each for child in kind.__subclasses__() for each in (child, *_descendants(child))]
+    children: list[type] = kind.__subclasses__()
+    return [each for child in children for each in (child, *_descendants(child))]
 
 
 _KINDS = {

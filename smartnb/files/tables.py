@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,9 @@ from smartnb.files.values import (
     is_numeral,
     spelled,
 )
-from smartnb.model.checks import InputError, choice, instance, is_list, listing
+from smartnb.model.checks import InputError, choice, instance, is_list, listing, text
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 def _blank(entry: Any) -> bool:
@@ -147,6 +147,9 @@ def read_table(
     """
     if decimal is not None:
         choice("decimal", decimal, [".", ","])
+    for option, words in (("sheet", sheet), ("encoding", encoding)):
+        if words is not None:
+            text(option, words)
     instance("data", source, str | os.PathLike | pd.DataFrame, '"trial.csv", or a DataFrame')
     if isinstance(source, pd.DataFrame):
         table = _from_frame(source, "the DataFrame", {})
