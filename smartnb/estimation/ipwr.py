@@ -14,29 +14,47 @@ from smartnb.model.groups import Groups
 from smartnb.model.moments import Moments
 
 
-def _inverse(matrices: np.ndarray) -> np.ndarray:
+def inverse(matrices: np.ndarray) -> np.ndarray:
     """Inverses of covariance matrices, (..., k, k, trials), with NaN for a singular one."""
     identity = np.eye(matrices.shape[-2])
     scale = np.sqrt(np.einsum("...kkb->...kb", matrices))
     scale = scale[..., :, None, :] * scale[..., None, :, :]
     unit = np.moveaxis(matrices / scale, -1, -3)
     # The slight ridge keeps one singular trial from stopping LAPACK for all of them.
-    inverse = np.linalg.inv(np.where(np.isfinite(unit), unit, 0) + 1e-13 * identity)
-    inverse = np.ascontiguousarray(np.moveaxis(inverse, -3, -1))
-    inflation = np.einsum("...kkb->...kb", inverse)
+    found = np.linalg.inv(np.where(np.isfinite(unit), unit, 0) + 1e-13 * identity)
+    found = np.ascontiguousarray(np.moveaxis(found, -3, -1))
+    inflation = np.einsum("...kkb->...kb", found)
     regular = ((inflation > 0) & (inflation < 1e9)).all(axis=-2)
-    return np.where(regular[..., None, None, :], inverse / scale, np.nan)
+    return np.where(regular[..., None, None, :], found / scale, np.nan)
 
 
-class Solution:
+class Means:
     """The fitted means of some groups in many trials. A trial that cannot be fitted gives NaN."""
+
+    means: np.ndarray  # (groups, occasions, trials)
+
+    def estimate(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Combinations of the means, (k, groups, occasions), with their sandwich covariance.
+
+        Returns (k, trials) and (k, k, trials).
+        """
+        raise NotImplementedError
+
+    def usable(self, coefficients: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """Whether each trial gives these combinations a standard error, and one above zero."""
+        size = np.tensordot(np.abs(coefficients), np.abs(self.means), axes=2)
+        return (np.einsum("kkb->kb", covariance) > (1e-12 * size) ** 2).all(axis=0)
+
+
+class Solution(Means):
+    """The fit without covariates, from each cell's moments."""
 
     @np.errstate(invalid="ignore", divide="ignore")
     def __init__(self, moments: Moments, groups: Groups, working: str) -> None:
         data = self._data = Residuals(moments, groups)
         early, (count, _, trials) = data.decision, data.raw.shape
         covariance = WORKING[working if early else "independence"](data)
-        precision = _inverse(covariance[:, :early])
+        precision = inverse(covariance[:, :early])
         slopes = np.einsum("glkb,gkjb->gljb", covariance[:, early:], precision)
         # (groups, late, early, trials) and (groups, early, early, trials)
         self._slopes = np.broadcast_to(slopes, (count, *slopes.shape[1:3], trials))
@@ -46,21 +64,16 @@ class Solution:
         information = np.zeros((parameters, parameters, trials))
         for numbers, part in zip(data.shared, weighted, strict=True):
             information[np.ix_(numbers, numbers)] += part
-        self._bread = _inverse(information)
+        self._bread = inverse(information)
         # Solving for a correction to the plain means keeps a large common level out of the system.
         plain = data.means(1)[:, :early]
         score = data.collect(np.einsum("gjkb,gkb->gjb", weighted, data.raw[:, :early] - plain))
         shared = plain + np.einsum("pqb,qb->pb", self._bread, score)[data.shared]
         shift = np.einsum("glkb,gkb->glb", self._slopes, shared - data.raw[:, :early])
-        #: (groups, occasions, trials)
         self.means = np.concatenate([shared, data.raw[:, early:] + shift], axis=1)
 
     @np.errstate(invalid="ignore", divide="ignore")
     def estimate(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Combinations of the means, (k, groups, occasions), with their sandwich covariance.
-
-        Returns (k, trials) and (k, k, trials).
-        """
         data, early = self._data, self._data.decision
         moments, late = data.moments, coefficients[:, :, early:]
         through_late = np.einsum("kgl,gljb->gjkb", late, self._slopes)
@@ -85,8 +98,3 @@ class Solution:
         covariance = np.einsum("cskb,cslb->klb", loading, spread)
         covariance += np.einsum("ckb,clb->klb", offset * moments.count[:, None], offset)
         return np.tensordot(coefficients, self.means, axes=2), covariance
-
-    def usable(self, coefficients: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        """Whether each trial gives these combinations a standard error, and one above zero."""
-        size = np.tensordot(np.abs(coefficients), np.abs(self.means), axes=2)
-        return (np.einsum("kkb->kb", covariance) > (1e-12 * size) ** 2).all(axis=0)

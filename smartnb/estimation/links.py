@@ -8,16 +8,21 @@ from scipy import special
 
 
 class Link(NamedTuple):
-    """g, its inverse, and the slope of that inverse as a function of the mean."""
+    """g, its inverse, the slope of that inverse as a function of the mean, and the means' range.
+
+    Each link is canonical, so `slope` is also its variance function: Poisson, binomial or normal.
+    """
 
     apply: Callable[[np.ndarray], np.ndarray]
     inverse: Callable[[np.ndarray], np.ndarray]
     slope: Callable[[np.ndarray], np.ndarray]
+    low: float = -np.inf
+    high: float = np.inf
 
 
 LINKS = {
-    "log": Link(np.log, np.exp, np.asarray),
-    "logit": Link(special.logit, special.expit, lambda mean: mean * (1 - mean)),
+    "log": Link(np.log, np.exp, np.asarray, low=0),
+    "logit": Link(special.logit, special.expit, lambda mean: mean * (1 - mean), low=0, high=1),
     "identity": Link(np.asarray, np.asarray, np.ones_like),
 }
 

@@ -11,6 +11,11 @@ from typing import Protocol
 import numpy as np
 
 DEFAULT = "ar1-by-regimen"
+UNDEFINED = (
+    'The `working` covariance "{}" cannot be estimated: a regimen\'s outcomes do not vary at some '
+    'occasion, or two occasions move in step. Use a pooled one, such as "unstructured", or '
+    '"independence".'
+)
 
 
 class Fitter(Protocol):

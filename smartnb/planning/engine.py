@@ -1,23 +1,29 @@
 """Simulate and analyse thousands of trials, in blocks that do not depend on who runs them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from smartnb.estimation.analysis import Analysis, Method
+from smartnb.estimation.imputation import BATCH, Records, imputation_count
 from smartnb.estimation.ipwr import Solution
+from smartnb.estimation.rubin import Pooled
 from smartnb.estimation.working import DEFAULT, WORKING
 from smartnb.model import checks
-from smartnb.model.aims import Aim, wald
+from smartnb.model.aims import Aim, Difference, wald
 from smartnb.model.groups import Groups
 from smartnb.model.moments import Moments
 from smartnb.model.plan import Plan
 from smartnb.planning.workers import in_threads, progress_bar, worker_count
-from smartnb.simulation.paths import Source
+from smartnb.simulation.paths import Paths, Source
+from smartnb.simulation.trial import observe
 
 BLOCK_TRIALS = 500
 BLOCK_DRAWS = 2**22  # outcomes drawn in one block
 BLOCK_MOMENTS = 2**22  # numbers that one block keeps
+IMPUTATIONS = 10  # for a plan with missing data, unless another number is asked for
+IMPUTING_COST = 20  # an imputed outcome costs about as much as drawing this many
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,15 +49,21 @@ class Settings:
             )
         checks.choice("working", self.working, WORKING)
         if self.imputations is not None:
-            count = checks.whole("imputations", self.imputations, 2, 1000)
-            object.__setattr__(self, "imputations", count)
+            object.__setattr__(self, "imputations", imputation_count(self.imputations))
         worker_count(self.workers)
+
+    def applied_to(self, plan: Plan) -> "Settings":
+        """The settings that `plan` is run with: imputations if it has missing data, else none."""
+        return replace(
+            self, imputations=(self.imputations or IMPUTATIONS) if plan.missing else None
+        )
 
     @property
     def description(self) -> str:
         """The settings in words."""
+        imputed = f" with {self.imputations:,} imputations each" if self.imputations else ""
         return (
-            f"{self.trials:,} simulated trials, alpha {self.alpha:g}, working covariance "
+            f"{self.trials:,} simulated trials{imputed}, alpha {self.alpha:g}, working covariance "
             f"{self.working}, seed {self.seed}"
         )
 
@@ -79,6 +91,14 @@ class Question:
         )
         return np.where(fitted, measures, 0)
 
+    def judge_imputed(self, pooled: Pooled, alpha: float) -> np.ndarray:
+        """The `MEASURES` of each imputed trial, and then its share of missing information."""
+        both_tails = alpha * 2 / self.aim.tails if isinstance(self.aim, Difference) else alpha
+        measures = self.judge(pooled.estimate, pooled.for_normal_test(both_tails), alpha)
+        se = np.sqrt(np.einsum("k,klb,l->b", self.headline, pooled.covariance, self.headline))
+        reported = np.where(measures[0], [se, pooled.missing_information], 0)
+        return np.concatenate([measures[:-1], reported])
+
 
 #: What is kept of one trial. All are 0 for a trial that could not be fitted.
 MEASURES = ("fitted", "success", "covered", "error", "se")
@@ -102,16 +122,29 @@ def analyse(moments: Moments, questions: Sequence[Question], working: str) -> Es
 def run(
     source: Source, questions: Sequence[Question], sizes: Sequence[int], settings: Settings
 ) -> Iterator[np.ndarray]:
-    """The measures of each block at increasing `sizes`: (measures, aims, sizes, trials)."""
-    design = source.plan.design
+    """The measures of each block at increasing `sizes`: (measures, aims, sizes, trials).
+
+    A plan with missing data is always imputed, and has one measure more: see `judge_imputed`.
+    """
+    design, settings = source.plan.design, settings.applied_to(source.plan)
     checks.draws(sizes[-1], settings.trials, design.occasions)
     kept = len(sizes) * len(design.cells) * design.occasions**2
     most = min(BLOCK_TRIALS, BLOCK_DRAWS // (sizes[-1] * design.occasions), BLOCK_MOMENTS // kept)
+    if settings.imputations:
+        each = settings.imputations * design.occasions
+        _check_imputing(sum(sizes) * each, settings.trials)
+        most = min(BLOCK_TRIALS, BATCH // (sizes[-1] * each))
     starts = range(0, settings.trials, max(most, 1))
 
     def block(start: int) -> np.ndarray:
         trials = min(starts.step, settings.trials - start)
-        moments = source.moments(sizes, trials, checks.stream(settings.seed, start))
+        rng = checks.stream(settings.seed, start)
+        if settings.imputations:
+            incomplete = _incomplete(source, sizes, trials, rng)
+            return np.stack(
+                [_imputed(source.plan, r, questions, settings, rng) for r in incomplete], 2
+            )
+        moments = source.moments(sizes, trials, rng)
         estimates = analyse(moments, questions, settings.working)
         judged = [q.judge(*e, settings.alpha) for q, e in zip(questions, estimates, strict=True)]
         return np.stack(judged, axis=1).reshape(len(MEASURES), len(questions), len(sizes), trials)
@@ -120,3 +153,45 @@ def run(
         for measures in in_threads(block, starts, worker_count(settings.workers)):
             bar.update(measures.shape[-1])
             yield measures
+
+
+def _check_imputing(outcomes: int, trials: int) -> None:
+    """Refuse a simulation that would run for hours, given the `outcomes` to complete in a trial."""
+    most = checks.MAX_DRAWS // (IMPUTING_COST * outcomes)
+    if trials > most:
+        raise checks.InputError(
+            f"{trials:,} `trials`, with {outcomes:,} outcomes each over all sizes and imputations, "
+            f"make more than {checks.MAX_DRAWS // IMPUTING_COST:.0e}, the limit with missing data. "
+            f"Use at most {most:,} trials, or fewer sizes or `imputations`."
+        )
+
+
+def _incomplete(
+    source: Source, sizes: Sequence[int], trials: int, rng: np.random.Generator
+) -> Iterator[Records]:
+    """What is recorded of the trials at each size."""
+
+    def recorded(n: int) -> Records:
+        a1, r, a2, y = observe(source.plan, *source.people(n, trials, rng), rng)
+        return Records(a1, r, a2, y, y[..., :0])
+
+    if not isinstance(source, Paths):  # subgroups may have fixed counts, which a part would lack
+        return map(recorded, sizes)
+    largest = recorded(sizes[-1])
+    return (largest.take(slice(None), slice(n)) for n in sizes)
+
+
+def _imputed(
+    plan: Plan,
+    records: Records,
+    questions: Sequence[Question],
+    settings: Settings,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """The measures of incomplete trials, analysed just as `fit` would: (measures, aims, trials)."""
+    method = Method(plan.design, settings.working, imputations=settings.imputations or 1)
+    analysis = Analysis.of(records, method, checks.seed_of(rng))
+    pooled = [analysis.contrasts(q.groups, q.coefficients) for q in questions]
+    return np.stack(
+        [q.judge_imputed(p, settings.alpha) for q, p in zip(questions, pooled, strict=True)], axis=1
+    )

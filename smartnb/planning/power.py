@@ -29,7 +29,8 @@ class Power(Printable):
     share of trials that met the aim, with Monte Carlo standard error `mc_se`; and `failed` the
     number that could not be fitted, which count as not meeting it. Over the others: `coverage` of
     the true effect by the confidence interval, `bias` of the estimate, its standard deviation
-    `empirical_se`, and the mean of its reported standard error, `mean_se`.
+    `empirical_se`, and the mean of its reported standard error, `mean_se`. A plan with missing data
+    adds `missing_information`: the mean share of the estimate's variance that is owed to them.
     """
 
     table: pd.DataFrame
@@ -40,6 +41,8 @@ class Power(Printable):
 
     def _blocks(self) -> list[str | pd.DataFrame]:
         blocks: list[str | pd.DataFrame] = [f"Power from {self.settings.description}."]
+        if self.plan.missing:
+            blocks.append(f"Missing data: {self.plan.missing.description}.")
         for index in range(len(self.aims)):
             rows = self.table.iloc[index :: len(self.aims)]
             heading = f"{rows['aim'].iloc[0]}, true effect {rows['effect'].iloc[0]:.4g}"
@@ -132,7 +135,7 @@ def simulate_power(
     """`power`, with its settings already made, and without its warnings."""
     source = source_of(plan)
     questions, asked = questions_of(source.plan, aim), size_list(n, source.plan)
-    sizes = sorted(set(asked))
+    sizes, settings = sorted(set(asked)), settings.applied_to(source.plan)
     if keep and settings.trials * len(sizes) * len(questions) > MAX_KEPT:
         raise InputError(
             f"`keep` holds at most {MAX_KEPT:,} rows. Use fewer trials, sizes or aims."
@@ -152,7 +155,8 @@ def simulate_power(
 
 def _single_trials(table: pd.DataFrame, measures: np.ndarray) -> pd.DataFrame:
     trials = measures.shape[-1]
-    fitted, success, covered, error, se = measures.transpose(0, 2, 1, 3).reshape(len(measures), -1)
+    flat = measures.transpose(0, 2, 1, 3).reshape(len(measures), -1)
+    fitted, success, covered, error, se, *_ = flat
     rows = table.loc[table.index.repeat(trials)].reset_index(drop=True)
     return rows[["n", "aim"]].assign(
         trial=np.tile(np.arange(1, trials + 1), len(table)),

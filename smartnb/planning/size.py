@@ -1,6 +1,6 @@
 """The sample size at which each aim reaches a target power."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,10 @@ from smartnb.simulation.trial import source_of
 
 MIN_TRIALS = 100
 MIN_MISSES = 5  # expected trials short of the aim at the target; fewer leave no curve to fit
+POINTS = 7  # sizes on the curve
+# Every size must be imputed anew, so missing data get a small first run and then few sizes.
+IMPUTED_POINTS = 2
+SCOUTING_TRIALS = 200
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,7 +35,8 @@ class SampleSize(Printable):
     `n` is the size that gives every aim the target power, and `interval` its 95% Monte Carlo
     interval, which reflects the number of simulated trials and not doubt about the plan.
     `table` has a row for each aim: its own `n`, that interval as `low` and `high`, the target
-    `power`, and `coverage` and `failed` at the nearest simulated size. `points` holds all the
+    `power`, and `coverage` and `failed` at the nearest simulated size, as is
+    `missing_information` if the plan has missing data. `points` holds all the
     simulated sizes in the columns of `power`, with the `fitted` curve beside them.
     """
 
@@ -58,7 +63,8 @@ class SampleSize(Printable):
             f"N = {self.n:,} gives {100 * self.target:g}% power{every} (95% Monte Carlo interval "
             f"{low:,} to {high:,}).",
             self.table.drop(columns="power"),
-            f"From {self.settings.description}.",
+            f"From {self.settings.description}."
+            + (f" Missing data: {self.plan.missing.description}." if self.plan.missing else ""),
         ]
 
 
@@ -81,6 +87,9 @@ def sample_size(
     of N is fitted through all of them. The answer is where that curve reaches the target. With
     several aims it is the largest of their sizes: each then has at least that power, at level
     `alpha`, though the chance of meeting all at once is lower.
+
+    With missing data every trial is imputed, which takes tens of seconds for each aim where
+    complete data take one. For a first look, use 1,000 trials.
 
     Parameters
     ----------
@@ -141,7 +150,7 @@ def simulate_size(
 ) -> SampleSize:
     """`sample_size`, with its settings already made, and without its warnings."""
     source, target = source_of(plan), check_target(target, settings)
-    questions = questions_of(source.plan, aim)
+    questions, settings = questions_of(source.plan, aim), settings.applied_to(source.plan)
     starts = [starting_size(source.plan, question, target, settings) for question in questions]
     found = [_size(source, q, n, target, settings) for q, n in zip(questions, starts, strict=True)]
     return SampleSize(
@@ -167,9 +176,23 @@ def _size(
         rounds.append((tally, Curve.fit(sizes, power, noise, trials)))
         return power, rounds[-1][1]
 
-    n, low, high = search(measure, start, target, len(source.plan.design.cells), question.label)
+    smallest, count = len(source.plan.design.cells), POINTS
+    if settings.imputations:
+        start, count = _allowing_for_missing(source, question, start, settings), IMPUTED_POINTS
+    n, low, high = search(measure, start, target, smallest, question.label, count)
     tally, curve = rounds[-1]
     points = tally.table().assign(fitted=curve.power(np.array(tally.sizes)))
     nearest = points.iloc[(points["n"] - n).abs().argmin()]
     row = {"aim": question.label, "effect": question.effect, "n": n, "low": low, "high": high}
-    return {**row, "power": target, **nearest[["coverage", "failed"]]}, points
+    diagnostics = nearest.filter(["coverage", "failed", "missing_information"])
+    return {**row, "power": target, **diagnostics}, points
+
+
+def _allowing_for_missing(
+    source: Source, question: Question, start: float, settings: Settings
+) -> float:
+    """`start`, raised by as much as missing data raise the variance in a few trials."""
+    n = int(np.clip(start, 20 * len(source.plan.design.cells), 2000))
+    scouting = replace(settings, trials=min(SCOUTING_TRIALS, settings.trials))
+    table = Tally(run(source, [question], [n], scouting), [question], [n]).table()
+    return start / (1 - table["missing_information"].item())

@@ -25,13 +25,13 @@ class Tally:
     ) -> None:
         self.questions, self.sizes, self.trials = questions, list(sizes), 0
         shape = (len(questions), len(sizes))
-        self._sums, self._squares = np.zeros((5, *shape)), np.zeros(shape)
+        self._sums, self._squares = np.zeros((1, *shape)), np.zeros(shape)
         #: How often one trial succeeded at both of two sizes: (aims, sizes, sizes).
         self.together = np.zeros((*shape, len(sizes)))
         for measures in blocks:
-            _, success, _, error, _ = measures
+            _, success, _, error, *_ = measures
             self.trials += measures.shape[-1]
-            self._sums += measures.sum(axis=-1)
+            self._sums = self._sums + measures.sum(axis=-1)
             self._squares += (error**2).sum(axis=-1)
             self.together += success @ success.transpose(0, 2, 1)
 
@@ -42,12 +42,12 @@ class Tally:
 
     def table(self) -> pd.DataFrame:
         """A row for each size and, within it, each aim."""
-        fitted, _, covered, error, se = self._sums
+        fitted, _, covered, error, se, *missing = self._sums
         for aim, size in np.argwhere(fitted == 0):
             raise InputError(
                 f"None of the {self.trials:,} trials with `n` = {self.sizes[size]} could be fitted "
-                f"for {self.questions[aim].label}: some regimen had nobody in it, or outcomes that "
-                'did not vary. Use a larger `n`, or working="independence".'
+                f"for {self.questions[aim].label}. {_causes(bool(missing))} Use a larger `n`, or "
+                'working="independence".'
             )
         scatter = np.maximum(self._squares - error**2 / fitted, 0)
         columns = {
@@ -62,6 +62,8 @@ class Tally:
             "mean_se": se / fitted,
             "failed": (self.trials - fitted).astype(int),
         }
+        if missing:
+            columns["missing_information"] = missing[0] / fitted
         return pd.DataFrame(
             {name: np.broadcast_to(v, fitted.shape).T.ravel() for name, v in columns.items()}
         )
@@ -86,10 +88,15 @@ def doubts(table: pd.DataFrame, settings: Settings) -> list[str]:
         worst = failing.iloc[failing["failed"].argmax()]
         found.append(
             f"{worst['failed']:,} of {settings.trials:,} trials could not be fitted at n = "
-            f"{worst['n']} for {worst['aim']}{_others(failing)}. They count as no rejection. Some "
-            "regimen had nobody in it, or outcomes that did not vary."
+            f"{worst['n']} for {worst['aim']}{_others(failing)}. They count as no rejection. "
+            + _causes("missing_information" in table)
         )
     return found
+
+
+def _causes(missing: bool) -> str:
+    unseen = ", or nobody who was seen at some occasion" if missing else ""
+    return f"Some regimen had nobody in it{unseen}, or outcomes that did not vary."
 
 
 def _others(rows: pd.DataFrame) -> str:

@@ -1,0 +1,73 @@
+"""Rubin's rules: one answer from the fits of several imputations (the paper's Web Appendix J)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from smartnb.estimation.ipwr import inverse
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """Estimates of k quantities in some trials. With complete data `between` is zero."""
+
+    estimate: np.ndarray  # (k, trials)
+    within: np.ndarray  # (k, k, trials): the paper's W
+    between: np.ndarray  # (k, k, trials): the paper's (1 + 1/S) B
+    imputations: int
+
+    @classmethod
+    def of(cls, estimate: np.ndarray, covariance: np.ndarray, imputations: int) -> "Pooled":
+        """From fits whose last axis runs through the trials, once for each imputation."""
+        estimate = estimate.reshape(len(estimate), imputations, -1)
+        within = covariance.reshape(len(estimate), *estimate.shape).mean(axis=2)
+        mean = estimate.mean(axis=1)
+        gaps = estimate - mean[:, None]
+        between = np.einsum("kmb,lmb->klb", gaps, gaps) / max(imputations - 1, 1)
+        return cls(mean, within, (1 + 1 / imputations) * between, imputations)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Pooled"]) -> "Pooled":
+        """The trials of `parts`, one after another."""
+        fields = zip(*((part.estimate, part.within, part.between) for part in parts), strict=True)
+        estimate, within, between = (np.concatenate(field, axis=-1) for field in fields)
+        return cls(estimate, within, between, parts[0].imputations)
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """The total covariance, (k, k, trials)."""
+        return self.within + self.between
+
+    @property
+    @np.errstate(invalid="ignore", divide="ignore")
+    def _increase(self) -> np.ndarray:
+        """How much the missing values add to the variance, on average over the k: (trials,)."""
+        return np.einsum("klb,lkb->b", self.between, inverse(self.within)) / len(self.estimate)
+
+    @property
+    def missing_information(self) -> np.ndarray:
+        """The share of the total variance that is owed to the missing values: (trials,)."""
+        return 1 - 1 / (1 + self._increase)
+
+    @property
+    def freedom(self) -> np.ndarray:
+        """The degrees of freedom of the t or F reference, which a few imputations make finite."""
+        share = np.maximum(self.missing_information, 1e-4)
+        return (len(self.estimate) + 1) / 2 * (self.imputations - 1) / share**2
+
+    @property
+    def steady(self) -> np.ndarray:
+        """`covariance` for tests. For k = 1 it is the same.
+
+        A few imputations cannot estimate a whole matrix, so a joint test takes `between` to be
+        proportional to `within`.
+        """
+        return self.within * (1 + self._increase) if self.imputations > 1 else self.within
+
+    def for_normal_test(self, alpha: float) -> np.ndarray:
+        """The covariance with which a two-sided z or chi-squared test gives the t or F test."""
+        k, alpha = len(self.estimate), min(alpha, 0.999)  # at 1 both critical values are zero
+        critical = k * special.fdtri(k, self.freedom, 1 - alpha)
+        return self.steady * critical / special.chdtri(k, alpha)
