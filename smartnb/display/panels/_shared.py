@@ -122,6 +122,12 @@ def entries_change(
     return tables
 
 
+def rate_control(plan: Plan, name: str, a1: int, values: Sequence[float]) -> Slider:
+    """The share who respond to the first treatment `a1`."""
+    start = round(plan.response_rates[a1], 12)
+    return Slider(name, f"Respond to {treatment(plan, a1)}", values, start, format="{:.0%}")
+
+
 def with_rate(plan: Plan, a1: int, rate: float) -> Plan:
     """The plan in which `rate` of arm `a1` respond.
 

@@ -17,7 +17,7 @@ from smartnb.display.interactive import (
 )
 from smartnb.display.labels import minus
 from smartnb.display.palette import INK, series
-from smartnb.display.panels._shared import figure, round_values, treatment, with_rate
+from smartnb.display.panels._shared import figure, rate_control, round_values, with_rate
 from smartnb.estimation.ipwr import Solution
 from smartnb.model import checks, groups
 from smartnb.model.plan import Plan
@@ -46,7 +46,8 @@ def define(plan: Plan, seed: int) -> Definition:
     least, most = distribution.support()
     reach = min(distribution.std(), truth - least, most - truth)
     width = distribution.std() / np.sqrt(PEOPLE * plan.shares[pair].sum()) / 2
-    start = {"gap": float(ends[1] - ends[0]), "rate": plan.response_rates[+1]}
+    responding = rate_control(plan, "rate", +1, steps(0.2, 0.8, 0.1))
+    start = {"gap": float(ends[1] - ends[0]), "rate": responding.start}
     rated = remember(lambda rate: with_rate(plan, +1, rate))
 
     def parted(gap: float, rate: float) -> Plan:
@@ -107,13 +108,7 @@ def define(plan: Plan, seed: int) -> Definition:
         Slider(
             "gap", "Non-responders' mean minus responders'", gaps, start["gap"], format="{:,.4g}"
         ),
-        Slider(
-            "rate",
-            f"Respond to {treatment(plan, +1)}",
-            steps(0.2, 0.8, 0.1),
-            start["rate"],
-            format="{:.0%}",
-        ),
+        responding,
     ]
     subtitle = f"{minus(design.regimen_name(regimen))}, at the end of the study"
     trials = Trials(move=2000, page=1000)

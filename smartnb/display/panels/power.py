@@ -38,7 +38,8 @@ from smartnb.planning.tally import doubts
 def define(plan: Plan, seed: int) -> Definition:
     """Effect, N and alpha, against the power for each of the plan's aims."""
     likely = likely_size(plan)
-    values = round_values(0, min(1.6 * likely, checks.MAX_PEOPLE), 20)
+    # Each size of a curve is imputed afresh, so a plan with missing data gets only a few.
+    values = round_values(0, min(1.9 * likely, checks.MAX_PEOPLE), 6 if plan.missing else 20)
     sizes = [int(n) for n in values if n >= 5 * len(plan.design.cells)]
     start = min(sizes, key=lambda n: abs(n - likely))
     question, names = aim_names(plan.aims, plan.design)

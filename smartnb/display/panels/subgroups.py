@@ -2,7 +2,7 @@
 
 from smartnb.display.interactive import Axis, Bars, Chart, Definition, Slider, View, remember, steps
 from smartnb.display.palette import ARMS, series
-from smartnb.display.panels._shared import treatment, with_rate
+from smartnb.display.panels._shared import rate_control, treatment, with_rate
 from smartnb.model.checks import InputError
 from smartnb.model.plan import Plan
 from smartnb.simulation.subgroups import Subgroups
@@ -10,7 +10,7 @@ from smartnb.simulation.subgroups import Subgroups
 
 def define(plan: Plan, seed: int) -> Definition:
     """The two response rates and the size of subgroup 4, against the shares of people."""
-    cells, plus, minus = plan.design.cells, treatment(plan, +1), treatment(plan, -1)
+    cells = plan.design.cells
     names = ("Both", "+1 only", "−1 only", "Neither")
 
     @remember
@@ -54,10 +54,9 @@ def define(plan: Plan, seed: int) -> Definition:
         )
         return View(moved, charts, readout, note)
 
-    rates, percent = steps(0.1, 0.9, 0.1), "{:.0%}"
     controls = [
-        Slider("p", f"Respond to {plus}", rates, plan.response_rates[+1], format=percent),
-        Slider("q", f"Respond to {minus}", rates, plan.response_rates[-1], format=percent),
+        rate_control(plan, "p", +1, steps(0.1, 0.9, 0.1)),
+        rate_control(plan, "q", -1, steps(0.1, 0.9, 0.1)),
         Slider("overlap", "Subgroup 4, from least (0) to most (1)", steps(0, 1, 0.2), 1.0),
     ]
     return Definition("Who would respond to what", controls, view)

@@ -69,7 +69,7 @@ def trajectories(
     low, high = ax.get_ylim()
     if 0 < low < 0.6 * high:
         ax.set_ylim(0, high * 1.03)
-    ax.set(xlabel=time_label(design), ylabel=textwrap.fill(label, 42))
+    ax.set(xlabel=time_label(design), ylabel=textwrap.fill(label, 36))
     mark_decision(ax, design, "Response is assessed")
     if reach is None:
         _canvas.braid(ax, lines)
