@@ -13,6 +13,7 @@ from smartnb.model.checks import InputError
 
 REFUSED = 2
 FIT_TABLES = ("contrasts", "means", "coefficients", "cells")
+COLUMNS = ("id", "a1", "r", "a2", "occasion", "time")
 SIMULATION = ("trials", "alpha", "working", "imputations", "rng")
 Arguments = argparse.Namespace
 
@@ -55,12 +56,12 @@ def _show(args: Arguments) -> None:
 
 
 def _analyze(args: Arguments) -> None:
-    from smartnb.estimation.data import times_of
-
-    columns = _given(args, "id", "a1", "r", "a2", "y", "occasion", "covariates")
+    reading = _given(args, *COLUMNS, "y", "covariates", "missing", "sheet", "encoding", "decimal")
     if len(args.y or ()) == 1:
-        columns["y"] = args.y[0]
-    trial = sn.read_trial(args.data, **columns)
+        reading["y"] = args.y[0]
+    if args.coding:
+        reading["coding"] = dict(pair.partition("=")[::2] for pair in args.coding)
+    trial = sn.read_trial(args.data, **reading)
     if args.plan:
         if extra := _given(args, "times", "rerandomized", "p_first", "p_second"):
             flag = next(iter(extra)).replace("_", "-")
@@ -70,7 +71,8 @@ def _analyze(args: Arguments) -> None:
         options = _given(args, "rerandomized", "p_first", "p_second")
         if len(args.p_second or ()) == 1:
             options["p_second"] = args.p_second[0]
-        design = sn.Design(args.times or times_of(trial), args.decision, **options)
+        times = trial.groupby("occasion")["time" if "time" in trial else "occasion"].first()
+        design = sn.Design(args.times or times, args.decision, **options)
     options = _given(args, "working", "covariates", "link", "imputations", "bootstrap", "rng")
     fit = sn.fit(trial, design, **options)
     if args.plot:
@@ -202,9 +204,15 @@ def _add_analysis(analyze: argparse.ArgumentParser) -> None:
         "--p-second", type=float, nargs="+", metavar="P", help="the same, for all or for each group"
     )
     add = analyze.add_argument_group("columns, where they have other names").add_argument
-    for name in ("id", "a1", "r", "a2", "occasion"):
+    for name in COLUMNS:
         add(f"--{name}", metavar="COLUMN")
     add("--y", nargs="+", metavar="COLUMN", help="one if long, or one for each occasion if wide")
+    add = analyze.add_argument_group("where the file leaves doubt").add_argument
+    add("--coding", nargs="+", metavar="ROLE=LABEL", help="what is +1, as in a1=Phone r=remitted")
+    add("--missing", nargs="+", metavar="CODE", help="further codes for missing, such as -99")
+    add("--sheet", help="the sheet of a workbook")
+    add("--encoding", help="the code page, such as cp1251")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal point or comma")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

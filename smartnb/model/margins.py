@@ -106,7 +106,7 @@ class Continuous(Margin):
         self.jumps = special.ndtri(np.cumsum(self._mass)[:-1] / self._mass.sum())
         self.jumps = np.clip(self.jumps, -REACH, REACH)
         if stretches is None:
-            self.mean, self.variance = map(float, distribution.stats("mv"))
+            self.mean, self.variance = map(float, distribution.stats(moments="mv"))
         else:
             self.mean, self.variance = self._integrate()
 
@@ -179,7 +179,7 @@ def margin_of(distribution: Any) -> Margin:
             "distribution, such as scipy.stats.poisson(2.5)."
         )
     with np.errstate(all="ignore"):
-        mean, variance = distribution.stats("mv")
+        mean, variance = distribution.stats(moments="mv")
     if not (np.isfinite(mean) and 0 < variance < np.inf):
         raise InputError("these values give no finite mean and positive variance. Check them.")
     if not hasattr(distribution, "pmf"):

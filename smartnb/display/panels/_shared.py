@@ -10,7 +10,7 @@ from scipy import optimize, special
 
 from smartnb.display.interactive import Choice, Slider
 from smartnb.display.labels import capital, minus
-from smartnb.model.checks import InputError, share
+from smartnb.model.checks import MAX_PEOPLE, InputError, share
 from smartnb.model.dependence import STRUCTURES
 from smartnb.model.design import Cell
 from smartnb.model.margins import margin_of
@@ -44,6 +44,13 @@ def round_values(low: float, high: float, most: int) -> list[float]:
     ticks = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high)
     dust = 1e-9 * (high - low)
     return [float(f"{tick:.12g}") + 0.0 for tick in ticks if low - dust <= tick <= high + dust]
+
+
+def size_grid(plan: Plan, likely: float) -> list[int]:
+    """Round sizes for a power curve, to well past the `likely` one."""
+    # Each size of a curve is imputed afresh, so a plan with missing data gets only a few.
+    values = round_values(0, min(1.9 * likely, MAX_PEOPLE), 6 if plan.missing else 20)
+    return [int(n) for n in values if n >= 5 * len(plan.design.cells)]
 
 
 def figure(value: float) -> str:

@@ -24,11 +24,10 @@ from smartnb.display.panels._shared import (
     figure,
     likely_size,
     move_trials,
-    round_values,
+    size_grid,
     with_effect,
 )
 from smartnb.display.uncertainty import power_band
-from smartnb.model import checks
 from smartnb.model.plan import Plan
 from smartnb.planning.engine import Settings
 from smartnb.planning.power import simulate_power
@@ -38,9 +37,7 @@ from smartnb.planning.tally import doubts
 def define(plan: Plan, seed: int) -> Definition:
     """Effect, N and alpha, against the power for each of the plan's aims."""
     likely = likely_size(plan)
-    # Each size of a curve is imputed afresh, so a plan with missing data gets only a few.
-    values = round_values(0, min(1.9 * likely, checks.MAX_PEOPLE), 6 if plan.missing else 20)
-    sizes = [int(n) for n in values if n >= 5 * len(plan.design.cells)]
+    sizes = size_grid(plan, likely)
     start = min(sizes, key=lambda n: abs(n - likely))
     question, names = aim_names(plan.aims, plan.design)
     scaled = remember(lambda effect: with_effect(plan, effect))

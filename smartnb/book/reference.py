@@ -1,0 +1,110 @@
+"""The book's reference, made from the package's own docstrings, commands and limits."""
+
+import argparse
+import dataclasses
+import inspect
+import re
+import textwrap
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import smartnb
+
+_SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
+_LINE = 84  # characters of a signature that fit on one line
+
+
+def _prose(text: str) -> str:
+    return textwrap.dedent(text).strip().replace("``", "`")
+
+
+def _entries(text: str) -> str:
+    """The names of a Parameters or Returns section, each with its text, as a definition list."""
+    entries = re.findall(r"^(\S.*)\n((?:(?: +.*)?\n)*)", text + "\n", re.MULTILINE)
+    return "\n\n".join(
+        ", ".join(f"`{name.strip()}`" for name in names.split(","))
+        + "\n:   "
+        + textwrap.indent(_prose(words), "    ").lstrip()
+        for names, words in entries
+    )
+
+
+def _docstring(thing: Any) -> str:
+    summary, *parts = _SECTION.split(inspect.getdoc(thing) or "")
+    blocks = [_prose(summary)]
+    for title, text in zip(parts[::2], parts[1::2], strict=True):
+        if title == "Examples":
+            code = re.sub(r"^(>>>|\.\.\.) ?", "", text.strip(), flags=re.MULTILINE)
+            blocks.append(f"```python\n{code}\n```")
+        elif title == "Notes":
+            blocks.append(_prose(text))
+        else:
+            blocks += [f"**{title}**"] * (title != "Parameters") + [_entries(text)]
+    return "\n\n".join(blocks)
+
+
+def _signature(name: str, thing: Any) -> str:
+    """The call without its type annotations, which the text explains better."""
+    if inspect.isclass(thing) and issubclass(thing, smartnb.Family) and thing is not smartnb.Family:
+        words = [
+            f"{key}=..." if needed else f"{key}=None" for key, needed in thing.parameters().items()
+        ]
+    else:
+        bare = [
+            parameter.replace(annotation=parameter.empty)
+            for parameter in inspect.signature(thing).parameters.values()
+            if parameter.name != "self"
+        ]
+        words = [str(inspect.Signature(bare))[1:-1]]
+    return textwrap.fill(f"{name}({', '.join(words)})", _LINE, subsequent_indent="    ")
+
+
+def _members(kind: type) -> Iterator[str]:
+    """A line for each documented attribute and method."""
+    fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    for name, member in vars(kind).items():
+        if name.startswith("_") or name in fields or not inspect.getdoc(member):
+            continue
+        summary = " ".join(_prose(inspect.getdoc(member) or "").split("\n\n")[0].split())
+        if isinstance(member, property | cached_property):
+            yield f"- `{name}`: {summary}"
+        elif inspect.isfunction(member) or isinstance(member, staticmethod):
+            yield f"- `{' '.join(_signature(name, getattr(kind, name)).split())}`: {summary}"
+
+
+def _find(name: str) -> Any:
+    thing: Any = smartnb
+    for part in name.split("."):
+        thing = getattr(thing, part)
+    return thing
+
+
+def describe(*names: str) -> str:
+    """Markdown for public names such as "power" or "Plan.replace": heading, call and docstring."""
+    blocks = []
+    for name in names:
+        thing, anchor = _find(name), name.lower().replace(".", "-")
+        blocks.append(f"### `{name}` {{#api-{anchor} .unnumbered}}")
+        if not (inspect.isclass(thing) and issubclass(thing, Exception)):
+            call = name.lower() if name.startswith("Plan.") else f"sn.{name}"
+            blocks.append(f"```python\n{_signature(call, thing)}\n```")
+        blocks.append(_docstring(thing))
+    return "\n\n".join(blocks) + "\n"
+
+
+def members(kind: type, *, leave_out: tuple[str, ...] = (), about: bool = False) -> str:
+    """Markdown for what an object of `kind` offers; with `about`, after its own docstring."""
+    lines = [line for line in _members(kind) if re.split(r"\W", line[3:])[0] not in leave_out]
+    return "\n" + "\n\n".join([*[_docstring(kind)] * about, "\n".join(lines)]) + "\n"
+
+
+def commands(parser: argparse.ArgumentParser) -> str:
+    """Markdown for the help of every command."""
+    (choices,) = (action.choices for action in parser._actions if isinstance(action.choices, dict))
+    blocks = []
+    for name, command in choices.items():
+        command.formatter_class = lambda prog: argparse.HelpFormatter(prog, width=_LINE)
+        blocks.append(f"### `smartnb {name}` {{#command-{name} .unnumbered}}")
+        blocks.append(f"```text\n{command.format_help()}```")
+    return "\n\n".join(blocks) + "\n"

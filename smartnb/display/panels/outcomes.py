@@ -1,0 +1,92 @@
+"""What it costs to size a trial under a simpler family than the true one."""
+
+import numpy as np
+
+from smartnb.display.interactive import (
+    Axis,
+    Chart,
+    Choice,
+    Definition,
+    Line,
+    Points,
+    Rule,
+    Trials,
+    View,
+    remember,
+    steps,
+)
+from smartnb.display.interactive.chart import Mark
+from smartnb.display.palette import series
+from smartnb.display.panels._shared import (
+    TARGET,
+    changed,
+    likely_size,
+    move_trials,
+    size_grid,
+    zeros_change,
+    zeros_control,
+)
+from smartnb.display.uncertainty import power_band
+from smartnb.model.outcomes import Normal, Poisson
+from smartnb.model.plan import Plan
+from smartnb.model.response import Rates
+from smartnb.planning.engine import Settings
+from smartnb.planning.power import simulate_power
+from smartnb.planning.size import simulate_size
+from smartnb.planning.tally import doubts
+
+SHORT_CUTS = {
+    "poisson": "Poisson",
+    "first-sd": "Normal, with the first occasion's SD",
+    "true-sds": "Normal, with every true SD",
+}
+
+
+def _simplified(plan: Plan, short_cut: str) -> Plan:
+    """The plan with its own means, response rates and tau, under another family."""
+    sds = np.sqrt(plan.variances)
+    outcome = (
+        Poisson(means=plan.means)
+        if short_cut == "poisson"
+        else Normal(means=plan.means, sds=sds.iloc[0, 0] if short_cut == "first-sd" else sds)
+    )
+    return plan.replace(
+        outcome=outcome, response=Rates(*plan.response_rates.values()), tau=plan.tau
+    )
+
+
+def define(plan: Plan, seed: int) -> Definition:
+    """A short cut and the true share of zeros, against the power that the trial really has."""
+    aim, likely = plan.aims[0], likely_size(plan)
+    sizes = size_grid(plan, likely)
+    true_plan = remember(lambda zeros: changed(plan, **zeros_change(plan, zeros)))
+
+    def view(short_cut: str, trials: int, zeros: float | None = None) -> View:
+        truth, settings = true_plan(zeros), Settings(trials=trials, seed=seed, progress=False)
+        planned = simulate_size(_simplified(truth, short_cut), aim, TARGET, settings)
+        table = simulate_power(truth, aim, sorted({*sizes, planned.n}), settings).table
+        row, power = table[table["n"] == planned.n], table["power"].to_numpy()
+        low, high = power_band(power, trials)
+        marks: list[Mark] = [
+            Rule(y=TARGET, label="promised"),
+            Rule(x=planned.n),
+            Line(table["n"], power, "real power", series(0), low=low, high=high),
+            Points(row["n"], row["power"], color=series(0)),
+        ]
+        chart = Chart(Axis("People, N", 0), Axis("Power", 0, 1, format="{:.0%}"), marks)
+        readout = {
+            "N by the short cut": "{:,} ({:,} to {:,})".format(planned.n, *planned.interval),
+            "Its real power": f"{row['power'].iloc[0]:.1%} (± {196 * row['mc_se'].iloc[0]:.1f})",
+        }
+        note = "The band and the brackets are 95% Monte Carlo intervals."
+        return View(truth, [chart], readout, note, cautions=doubts(row, settings))
+
+    counts = plan.discrete and (plan.means > 0).all(axis=None)
+    controls = [
+        Choice("short_cut", "Sized as if it were", SHORT_CUTS, "poisson" if counts else "first-sd"),
+        *zeros_control(plan, steps(-0.2, 0.2, 0.1), live=steps(0.1, 0.8, 0.05)),
+    ]
+    trials = Trials(move=move_trials(plan, likely), page=1500)
+    return Definition(
+        "Sizing under the wrong family", controls, view, trials, subtitle=aim.label(plan.design)
+    )
