@@ -1,0 +1,111 @@
+"""Assurance, as the range of effects that seem possible widens and narrows."""
+
+import numpy as np
+import pandas as pd
+from scipy import interpolate
+
+from smartnb.display.interactive import (
+    Axis,
+    Bars,
+    Chart,
+    Definition,
+    Line,
+    Rule,
+    Slider,
+    Trials,
+    View,
+    remember,
+    steps,
+)
+from smartnb.display.labels import minus
+from smartnb.display.palette import GREY, series
+from smartnb.display.panels._shared import (
+    TARGET,
+    likely_size,
+    move_trials,
+    round_values,
+    with_effect,
+)
+from smartnb.model import checks
+from smartnb.model.checks import InputError
+from smartnb.model.plan import Plan
+from smartnb.planning.engine import Settings
+from smartnb.planning.power import simulate_power
+from smartnb.planning.tally import doubts
+
+STEP = 0.25  # power is simulated at multiples of this effect, and interpolated between them
+EFFECTS = 400  # spread evenly over the range
+BINS = np.linspace(0, 1, 21)
+
+
+def define(plan: Plan, seed: int) -> Definition:
+    """The smallest and largest effect, and N, against the assurance for the plan's first aim."""
+    likely, aim = likely_size(plan.replace(aims=plan.aims[:1])), plan.aims[0]
+    values = round_values(0, min(2.2 * likely, checks.MAX_PEOPLE), 12)
+    sizes = [int(n) for n in values if n >= 5 * len(plan.design.cells)]
+
+    @remember
+    def simulated(effect: float, settings: Settings, sizes: tuple[int, ...]) -> pd.DataFrame:
+        return simulate_power(with_effect(plan, effect), aim, sizes, settings).table
+
+    def view(smallest: float, largest: float, n: int, trials: int) -> View:
+        if not -2 <= smallest <= largest <= 4:
+            raise InputError(
+                f"The effect runs from {smallest:g} to {largest:g}, but `smallest` must not pass "
+                "`largest`, and both must be from -2 to 4."
+            )
+        settings = Settings(trials=trials, seed=seed, progress=False)
+        at = tuple(sorted({*sizes, n}))
+        first, last = np.floor(min(smallest, 1) / STEP), np.ceil(max(largest, 1) / STEP)
+        knots = STEP * np.arange(min(first, last - 1), last + 1)
+        grid = [simulated(float(effect), settings, at)["power"] for effect in knots]
+        effects = smallest + (largest - smallest) * (np.arange(EFFECTS) + 0.5) / EFFECTS
+        powers = interpolate.PchipInterpolator(knots, grid)(effects)  # (effects, sizes)
+        mean, (low, high) = powers.mean(axis=0), np.quantile(powers, [0.025, 0.975], axis=0)
+        own, k = simulated(1.0, settings, at), at.index(n)
+        marks = [
+            Line(at, own["power"], "Power as planned", GREY, dashed=True),
+            Line(at, mean, "Assurance", series(0), low=low, high=high),
+        ]
+        curve = Chart(
+            Axis("People, N", 0),
+            Axis("Chance of meeting the aim", 0, 1, format="{:.0%}"),
+            [Rule(y=TARGET), Rule(x=n, label=f"N = {n:,.0f}"), *marks],
+        )
+        shares = np.histogram(powers[:, k].clip(0, 1), BINS)[0] / EFFECTS
+        spread = Chart(
+            Axis("Power at this N", 0, 1, format="{:.0%}"),
+            Axis("Share of the possible effects", 0, format="{:.0%}"),
+            [Bars(BINS[1:] - 0.025, shares, color=series(0), width=0.045), Rule(x=TARGET)],
+        )
+        readout = {
+            "Power as planned": f"{own['power'][k]:.0%}",
+            "Assurance": f"{mean[k]:.0%}",
+            "95% interval for power": f"{low[k]:.0%} to {high[k]:.0%}",
+        }
+        note = (
+            "Every effect in the range is equally likely, and the band holds the power under 95% "
+            f"of them. Monte Carlo standard errors are at most {50 / trials**0.5:.1f} points."
+        )
+        return View(plan, [curve, spread], readout, note, cautions=doubts(own[k : k + 1], settings))
+
+    start = min(sizes, key=lambda n: abs(n - likely))
+    controls = [
+        Slider(
+            "smallest",
+            "Smallest effect, against the plan's",
+            steps(0, 1, STEP),
+            0.5,
+            format="{:.0%}",
+        ),
+        Slider(
+            "largest",
+            "Largest effect, against the plan's",
+            steps(1, 1.5, STEP),
+            1.5,
+            format="{:.0%}",
+        ),
+        Slider("n", "People, N", sizes, start, format="{:,.0f}"),
+    ]
+    title = f"Assurance for {minus(aim.label(plan.design))}"
+    return Definition(title, controls, view, Trials(move=move_trials(plan, likely), page=1500))

@@ -1,0 +1,128 @@
+"""A fitted pilot: observed against fitted distributions, and correlation against lag."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from smartnb.display.labels import capital, minus
+from smartnb.display.palette import ARMS, GREY, INK, PALE, legible, series
+from smartnb.display.plots import _canvas, draw
+from smartnb.estimation.pilot import PilotFit
+from smartnb.estimation.pilot.plans import matched
+from smartnb.estimation.pilot.sample import Stratum
+from smartnb.model import checks
+from smartnb.model.checks import InputError
+
+MOST_BARS = 30
+MOST_OCCASIONS = 6
+MISFIT = ARMS[-1][0]
+
+
+def _edges(y: np.ndarray, discrete: bool) -> np.ndarray:
+    """Bins over the body of the outcomes. The first and the last stand for the tails as well."""
+    low, high = np.quantile(y, [0.002, 0.99], method="nearest")
+    low, high = (
+        (y.min(), y.max()) if low == high or np.ptp(y) < MOST_BARS * discrete else (low, high)
+    )
+    if not discrete:
+        return np.linspace(low, high, 13)
+    width = np.ceil((high - low + 1) / MOST_BARS)
+    return np.arange(low, high + width + 1, width) - 0.5
+
+
+def _distribution(ax: Axes, fit: PilotFit, strata: list[Stratum], edges: np.ndarray) -> bool:
+    """One arm at one occasion: its response groups together. Returns whether the family fits."""
+    sample, inner = fit.sample, edges[1:-1]
+    observed, fitted = np.zeros((2, len(edges) - 1))
+    for stratum in strata:
+        y = sample.values(stratum)
+        observed += np.bincount(np.searchsorted(inner, y), minlength=len(observed))
+        below = sample.family.distribution(*matched(sample, fit.estimates, stratum)).cdf(inner)
+        fitted += len(y) * np.diff(below, prepend=0, append=1)
+    fits = all(fit.agreement["fits"].iloc[sample.modelled.index(stratum)] for stratum in strata)
+    middles, people = (edges[1:] + edges[:-1]) / 2, observed.sum()
+    ax.bar(middles, observed / people, 0.85 * np.diff(edges), color=PALE, label="Observed")
+    look: dict[str, Any] = {"color": series(0) if fits else MISFIT, "label": "Fitted"}
+    ax.plot(middles, fitted / people, "o-", markersize=2, linewidth=1.1, **look)
+    ax.xaxis.set_major_locator(MaxNLocator(4, integer=sample.family.discrete))
+    ax.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.tick_params(labelsize=8.5)
+    return fits
+
+
+def _distributions(fit: PilotFit, occasions: list[int]) -> Figure:
+    sample = fit.sample
+    panels: dict[tuple[int, int | None], list[Stratum]] = {}
+    for stratum in (s for s in sample.modelled if s.occasion in occasions):
+        panels.setdefault((stratum.occasion, stratum.a1), []).append(stratum)
+    columns = min(len(panels), 3 if len(panels) in (3, 5, 6, 9) else 4)
+    rows = -(-len(panels) // columns)
+    figure = _canvas.figure(7.4, 1.75 * rows + 0.8)
+    grid = figure.subplots(rows, columns, squeeze=False, sharex=True).ravel()
+    y = sample.y[:, occasions]
+    edges = _edges(y[~np.isnan(y)], sample.family.discrete)
+    for ax, ((occasion, a1), strata) in zip(grid, panels.items(), strict=False):
+        fits = _distribution(ax, fit, strata, edges)
+        ax.tick_params(labelbottom=True)
+        who = textwrap.fill(minus(capital(sample.who(a1, None))), 96 // columns)
+        title = f"{who}\nOccasion {occasion + 1}" + ("" if fits else ": no fit")
+        ax.set_title(title, fontsize=9, color=INK if fits else legible(MISFIT))
+    for ax in grid[len(panels) :]:
+        ax.set_visible(False)
+    words = f"Bars: the pilot. Lines: the fitted {sample.family.name}. End bars include the tails."
+    figure.suptitle(words, fontsize=9.5, color=GREY)
+    figure.supxlabel("Outcome")
+    figure.supylabel("Share of people")
+    return figure
+
+
+def _lags(fit: PilotFit, ax: Axes | None) -> Axes:
+    lags, sample = fit.lags, fit.sample
+    if lags.empty:
+        raise InputError("A pilot with one occasion has no correlations to draw.")
+    ax = _canvas.axes(ax, height=3.4)
+    ax.vlines(lags["lag"], lags["low"], lags["high"], color=INK, linewidth=1.2)
+    name = f"Fitted {sample.structure.label}"
+    lines = [
+        *ax.plot(
+            lags["lag"], lags["estimate"], "o", color=INK, label="Latent (polychoric)", zorder=3
+        ),
+        *ax.plot(lags["lag"], lags["fitted"], "_-", color=series(0), label=name),
+        *ax.plot(lags["lag"], lags["pearson"], "D", color=series(1), ms=4, label="Pearson"),
+    ]
+    ax.axhline(0, color=PALE, linewidth=1)
+    if len(lags) <= 12:
+        ax.set_xticks(lags["lag"], [f"{lag:g}" for lag in lags["lag"]])
+    ax.set(xlabel="Lag: the time between two occasions", ylabel="Correlation")
+    within = "response groups" if sample.groups[0][1] is not None else "arms"
+    ax.set_title(f"Within {within}, with 95% intervals", size=9.5, color=GREY)
+    _canvas.label_ends(ax, lines)
+    return ax
+
+
+@draw.register
+def _(
+    fit: PilotFit,
+    *,
+    kind: str = "distributions",
+    occasions: list[int] | None = None,
+    ax: Axes | None = None,
+) -> Figure | Axes:
+    if checks.choice("kind", kind, ("distributions", "lags")) == "lags":
+        return _lags(fit, ax)
+    if ax is not None:
+        raise InputError(
+            'The distributions need several axes. Leave out `ax`, or give kind="lags".'
+        )
+    count = len(fit.sample.times)
+    if occasions is None:  # all of them, or some spread evenly over a long study
+        return _distributions(
+            fit, sorted({round(j) for j in np.linspace(0, count - 1, MOST_OCCASIONS)})
+        )
+    chosen = occasions if checks.is_list(occasions) and len(occasions) else [occasions]
+    return _distributions(fit, [checks.whole("occasions", j, 1, count) - 1 for j in chosen])

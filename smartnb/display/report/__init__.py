@@ -1,0 +1,100 @@
+"""The written report: one self-contained document with the sample-size section of a protocol."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from smartnb.display.report.document import FORMATS
+from smartnb.display.report.sections import Findings, contents
+from smartnb.estimation.working import DEFAULT
+from smartnb.files.decoding import as_path
+from smartnb.files.plans import plan_text
+from smartnb.model import checks
+from smartnb.model.checks import InputError, Seed
+from smartnb.model.plan import Plan
+from smartnb.model.storage import write_whole
+from smartnb.planning.engine import Settings
+from smartnb.planning.power import simulate_power
+from smartnb.planning.size import MIN_MISSES, simulate_size
+from smartnb.planning.tally import doubts
+from smartnb.planning.tornado import Tornado, usual_variations, vary
+
+# For each row of the sensitivity table, with complete data and with imputation.
+SENSITIVITY_TRIALS, IMPUTED_TRIALS = 2000, 400
+
+
+def report(
+    plan: Plan,
+    out: str | os.PathLike[str],
+    *,
+    power: float = 0.8,
+    alpha: float = 0.05,
+    trials: int = 5000,
+    working: str = DEFAULT,
+    imputations: int | None = None,
+    rng: Seed = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Path:
+    """Size a trial for the plan's aims, and write it all up as one self-contained document.
+
+    It has a paragraph for a protocol, the design's diagram, the assumptions and what they imply,
+    the power curve, N with its Monte Carlo interval, a check of coverage at that N, a sensitivity
+    table, the citation, and the plan, seed and version that reproduce it.
+
+    Parameters
+    ----------
+    plan
+        A `Plan`. For other aims than its own, give `plan.replace(aims=[...])`.
+    out
+        The file, ending in .html or .md. Figures are inside it. If anything fails, an old file
+        stays whole.
+    power, alpha, trials, working, imputations, rng, workers, progress
+        As for `sample_size`, which gives the same N for the same seed. The sensitivity table is
+        the default of `tornado`, with at most 2,000 trials a row, or 400 with missing data.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> sn.report(sn.read_plan("engage"), "report.html", rng=1)
+    """
+    path, text = _checked(as_path("out", out)), plan_text(plan)
+    settings = Settings(
+        trials=trials,
+        seed=checks.seed_of(rng),
+        alpha=alpha,
+        working=working,
+        imputations=imputations,
+        workers=workers,
+        progress=progress,
+    )
+    size = simulate_size(plan, None, power, settings)
+    check = simulate_power(plan, None, size.n, settings).table
+    fewer = IMPUTED_TRIALS if plan.missing else SENSITIVITY_TRIALS
+    fewer = min(max(fewer, round(MIN_MISSES / (1 - size.target))), settings.trials)
+    sensitivity = vary(size, usual_variations(plan), replace(settings, trials=fewer))
+    # One aim may be sound at the trial's N and doubtful at its own, smaller one, or the reverse.
+    cautions = doubts(pd.concat([check, size.table]).drop_duplicates(["n", "aim"]), settings)
+    findings = Findings(size, check, Tornado(sensitivity, size), fewer, cautions, text, path.suffix)
+    write_whole(path, FORMATS[path.suffix.lower()](*contents(findings)))
+    for caution in cautions:
+        checks.warn(caution)
+    return path
+
+
+def _checked(path: Path) -> Path:
+    """Refuse a file that cannot be written, before any time is spent."""
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(
+            f"`out` is {str(path)!r}, but must end in .html or .md. For a PDF or a Word file, "
+            "write HTML, and print it or open it in Word."
+        )
+    if os.path.isdir(path) or not os.path.isdir(path.parent):
+        raise InputError(f"Cannot write {path}. Choose a file in a folder that exists.")
+    return path
