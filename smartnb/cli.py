@@ -51,6 +51,8 @@ def _power(args: Arguments) -> None:
 def _show(args: Arguments) -> None:
     plan = sn.read_plan(args.plan)
     if args.out:
+        if os.path.lexists(args.out):
+            raise InputError(f"{args.out} already exists. Give --out a new name, or delete it.")
         sn.write_plan(plan, args.out)
     print(plan)
 
@@ -154,7 +156,7 @@ def parser() -> argparse.ArgumentParser:
     add("--n", type=int, nargs="+", required=True, help="one or more numbers of people")
 
     add = command(_show, "what a plan implies", "plan").add_argument
-    add("--out", metavar="FILE", help="also write the plan to this file, to edit as your own")
+    add("--out", metavar="FILE", help="also write the plan to this new file, to edit as your own")
 
     analyze = command(_analyze, "analyse a trial's data", "--working --imputations --seed --json")
     _add_analysis(analyze)

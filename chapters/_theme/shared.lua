@@ -1,4 +1,4 @@
--- What both renderers add to a page: tidy warnings, spacing in maths, and the link to its notebook.
+-- What both renderers add to a page: tidy output, spacing in maths, and the link to its notebook.
 
 local function is_progress_bar(line)
   return line:match("%[[%d:]+<[%d:?]+,") or line:match("%[[%d:]+, +[%d.?]+ ?%a*/%a+%]")
@@ -34,7 +34,16 @@ local function sentence(message)
   return pandoc.Para(words)
 end
 
+-- Printed sentences may wrap. Printed tables, whose columns are spaced out, may not.
+local function wrap_sentences(div)
+  local aligned = false
+  div:walk({ CodeBlock = function(block) aligned = aligned or block.text:match("%S  +%S") end })
+  if not aligned then div.classes:insert("sentences") end
+  return div
+end
+
 local function tidy(div)
+  if div.classes:includes("cell-output-stdout") then return wrap_sentences(div) end
   if not div.classes:includes("cell-output-stderr") then return nil end
   local warnings = pandoc.List()
   div:walk({ CodeBlock = function(block) warnings:extend(messages(block.text)) end })

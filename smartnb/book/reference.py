@@ -5,6 +5,7 @@ import dataclasses
 import inspect
 import re
 import textwrap
+import typing
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -12,11 +13,13 @@ from typing import Any
 import smartnb
 
 _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
-_LINE = 84  # characters of a signature that fit on one line
+_LINE = 80  # characters of a signature that fit on one line
 
 
 def _prose(text: str) -> str:
-    return textwrap.dedent(text).strip().replace("``", "`")
+    """A docstring's text, with its quoted values as code, which keeps their quotes straight."""
+    text = textwrap.dedent(text).strip().replace("``", "`")
+    return re.sub(r'(`[^`]*`)|("[^"`]*")', lambda found: found[1] or f"`{found[2]}`", text)
 
 
 def _entries(text: str) -> str:
@@ -57,10 +60,12 @@ def _signature(name: str, thing: Any) -> str:
             if parameter.name != "self"
         ]
         words = [str(inspect.Signature(bare))[1:-1]]
-    return textwrap.fill(f"{name}({', '.join(words)})", _LINE, subsequent_indent="    ")
+    return textwrap.fill(
+        f"{name}({', '.join(words)})", _LINE, subsequent_indent="    ", break_on_hyphens=False
+    )
 
 
-def _members(kind: type) -> Iterator[str]:
+def _members(kind: type) -> Iterator[tuple[str, str]]:
     """A line for each documented attribute and method."""
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     for name, member in vars(kind).items():
@@ -68,9 +73,9 @@ def _members(kind: type) -> Iterator[str]:
             continue
         summary = " ".join(_prose(inspect.getdoc(member) or "").split("\n\n")[0].split())
         if isinstance(member, property | cached_property):
-            yield f"- `{name}`: {summary}"
+            yield name, f"- `{name}`: {summary}"
         elif inspect.isfunction(member) or isinstance(member, staticmethod):
-            yield f"- `{' '.join(_signature(name, getattr(kind, name)).split())}`: {summary}"
+            yield name, f"- `{' '.join(_signature(name, getattr(kind, name)).split())}`: {summary}"
 
 
 def _find(name: str) -> Any:
@@ -85,7 +90,7 @@ def describe(*names: str) -> str:
     blocks = []
     for name in names:
         thing, anchor = _find(name), name.lower().replace(".", "-")
-        blocks.append(f"### `{name}` {{#api-{anchor} .unnumbered}}")
+        blocks.append(f"### {name} {{#api-{anchor} .unnumbered}}")
         if not (inspect.isclass(thing) and issubclass(thing, Exception)):
             call = name.lower() if name.startswith("Plan.") else f"sn.{name}"
             blocks.append(f"```python\n{_signature(call, thing)}\n```")
@@ -93,10 +98,18 @@ def describe(*names: str) -> str:
     return "\n\n".join(blocks) + "\n"
 
 
-def members(kind: type, *, leave_out: tuple[str, ...] = (), about: bool = False) -> str:
-    """Markdown for what an object of `kind` offers; with `about`, after its own docstring."""
-    lines = [line for line in _members(kind) if re.split(r"\W", line[3:])[0] not in leave_out]
-    return "\n" + "\n\n".join([*[_docstring(kind)] * about, "\n".join(lines)]) + "\n"
+def members(kind: type, *, leave_out: str = "") -> str:
+    """Markdown for what an object of `kind` offers, but for the names in `leave_out`."""
+    lines = [line for name, line in _members(kind) if name not in leave_out.split()]
+    return "\n".join(["", "**Attributes and methods**", "", *lines, ""]) if lines else ""
+
+
+def result_of(name: str) -> str:
+    """Markdown for the object that the public function `name` returns."""
+    kind = typing.get_type_hints(_find(name))["return"]
+    about = _docstring(kind)
+    about = about.partition("\n\n")[2] if about.startswith("The result of") else about
+    return f"\n**The result**\n\n{about}\n{members(kind)}"
 
 
 def commands(parser: argparse.ArgumentParser) -> str:
@@ -105,6 +118,6 @@ def commands(parser: argparse.ArgumentParser) -> str:
     blocks = []
     for name, command in choices.items():
         command.formatter_class = lambda prog: argparse.HelpFormatter(prog, width=_LINE)
-        blocks.append(f"### `smartnb {name}` {{#command-{name} .unnumbered}}")
+        blocks.append(f"### smartnb {name} {{#command-{name} .unnumbered}}")
         blocks.append(f"```text\n{command.format_help()}```")
     return "\n\n".join(blocks) + "\n"

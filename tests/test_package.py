@@ -1,0 +1,68 @@
+"""The shape of the package: its layers, its public names, and what the README shows."""
+
+import ast
+import inspect
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import smartnb as sn
+
+ROOT = Path(__file__).parents[1]
+LAYERS = {"model": 0, "simulation": 1, "estimation": 1, "planning": 2, "files": 3, "display": 4}
+LAYERS |= {"book": 5, "cli": 5, "__main__": 6}
+
+
+def layer_of(name):
+    """The layer of a module of the package, or of one of its public names."""
+    return name if name in LAYERS else sn._MODULES.get(name, "model").split(".")[0]
+
+
+def test_imports_run_one_way():
+    for path in (ROOT / "smartnb").rglob("*.py"):
+        own = path.relative_to(ROOT / "smartnb").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if not isinstance(node, ast.Import | ast.ImportFrom) or own == "__init__":
+                continue
+            stem = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            assert not getattr(node, "level", 0), f"{path} has a relative import"
+            for package, *rest in ((stem + alias.name).split(".") for alias in node.names):
+                if package == "smartnb":
+                    used = layer_of(rest[0]) if rest else "display"
+                    allowed = used == own or LAYERS[used] < LAYERS[own] or own == "cli"
+                    assert allowed, f"{path} imports {used}"
+
+
+def test_sizing_a_trial_loads_no_plots_widgets_or_statsmodels(tmp_path):
+    code = (
+        "import sys, smartnb as sn\n"
+        "sn.sample_size(sn.read_plan('engage'), trials=100, rng=1)\n"
+        "print(*{'matplotlib', 'seaborn', 'ipywidgets', 'statsmodels'} & set(sys.modules))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, check=True
+    )
+    assert done.stdout.strip() == b""
+
+
+@pytest.mark.parametrize("name", sn.__all__)
+def test_every_public_name_is_documented_in_the_reference(name):
+    assert inspect.getdoc(getattr(sn, name))
+    reference = (ROOT / "chapters" / "reference.qmd").read_text(encoding="utf-8")
+    assert re.search(rf'["`](sn\.)?{name}["`.]', reference)
+
+
+def test_one_version():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert project["version"] == sn.__version__
+
+
+def test_the_readme_shows_the_real_output_of_its_example(capsys):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    code, shown = re.search(r"```python\n(.*?)```\s*```text\n(.*?)```", readme, re.DOTALL).groups()
+    exec(code, {})
+    assert capsys.readouterr().out == shown
