@@ -33,11 +33,6 @@ def engine() -> str:
     return digest([code, np.__version__, scipy.__version__])
 
 
-def is_foreign(kind: type) -> bool:
-    """Whether a class is the user's own."""
-    return kind.__module__.partition(".")[0] not in ("smartnb", "builtins", "abc", "typing")
-
-
 def described(thing: Any) -> Any:
     """A plan, an aim or settings, as plain values that are the same in every process."""
     if isinstance(thing, Plan):
@@ -73,10 +68,12 @@ def described(thing: Any) -> Any:
 
 
 def _kind(kind: type) -> list[Any]:
-    """A class by name, with the code of any methods that the user wrote."""
+    """A class by name, with the code of any methods that `engine` does not cover."""
+    covered = tuple(f"smartnb.{folder}." for folder in ENGINE)
     methods = {
         f"{parent.__name__}.{name}": described(member.__code__)
-        for parent in filter(is_foreign, kind.__mro__)
+        for parent in kind.__mro__
+        if not parent.__module__.startswith(covered)
         for name, value in vars(parent).items()
         if inspect.isfunction(member := getattr(value, "fget", value))
     }

@@ -147,8 +147,9 @@ def _packed(piece: Piece) -> bytes:
     plan = piece.plan
     parts: list[Any] = [getattr(plan, field.name) for field in dataclasses.fields(plan)]
     kinds = {kind for part in (*parts, *plan.aims, *piece.aims) for kind in type(part).__mro__}
-    names = {kind.__module__ for kind in kinds if fingerprint.is_foreign(kind)}
-    names = names & set(sys.modules) - set(cloudpickle.list_registry_pickle_by_value())
+    installed = {"smartnb", *sys.stdlib_module_names}
+    names = {kind.__module__ for kind in kinds if kind.__module__.split(".")[0] not in installed}
+    names = (names & set(sys.modules)) - set(cloudpickle.list_registry_pickle_by_value())
     for name in names:
         cloudpickle.register_pickle_by_value(sys.modules[name])
     try:

@@ -97,14 +97,14 @@ class ResultsFolder:
     def _read(self, name: str) -> dict[str, Any]:
         try:
             with (self.path / name).open("rb") as file:
-                record = json.loads(file.read(LARGEST))
-            version, content = record["format"], dict(record["content"])
-            whole = record["sha256"] == digest(content)
-        except (OSError, ValueError, KeyError, TypeError, RecursionError):
+                record = dict(json.loads(file.read(LARGEST)))
+        except (OSError, ValueError, TypeError, RecursionError):
             return {}
+        version, content = record.get("format"), record.get("content")
         if name == INDEX and isinstance(version, int) and version > FORMAT:
             raise InputError(
                 f"The results in {self.path} have format {version}, but this smartnb reads format "
                 f"{FORMAT}. Upgrade smartnb, or choose another `folder`."
             )
-        return content if whole and version == FORMAT else {}
+        whole = version == FORMAT and record.get("sha256") == digest(content)
+        return content if whole and isinstance(content, dict) else {}

@@ -93,6 +93,9 @@ def sweep(
     Plans run in local processes. To run them on a Dask cluster, start a `dask.distributed.Client`
     and call this within ``with joblib.parallel_config(backend="dask"):``.
 
+    `plot` draws the result in facets. Its options are ``where={"tau": 0.3}`` for a part,
+    ``lines="zeros"`` for the input that gets a line for each value, ``sizes=True`` and ``target=``.
+
     Parameters
     ----------
     plans
@@ -146,13 +149,14 @@ def sweep(
     parts, reused = run_pieces(pieces, folder=results, workers=workers, progress=progress)
 
     # An input can have the name of a result, as `low` has in `Between`.
-    taken = {"plan", *parts[0].columns, *parts[-1].columns}
+    taken = {"plan"}.union(*(part.columns for part in parts))
     columns = {key: f"plan_{key}" if key in taken else key for key in found[0].labels}
     starts = range(0, len(parts), len(found))
     tables = [_joined(found, columns, parts[start : start + len(found)]) for start in starts]
-    rows = pd.concat([table[["plan", "n", "aim", "coverage", "failed"]] for table in tables])
+    rows = pd.concat(tables, ignore_index=True)
     places = [f'{aim} in plan "{name}"' for aim, name in zip(rows.aim, rows.plan, strict=True)]
-    warn_of(rows.assign(aim=places).reset_index(drop=True), settings)
+    warn_of(rows.assign(aim=places), settings)
+    settings = settings.applied_to(next((p.plan for p in pieces if p.plan.missing), pieces[0].plan))
     named = {variant.name: variant.plan for variant in found}
     sizes = None if power is None else tables[-1]
     return Sweep(tables[0], sizes, named, tuple(columns.values()), settings, reused)
