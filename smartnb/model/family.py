@@ -47,7 +47,12 @@ class Family:
 
     #: Tables that are alternatives to each other, of which exactly one is given.
     spreads: ClassVar[tuple[str, ...]] = ()
+    #: The family in words; by default the name of its class.
+    label: ClassVar[str]
     inputs: Labelled
+
+    def __init_subclass__(cls, label: str | None = None) -> None:
+        cls.label = label or cls.__name__
 
     def __init__(self, **inputs: Table) -> None:
         given = {name: table for name, table in inputs.items() if table is not None}

@@ -24,7 +24,7 @@ def _probability(name: str, value: float) -> None:
         raise OutOfRange(name, f"a share must be above 0 and below 1.{percent_hint(value)}")
 
 
-class NegativeBinomial(Family):
+class NegativeBinomial(Family, label="negative binomial"):
     """An overdispersed count, with variance mean + dispersion x mean² (the paper's Equation 5).
 
     Parameters
@@ -102,7 +102,7 @@ class Poisson(Family):
         return stats.poisson(means)
 
 
-class Binary(Family):
+class Binary(Family, label="binary"):
     """An outcome that is 1 or 0.
 
     Parameters
@@ -116,7 +116,7 @@ class Binary(Family):
         return stats.binom(1, means)
 
 
-class BetaBinomial(Family):
+class BetaBinomial(Family, label="beta-binomial"):
     """A count with a ceiling, such as days out of 28, on which people differ.
 
     Parameters
@@ -188,7 +188,7 @@ class BetaBinomial(Family):
         return np.maximum(variances / (means * (1 - means / size)) - 1, 0) / (size - 1)
 
 
-class Normal(Family):
+class Normal(Family, label="normal"):
     """A continuous, symmetric outcome.
 
     Parameters
@@ -202,7 +202,7 @@ class Normal(Family):
         return stats.norm(means, sds)
 
 
-class Gamma(Family):
+class Gamma(Family, label="gamma"):
     """A continuous, positive outcome with a long right tail, such as a cost.
 
     Parameters

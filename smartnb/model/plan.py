@@ -14,7 +14,8 @@ from smartnb.model.calibration import Calibration, largest
 from smartnb.model.changes import changed
 from smartnb.model.checks import InputError
 from smartnb.model.dependence import Dependence
-from smartnb.model.design import ARMS, Design
+from smartnb.model.description import describe
+from smartnb.model.design import Design
 from smartnb.model.family import Family
 from smartnb.model.groups import Groups
 from smartnb.model.margins import Discrete, Interval, Margin
@@ -247,24 +248,7 @@ class Plan(Printable):
         return pd.DataFrame(rows, columns=["aim", "effect"])
 
     def _blocks(self) -> list[str | pd.DataFrame]:
-        design = self.design
-        rates = checks.listing(f"{self._rates[a]:.1%} to {design.first_name(a)}" for a in ARMS)
-        words = [
-            design.description,
-            f"{self.outcome_name or 'Outcome'}: {type(self.outcome).__name__}.",
-            f"Response is {self.response.description}: {rates}.",
-        ]
-        if self.dependence and design.occasions > 1:
-            label = self.dependence.label
-            words.append(f"Dependence is {label}, with tau {self.tau:.3f} (rho {self.rho:.3f}).")
-        if self.missing:
-            words.append(f"Missing data: {self.missing.description}.")
-        means = self.regimen_means.rename(index=design.regimen_name)
-        blocks: list[str | pd.DataFrame] = [self.title] if self.title else []
-        blocks += [" ".join(words), "Regimen means by occasion:", means]
-        if self.dispersions is not None:
-            blocks += ["Dispersions by occasion:", self.dispersions]
-        return [*blocks, self.effects]
+        return describe(self)
 
     def _key(self) -> tuple[Any, ...]:
         """What the plan says, however its tables were typed."""

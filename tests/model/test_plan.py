@@ -76,7 +76,14 @@ def test_a_plan_survives_pickling():
 
 def test_a_plan_prints_what_it_implies_and_keeps_a_title_as_text():
     plan = scenario(title="Days <b>dry</b> & *more*")
-    for expected in ("40.0% to +1", "1.917", "4.760", "1.960", "tau 0.520"):
+    for expected in (
+        "zeros 0.4 throughout",
+        "40.0% respond to +1",
+        "1.917",
+        "4.760",
+        "1.960",
+        "tau 0.520",
+    ):
         assert expected in repr(plan)
     assert plan._repr_markdown_().startswith(r"Days &lt;b&gt;dry&lt;/b&gt; &amp; \*more\*")
 
