@@ -89,9 +89,10 @@ class Ladder:
         new_group[:: y.shape[1]] = True
         new_value = new_group | (np.diff(y.ravel()[order], prepend=0) != 0)
         # Each person's group, and each person's tie, as its first rung and its number of rungs.
-        self._runs = np.empty((4, y.size), dtype=int)
-        self._runs[:, order] = [*_runs(new_group), *_runs(new_value)]
-        foot, height, first, tied = self._runs.reshape(4, *y.shape)
+        rung = np.empty_like(order)
+        rung[order] = np.arange(len(order))
+        self._runs = [run[rung] for run in (*_runs(new_group), *_runs(new_value))]
+        foot, height, first, tied = (run.reshape(y.shape) for run in self._runs)
         #: Normal scores of the ranks, with which no long tail can rule a regression.
         self.scores = (seen * special.ndtri((first - foot + tied / 2) / height)).astype(np.float32)
         self.varies = seen & (tied < height)
@@ -101,10 +102,12 @@ class Ladder:
 
         Rows may repeat the trials several times.
         """
-        foot, height, first, tied = self._runs[:, start % self.scores.size]
+        size, people = self.scores.size, self.scores.shape[1]
+        person = start - start // size * size  # much quicker than %
+        foot, height, first, tied = (run[person] for run in self._runs)
         score = special.ndtri((first - foot + tied * rng.random(len(start))) / height)
         rung = np.minimum((special.ndtr(score + shift) * height).astype(int), height - 1)
-        return start - start % self.scores.shape[1] + self._people[foot + rung]
+        return start // people * people + self._people[foot + rung]
 
 
 def _runs(begins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,17 +7,19 @@ from scipy import special
 
 from smartnb.model import checks
 from smartnb.model.checks import InputError
-from smartnb.model.design import Design
+from smartnb.model.design import ARMS, Design
 
 MAX_MISSING = 0.9
 
 
-def _lost_share(name: str, value: float) -> None:
-    if not 0 <= checks.number(name, value) <= MAX_MISSING:
+def _lost_share(given: float) -> float:
+    share = checks.number("share", given)
+    if not 0 <= share <= MAX_MISSING:
         raise InputError(
-            f"`{name}` is {value:g}, but the share missing must be from 0 to {MAX_MISSING}."
-            f"{checks.percent_hint(value)}"
+            f"`share` is {share:g}, but the share missing must be from 0 to {MAX_MISSING}."
+            f"{checks.percent_hint(share)}"
         )
+    return share
 
 
 class Missing:
@@ -55,12 +57,17 @@ class MCAR(Missing):
     """Each outcome after baseline is missing, completely at random, with probability `share`.
 
     Response and second treatment are still recorded.
+
+    Parameters
+    ----------
+    share
+        The share of those outcomes that is missing, up to 0.9.
     """
 
     share: float
 
     def __post_init__(self) -> None:
-        _lost_share("share", self.share)
+        object.__setattr__(self, "share", _lost_share(self.share))
 
     @property
     def description(self) -> str:
@@ -83,9 +90,9 @@ class MAR(Missing):
     Parameters
     ----------
     cutoff
-        The paper's ω.
+        The paper's ω. For a count, 1 marks the people whose baseline is zero.
     intercept, baseline, treatment, interaction
-        The paper's γ0, γ1, γ2 and γ3.
+        The paper's γ0, γ1, γ2 and γ3. With an `intercept` of 1.4 alone, 80% are observed.
     """
 
     cutoff: float
@@ -96,7 +103,19 @@ class MAR(Missing):
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            checks.number(name, value)
+            object.__setattr__(self, name, checks.number(name, value))
+        least = self._chance(np.array([[0], [1]]), np.array(ARMS)).min()
+        if least > MAX_MISSING:
+            raise InputError(
+                f"With `intercept` {self.intercept:g}, at least {least:.0%} of outcomes would be "
+                f"missing in every group, and the limit is {MAX_MISSING:.0%}. The log odds are "
+                "those of being observed, so raise it."
+            )
+
+    def _chance(self, low: np.ndarray, a1: np.ndarray) -> np.ndarray:
+        """The chance that an outcome is missing."""
+        odds = self.intercept + self.baseline * low + (self.treatment + self.interaction * low) * a1
+        return special.expit(-odds)
 
     @property
     def description(self) -> str:
@@ -116,9 +135,7 @@ class MAR(Missing):
     def lose(
         self, design: Design, a1: np.ndarray, y: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        low = y[..., 0] < self.cutoff
-        odds = self.intercept + self.baseline * low + (self.treatment + self.interaction * low) * a1
-        return _at_random(design, special.expit(-odds)[..., None], y, rng)
+        return _at_random(design, self._chance(y[..., 0] < self.cutoff, a1)[..., None], y, rng)
 
 
 @dataclass(frozen=True)
@@ -127,12 +144,17 @@ class Dropout(Missing):
 
     Someone who is not seen at the decision has no response and no second treatment. Where there is
     no occasion between the randomisations, half of those lost by the next occasion leave so early.
+
+    Parameters
+    ----------
+    share
+        The share of people who are not seen at the last occasion, up to 0.9.
     """
 
     share: float
 
     def __post_init__(self) -> None:
-        _lost_share("share", self.share)
+        object.__setattr__(self, "share", _lost_share(self.share))
 
     @property
     def description(self) -> str:

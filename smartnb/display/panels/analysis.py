@@ -1,0 +1,49 @@
+"""The sandwich's interval beside the bootstrap's, in one simulated trial after another."""
+
+from smartnb.display.interactive import Axis, Chart, Definition, Points, Rule, Slider, View
+from smartnb.display.labels import aim_names
+from smartnb.display.palette import INK, series
+from smartnb.display.panels._shared import figure
+from smartnb.estimation.fit import fit
+from smartnb.model import checks
+from smartnb.model.aims import Compare, default_aims
+from smartnb.model.plan import Plan
+from smartnb.simulation.trial import simulate
+
+RESAMPLES = 1000
+METHODS = {"Sandwich": None, "Bootstrap": RESAMPLES}
+
+
+def define(plan: Plan, seed: int) -> Definition:
+    """The size of a complete trial, and which one is drawn, against its two intervals."""
+    design, complete = plan.design, plan.replace(missing=None) if plan.missing else plan
+    own = [aim for aim in plan.aims if isinstance(aim, Compare) and aim.tails == 2]
+    aims = own[:2] or default_aims(design)
+    _, names = aim_names(aims, design)
+
+    def view(n: int, draw: int) -> View:
+        rng = checks.stream(seed, checks.whole("draw", draw, 1, checks.MAX_TRIALS))
+        trial = simulate(complete, n, rng=rng)
+        fits = [fit(trial, design, bootstrap=count, rng=rng) for count in METHODS.values()]
+        charts, readout = [], {}
+        for aim, name in zip(aims, names, strict=True):
+            found = [one.compare(aim) for one in fits]
+            marks = [
+                Points([k], [c.estimate], color=series(k), low=[c.low], high=[c.high])
+                for k, c in enumerate(found)
+            ]
+            truth = Rule(y=plan.effect(aim), label="Truth", color=INK)
+            charts.append(Chart(Axis(names=tuple(METHODS)), Axis(name), [truth, *marks]))
+            for method, c in zip(METHODS, found, strict=True):
+                readout[f"{name}: {method.lower()}"] = f"{figure(c.low)} to {figure(c.high)}"
+        note = (
+            "95% intervals from one simulated trial with complete data; the bootstrap has "
+            f"{RESAMPLES:,} resamples. It follows the data's skew, so it need not be symmetric."
+        )
+        return View(plan, charts, readout, note)
+
+    controls = [
+        Slider("n", "People, N", [100, 200, 400], 100, live=range(100, 801, 50)),
+        Slider("draw", "Simulated trial", range(1, 6), 1, live=range(1, 51)),
+    ]
+    return Definition("Two intervals for one estimate", controls, view)

@@ -1,0 +1,91 @@
+"""How many more people missing data call for, against the usual rule of thumb."""
+
+import numpy as np
+
+from smartnb.display.interactive import (
+    Axis,
+    Chart,
+    Choice,
+    Definition,
+    Line,
+    Points,
+    Slider,
+    Trials,
+    View,
+    remember,
+    steps,
+)
+from smartnb.display.interactive.chart import Mark
+from smartnb.display.labels import aim_names
+from smartnb.display.palette import GREY, series
+from smartnb.display.uncertainty import Z
+from smartnb.model.checks import InputError
+from smartnb.model.missing import MCAR, MECHANISMS
+from smartnb.model.plan import Plan
+from smartnb.planning.engine import IMPUTATIONS, Settings, run
+from smartnb.planning.power import questions_of
+from smartnb.simulation.paths import Paths
+
+PEOPLE = 300
+KINDS = {"dropout": "People drop out", "mcar": "Single visits are missed"}
+
+
+def define(plan: Plan, seed: int) -> Definition:
+    """The kind and amount of missing data, and tau, against the variance that they add."""
+    _, names = aim_names(plan.aims, plan.design)
+    correlated = remember(lambda tau: plan if tau in (None, plan.tau) else plan.replace(tau=tau))
+
+    def view(kind: str, share: float, trials: int, tau: float | None = None) -> View:
+        moved = correlated(tau).replace(missing=MECHANISMS[kind](share))  # type: ignore[call-arg]
+        settings = Settings(trials=trials, seed=seed, progress=False)
+        blocks = run(Paths(moved), questions_of(moved, None), [PEOPLE], settings)
+        fitted, *_, lost = np.concatenate(list(blocks), axis=-1)[:, :, 0]  # (aims, trials)
+        if fitted.sum(axis=1).min() < 2:
+            raise InputError(f"Trials of {PEOPLE} people with so much missing cannot be fitted.")
+        shares = np.linspace(0, max(share, 0.5), 21)
+        marks: list[Mark] = [
+            Line(shares, shares / (1 - shares), "Rule of thumb", GREY, dashed=True)
+        ]
+        readout = {"Rule of thumb: more people": f"{share / (1 - share):.0%}"}
+        for k, name in enumerate(names):
+            information = lost[k, fitted[k] > 0]
+            # N must grow as the variance does, and Rubin's rules say by how much that is.
+            extra = information / (1 - information)
+            mean, reach = extra.mean(), Z * extra.std(ddof=1) / np.sqrt(len(extra))
+            marks.append(
+                Points([share], [mean], name, series(k), low=[mean - reach], high=[mean + reach])
+            )
+            readout[f"{name}: more people"] = f"{mean:.0%}"
+            readout[f"{name}: missing information"] = f"{information.mean():.0%}"
+        chart = Chart(
+            Axis("Share missing at the last occasion", 0, format="{:.0%}"),
+            Axis("More people needed", 0, format="{:.0%}"),
+            marks,
+        )
+        note = (
+            f"Each dot is the rise in variance in trials of {PEOPLE} people with {IMPUTATIONS} "
+            "imputations, with its 95% Monte Carlo interval. It is a guide: size the trial itself "
+            "with sample_size."
+        )
+        failed = int(trials - fitted.sum(axis=1).min())
+        cautions = [f"{failed:,} of {trials:,} trials could not be fitted."] if failed else []
+        return View(moved, [chart], readout, note, cautions=cautions)
+
+    share = getattr(plan.missing, "share", 0.3)
+    controls: list[Slider | Choice] = [
+        Choice(
+            "kind", "What goes missing", KINDS, "mcar" if type(plan.missing) is MCAR else "dropout"
+        ),
+        Slider(
+            "share",
+            "Share missing at the last occasion",
+            steps(0.1, 0.5, 0.1),
+            share,
+            format="{:.0%}",
+            live=steps(0.05, 0.6, 0.05),
+        ),
+    ]
+    if plan.design.occasions > 1:
+        label, live = "Correlation, tau", steps(0, 0.8, 0.1)
+        controls.append(Slider("tau", label, [0, 0.7], plan.tau, format="{:.2f}", live=live))
+    return Definition("What missing data cost", controls, view, Trials(80, 100, 1000))
