@@ -27,9 +27,9 @@ class Assurance(Printable):
     `assurance`, and the powers `low` and `high` between which 95% of the plans lie.
 
     `details` has the same rows. `mc_se` is the Monte Carlo standard error of the assurance, which
-    for drawn plans includes that of drawing them. `wrong_way` is the part of the assurance that
-    comes from two-sided rejections against the direction of the plans' mean effect. `coverage` and
-    `failed` are as in `power`, over all the trials.
+    for drawn plans includes that of drawing them, and errs on the large side. `wrong_way` is the
+    part of the assurance that comes from two-sided rejections against the direction of the plans'
+    mean effect. `coverage` and `failed` are as in `power`, over all the trials.
 
     `powers` has each `plan`'s `effect` and `power` in each of those rows, with the noise removed as
     far as it can be, and the share of its own trials that met the aim, `simulated`.
@@ -121,7 +121,7 @@ def assurance(
     -----
     The interval runs from the 2.5% to the 97.5% quantile of the plans' true powers. It shows doubt
     about the plan, and does not shrink with more trials. The plans' simulated powers would give too
-    wide an interval, so their binomial noise is removed first: see `Assurance.powers`.
+    wide an interval, so their binomial noise is removed first.
 
     As in `power`, a two-sided test succeeds when it rejects in either direction, even under a plan
     in which the other treatment is the better one. `details["wrong_way"]` is that part of the

@@ -55,9 +55,12 @@ def _humps(likelihood: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
     at, weights = np.array([logs.sum(axis=0).argmax()]), np.ones(1)
     for _ in range(min(MAX_HUMPS, len(logs))):
         for _ in range(25):  # EM
+            before = weights
             parts = likelihood[:, at] * weights  # (plans, humps)
             parts /= parts.sum(axis=1, keepdims=True)
             at, weights = (parts.T @ logs).argmax(axis=1), parts.mean(axis=0)
+            if np.abs(weights - before).max() < 1e-3:
+                break
         fitted = likelihood[:, at] @ weights
         yield -2 * np.log(fitted).sum(), np.bincount(at, weights, GRID)
         gain = np.log(0.9 * fitted[:, None] + 0.1 * likelihood[:, ::4]).sum(axis=0)
@@ -68,16 +71,40 @@ def _blurred(values: np.ndarray, width: float) -> np.ndarray:
     return ndimage.gaussian_filter1d(values, width, mode="constant") if width else values
 
 
-def _prior(likelihood: np.ndarray, noise: float) -> np.ndarray:
-    """The law of the remainders along the grid. `noise` is a typical one's error, in steps."""
+def _prior(likelihood: np.ndarray, noise: float) -> tuple[float, np.ndarray]:
+    """The BIC and the law of the remainders along the grid. `noise` is their error, in steps."""
     best, prior = np.inf, np.ones(GRID)
     for width in (0, *(w for w in noise * 0.35 * 1.5 ** np.arange(9) if w < GRID / 8)):
-        humps = _humps(np.maximum(_blurred(likelihood, width), 1e-200))
+        humps, last = _humps(np.maximum(_blurred(likelihood, width), 1e-200)), np.inf
         for extra, (deviance, weights) in enumerate(humps):
             score = deviance + (2 * extra + (width > 0)) * _penalty(len(likelihood))
-            if score < best:
+            if score >= last:
+                break
+            if (last := score) < best:
                 best, prior = score, _blurred(weights, width)
-    return prior
+    return best, prior
+
+
+def _posterior(
+    successes: np.ndarray, trials: np.ndarray, trend: np.ndarray, scale: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """With remainders in proportion to `scale`: the BIC, and each plan's probits and weights."""
+    remainder = (special.ndtri((successes + 0.5) / (trials + 1)) - trend) / scale
+    # A plan that always or never succeeded says only that its power lies beyond some bound.
+    remainder = np.where(successes == trials, np.maximum(remainder, 0), remainder)
+    remainder = np.where(successes == 0, np.minimum(remainder, 0), remainder)
+    noise = 1.4 / np.sqrt(np.median(trials))
+    grid, step = np.linspace(
+        remainder.min() - 4 * noise, remainder.max() + 4 * noise, GRID, retstep=True
+    )
+    probit = trend[:, None] + scale[:, None] * grid  # (plans, GRID)
+    logs = successes[:, None] * special.log_ndtr(probit)
+    logs += (trials - successes)[:, None] * special.log_ndtr(-probit)
+    peaks = logs.max(axis=1, keepdims=True)
+    likelihood = np.exp(logs - peaks)
+    score, prior = _prior(likelihood, noise / step)
+    # The floor lets a plan that no hump explains keep its own result.
+    return score - 2 * peaks.sum(), probit, likelihood * (prior + 1e-9)
 
 
 def plausible_powers(
@@ -87,20 +114,11 @@ def plausible_powers(
     if len(trials) == 1:
         return np.full((1, SAMPLES), successes / trials)
     trend = _trend(successes, trials, special.ndtri(large_sample).clip(-REACH, REACH))
-    observed = special.ndtri((successes + 0.5) / (trials + 1))
-    # A plan that always or never succeeded says only that its power lies beyond some bound.
-    remainder = observed - trend
-    remainder = np.where(successes == trials, np.maximum(remainder, 0), remainder)
-    remainder = np.where(successes == 0, np.minimum(remainder, 0), remainder)
-    noise = 1.4 / np.sqrt(np.median(trials))
-    grid, step = np.linspace(
-        remainder.min() - 4 * noise, remainder.max() + 4 * noise, GRID, retstep=True
-    )
-    probit = trend[:, None] + grid  # (plans, GRID)
-    logs = successes[:, None] * special.log_ndtr(probit)
-    logs += (trials - successes)[:, None] * special.log_ndtr(-probit)
-    likelihood = np.exp(logs - logs.max(axis=1, keepdims=True))
-    # The floor lets a plan that no hump explains keep its own result.
-    posterior = np.cumsum(likelihood * (_prior(likelihood, noise / step) + 1e-9), axis=1)
-    picks = [np.searchsorted(row, rng.random(SAMPLES) * row[-1]) for row in posterior]
+    # What large samples leave out may shift the probit or, like missing data, shrink the test's
+    # statistic, which is about the probit plus 2.
+    statistic = np.maximum(trend + 2, 0.3)
+    scales = (np.ones(len(trend)), statistic / np.median(statistic))
+    fits = [_posterior(successes, trials, trend, scale) for scale in scales]
+    _, probit, weights = min(fits, key=lambda fit: fit[0])
+    picks = [np.searchsorted(row, rng.random(SAMPLES) * row[-1]) for row in weights.cumsum(axis=1)]
     return special.ndtr(np.take_along_axis(probit, np.array(picks), axis=1))

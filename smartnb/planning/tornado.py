@@ -25,6 +25,7 @@ from smartnb.planning.workers import progress_bar
 
 #: For each input and each of its values, both in words, what to replace in the plan.
 Variations = Mapping[str, Mapping[str, Mapping[str, Any]]]
+MISSING = "share missing"
 COLUMNS = ["input", "value", "n", "low", "high", "refused"]
 
 
@@ -168,7 +169,7 @@ def usual_variations(plan: Plan) -> Variations:
             moved = dataclasses.replace(rates, plus=float(plus), minus=float(minus))
             found["response rates"][f"{plus:.0%} and {minus:.0%}"] = {"response": moved}
     if (share := getattr(plan.missing, "share", None)) is not None:
-        found["share missing"] = _either_side("missing_share", share, 0, MAX_MISSING)
+        found[MISSING] = _either_side("missing_share", share, 0, MAX_MISSING)
     return found
 
 

@@ -6,10 +6,10 @@ from scipy import interpolate
 
 from smartnb.display.interactive import (
     Axis,
-    Bars,
     Chart,
     Definition,
     Line,
+    Points,
     Rule,
     Slider,
     Trials,
@@ -35,13 +35,12 @@ from smartnb.planning.tally import doubts
 
 STEP = 0.25  # power is simulated at multiples of this effect, and interpolated between them
 EFFECTS = 400  # spread evenly over the range
-BINS = np.linspace(0, 1, 21)
 
 
 def define(plan: Plan, seed: int) -> Definition:
     """The smallest and largest effect, and N, against the assurance for the plan's first aim."""
     likely, aim = likely_size(plan.replace(aims=plan.aims[:1])), plan.aims[0]
-    values = round_values(0, min(2.2 * likely, checks.MAX_PEOPLE), 12)
+    values = round_values(0, min(2.2 * likely, checks.MAX_PEOPLE), 16)
     sizes = [int(n) for n in values if n >= 5 * len(plan.design.cells)]
 
     @remember
@@ -72,11 +71,15 @@ def define(plan: Plan, seed: int) -> Definition:
             Axis("Chance of meeting the aim", 0, 1, format="{:.0%}"),
             [Rule(y=TARGET), Rule(x=n, label=f"N = {n:,.0f}"), *marks],
         )
-        shares = np.histogram(powers[:, k].clip(0, 1), BINS)[0] / EFFECTS
+        shown = np.linspace(0, EFFECTS - 1, 21).astype(int)
         spread = Chart(
+            Axis("Effect, against the plan's", format="{:.0%}"),
             Axis("Power at this N", 0, 1, format="{:.0%}"),
-            Axis("Share of the possible effects", 0, format="{:.0%}"),
-            [Bars(BINS[1:] - 0.025, shares, color=series(0), width=0.045), Rule(x=TARGET)],
+            [
+                Rule(y=float(mean[k]), label="Assurance", color=series(0)),
+                Line(effects[shown], powers[shown, k], color=series(0)),
+                Points([1], [own["power"][k]], color=GREY),
+            ],
         )
         readout = {
             "Power as planned": f"{own['power'][k]:.0%}",

@@ -17,34 +17,37 @@ from smartnb.estimation.pilot.sample import Stratum
 from smartnb.model import checks
 from smartnb.model.checks import InputError
 
-MOST_BARS = 30
+MOST_BARS = 42
 MOST_OCCASIONS = 6
 MISFIT = ARMS[-1][0]
 
 
-def _edges(y: np.ndarray, discrete: bool) -> np.ndarray:
-    """Bins over the body of the outcomes. The first and the last stand for the tails as well."""
-    low, high = np.quantile(y, [0.002, 0.99], method="nearest")
-    low, high = (
-        (y.min(), y.max()) if low == high or np.ptp(y) < MOST_BARS * discrete else (low, high)
-    )
-    if not discrete:
-        return np.linspace(low, high, 13)
+def _edges(fit: PilotFit, strata: list[Stratum]) -> np.ndarray:
+    """Bins over the body of the outcomes and of the fit, which may spill past a ceiling."""
+    sample = fit.sample
+    y = np.concatenate([sample.values(stratum) for stratum in strata])
+    fitted = [sample.family.distribution(*matched(sample, fit.estimates, s)) for s in strata]
+    ends = np.ravel([np.quantile(y, [0.005, 0.99]), *(one.ppf([0.03, 0.97]) for one in fitted)])
+    low, high = ends.min(), ends.max()
+    if not sample.family.discrete:
+        return np.linspace(low, high, 16)
+    low, high = np.floor(low), max(np.ceil(high), np.floor(low) + 1)
     width = np.ceil((high - low + 1) / MOST_BARS)
     return np.arange(low, high + width + 1, width) - 0.5
 
 
 def _distribution(ax: Axes, fit: PilotFit, strata: list[Stratum], edges: np.ndarray) -> bool:
     """One arm at one occasion: its response groups together. Returns whether the family fits."""
-    sample, inner = fit.sample, edges[1:-1]
+    sample, people = fit.sample, 0
     observed, fitted = np.zeros((2, len(edges) - 1))
     for stratum in strata:
         y = sample.values(stratum)
-        observed += np.bincount(np.searchsorted(inner, y), minlength=len(observed))
-        below = sample.family.distribution(*matched(sample, fit.estimates, stratum)).cdf(inner)
-        fitted += len(y) * np.diff(below, prepend=0, append=1)
+        below = sample.family.distribution(*matched(sample, fit.estimates, stratum)).cdf(edges)
+        observed += np.histogram(y, edges)[0]
+        fitted += len(y) * np.diff(below)
+        people += len(y)
     fits = all(fit.agreement["fits"].iloc[sample.modelled.index(stratum)] for stratum in strata)
-    middles, people = (edges[1:] + edges[:-1]) / 2, observed.sum()
+    middles = (edges[1:] + edges[:-1]) / 2
     ax.bar(middles, observed / people, 0.85 * np.diff(edges), color=PALE, label="Observed")
     look: dict[str, Any] = {"color": series(0) if fits else MISFIT, "label": "Fitted"}
     ax.plot(middles, fitted / people, "o-", markersize=2, linewidth=1.1, **look)
@@ -62,19 +65,19 @@ def _distributions(fit: PilotFit, occasions: list[int]) -> Figure:
         panels.setdefault((stratum.occasion, stratum.a1), []).append(stratum)
     columns = min(len(panels), 3 if len(panels) in (3, 5, 6, 9) else 4)
     rows = -(-len(panels) // columns)
-    figure = _canvas.figure(7.4, 1.75 * rows + 0.8)
+    figure = _canvas.figure(7.4, max(1.75 * rows + 0.8, 2.9))
     grid = figure.subplots(rows, columns, squeeze=False, sharex=True).ravel()
-    y = sample.y[:, occasions]
-    edges = _edges(y[~np.isnan(y)], sample.family.discrete)
+    edges = _edges(fit, [stratum for strata in panels.values() for stratum in strata])
     for ax, ((occasion, a1), strata) in zip(grid, panels.items(), strict=False):
         fits = _distribution(ax, fit, strata, edges)
         ax.tick_params(labelbottom=True)
-        who = textwrap.fill(minus(capital(sample.who(a1, None))), 96 // columns)
-        title = f"{who}\nOccasion {occasion + 1}" + ("" if fits else ": no fit")
+        who = textwrap.fill(minus(capital(sample.who(a1, None))), 76 // columns)
+        lines = [f"Occasion {occasion + 1}" + ("" if fits else ": poor fit")]
+        title = "\n".join([who, *lines] if len(sample.arms) > 1 else lines)
         ax.set_title(title, fontsize=9, color=INK if fits else legible(MISFIT))
     for ax in grid[len(panels) :]:
         ax.set_visible(False)
-    words = f"Bars: the pilot. Lines: the fitted {sample.family.name}. End bars include the tails."
+    words = f"Bars: the pilot. Lines: the fitted {sample.family.name}. Far tails are not drawn."
     figure.suptitle(words, fontsize=9.5, color=GREY)
     figure.supxlabel("Outcome")
     figure.supylabel("Share of people")

@@ -29,7 +29,7 @@ def _(result: Tornado, *, ax: Axes | None = None) -> Axes:
                 color = series(2 if side > 0 else 1)
                 ax.barh(down, row.n - own, 0.8, left=own, color=color, alpha=0.8)
                 ax.hlines(down, row.low, row.high, color=INK, linewidth=1)
-                words, end = f"{value}: {row.n:,}", row.high if side > 0 else row.low
+                words, end = f"{value} → {row.n:,}", row.high if side > 0 else row.low
             ax.annotate(
                 words,
                 (end, down),
@@ -50,6 +50,6 @@ def _(result: Tornado, *, ax: Axes | None = None) -> Axes:
     ax.set(ylim=(down - 0.8, -0.8), xlabel=f"People needed for {100 * result.size.target:g}% power")
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     ax.grid(visible=False)
-    heading = f"As planned, N = {own:,}. Whiskers are 95% Monte Carlo intervals."
+    heading = f"Bars start from N = {own:,}. Whiskers are 95% Monte Carlo intervals."
     ax.set_title(heading, size=9.5, color=GREY)
     return ax

@@ -17,9 +17,9 @@ from smartnb.model.plan import Plan
 from smartnb.model.storage import write_whole
 from smartnb.planning.engine import Settings
 from smartnb.planning.power import simulate_power
-from smartnb.planning.size import MIN_MISSES, simulate_size
+from smartnb.planning.size import MIN_MISSES, SampleSize, simulate_size
 from smartnb.planning.tally import doubts
-from smartnb.planning.tornado import Tornado, usual_variations, vary
+from smartnb.planning.tornado import MISSING, Tornado, usual_variations, vary
 
 # For each row of the sensitivity table, with complete data and with imputation.
 SENSITIVITY_TRIALS, IMPUTED_TRIALS = 2000, 400
@@ -53,7 +53,8 @@ def report(
         stays whole.
     power, alpha, trials, working, imputations, rng, workers, progress
         As for `sample_size`, which gives the same N for the same seed. The sensitivity table is
-        the default of `tornado`, with at most 2,000 trials a row, or 400 with missing data.
+        the default of `tornado`, with at most 2,000 trials a row. With missing data, the share
+        missing is varied with 400 trials, and the other inputs are varied for complete data.
 
     Returns
     -------
@@ -76,16 +77,30 @@ def report(
     )
     size = simulate_size(plan, None, power, settings)
     check = simulate_power(plan, None, size.n, settings).table
-    fewer = IMPUTED_TRIALS if plan.missing else SENSITIVITY_TRIALS
-    fewer = min(max(fewer, round(MIN_MISSES / (1 - size.target))), settings.trials)
-    sensitivity = vary(size, usual_variations(plan), replace(settings, trials=fewer))
     # One aim may be sound at the trial's N and doubtful at its own, smaller one, or the reverse.
     cautions = doubts(pd.concat([check, size.table]).drop_duplicates(["n", "aim"]), settings)
-    findings = Findings(size, check, Tornado(sensitivity, size), fewer, cautions, text, path.suffix)
+    findings = Findings(size, check, _sensitivities(size, settings), cautions, text, path.suffix)
     write_whole(path, FORMATS[path.suffix.lower()](*contents(findings)))
     for caution in cautions:
         checks.warn(caution)
     return path
+
+
+def _sensitivities(size: SampleSize, settings: Settings) -> list[tuple[Tornado, int]]:
+    """One tornado, or two with missing data, and the trials behind each of its rows."""
+
+    def fewer(trials: int) -> Settings:
+        least = round(MIN_MISSES / (1 - size.target))
+        return replace(settings, trials=min(max(trials, least), settings.trials))
+
+    found, quick, variations = [], fewer(SENSITIVITY_TRIALS), dict(usual_variations(size.plan))
+    if size.plan.missing:
+        # Imputing for every row would take many minutes, so only the share missing is varied so.
+        own = {MISSING: variations.pop(MISSING)} if MISSING in variations else {}
+        slow = fewer(IMPUTED_TRIALS)
+        found = [(Tornado(vary(size, own, slow), size), slow.trials)] if own else []
+        size = simulate_size(size.plan.replace(missing=None), None, size.target, settings)
+    return [*found, (Tornado(vary(size, variations, quick), size), quick.trials)]
 
 
 def _checked(path: Path) -> Path:

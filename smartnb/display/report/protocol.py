@@ -223,8 +223,8 @@ def _method_words(size: SampleSize) -> str:
     missing = "The calculation makes no allowance for missing data or dropout."
     if plan.missing:
         missing = (
-            f"The number allows for {plan.missing.description}: each simulated trial was analysed "
-            f"by multiple imputation, with {settings.imputations} imputations."
+            f"The number allows for missing data ({plan.missing.description}): each simulated "
+            f"trial was analysed by multiple imputation, with {settings.imputations} imputations."
         )
     return (
         f"Following the approach of {CITED}, power was estimated from {settings.trials:,} "

@@ -14,7 +14,7 @@ from smartnb.display.report.protocol import number, percent
 from smartnb.model.aims import PickBest
 from smartnb.model.checks import listing
 from smartnb.model.design import ARMS, Design
-from smartnb.model.outcomes import Binary
+from smartnb.model.outcomes import FAMILIES, Binary
 from smartnb.model.plan import Plan
 from smartnb.model.response import Cutoff
 from smartnb.planning.size import SampleSize
@@ -31,8 +31,7 @@ class Findings:
 
     size: SampleSize
     check: pd.DataFrame
-    sensitivity: Tornado
-    sensitivity_trials: int
+    sensitivities: list[tuple[Tornado, int]]  # each with the trials behind its rows
     cautions: list[str]
     plan_text: str
     suffix: str
@@ -209,10 +208,9 @@ def _coverage(findings: Findings) -> Iterator[Block]:
     yield from (Aside(caution, "caution") for caution in findings.cautions)
 
 
-def _sensitivity(findings: Findings) -> Iterator[Block]:
-    table, size = findings.sensitivity.table, findings.size
-    yield Heading("Sensitivity")
-    own = pd.DataFrame([("As planned", "", size.n, *size.interval, "")], columns=table.columns)
+def _changes(tornado: Tornado, trials: int, start: str) -> Iterator[Block]:
+    table, size = tornado.table, tornado.size
+    own = pd.DataFrame([(start, "", size.n, *size.interval, "")], columns=table.columns)
     rows = pd.concat([own, table], ignore_index=True) if len(table) else own
     columns = {
         "Input": rows["input"].map(capital),
@@ -221,21 +219,35 @@ def _sensitivity(findings: Findings) -> Iterator[Block]:
         INTERVAL: _intervals(rows),
     }
     yield Table(
-        f"N for {percent(size.target)} power when one input changes and the others stay as "
-        f"planned, from {findings.sensitivity_trials:,} simulated trials for each change.",
+        f"N for {percent(size.target)} power when one input changes and the others stay as in the "
+        f"first row, from {trials:,} simulated trials for each change.",
         pd.DataFrame(columns),
     )
-    if "variances" in set(table["input"]) and isinstance(size.plan.response, Cutoff):
-        yield "The variances change with the means held, so the response rates move with them."
-    if any(isinstance(aim, PickBest) and aim.within for aim in size.aims):
-        yield "N for picking the best can jump, as a regimen comes near enough to count as best."
     for row in table[table["refused"] != ""].itertuples():
         yield f"There is no N with {row.input} {row.value}. {row.refused}"
-    if table["n"].notna().any():
+
+
+def _sensitivity(findings: Findings) -> Iterator[Block]:
+    plan, (*imputed, (tornado, trials)) = findings.size.plan, findings.sensitivities
+    yield Heading("Sensitivity")
+    for one, few in imputed:
+        yield from _changes(one, few, "As planned")
+    if plan.missing:
+        yield (
+            f"Missing data take N from {tornado.size.n:,} to {findings.size.n:,}. The sizes that "
+            "follow are for complete data, and need a like allowance."
+        )
+    yield from _changes(tornado, trials, "Complete data" if plan.missing else "As planned")
+    if "variances" in set(tornado.table["input"]) and isinstance(plan.response, Cutoff):
+        yield "The variances change with the means held, so the response rates move with them."
+    if any(isinstance(aim, PickBest) and aim.within for aim in plan.aims):
+        yield "N for picking the best can jump, as a regimen comes near enough to count as best."
+    if tornado.table["n"].notna().any():
         yield Picture.of(
-            findings.sensitivity,
-            "The same sizes, from the input that moves N most to the one that moves it least.",
-            f"Of the changes tried, that to the {table['input'].iloc[0]} moves N most.",
+            tornado,
+            f"The same sizes{', for complete data' * bool(plan.missing)}, from the input that "
+            "moves N most to the one that moves it least.",
+            f"Of the changes tried, that to the {tornado.table['input'].iloc[0]} moves N most.",
         )
 
 
@@ -249,15 +261,20 @@ def _reproduction(findings: Findings) -> Iterator[Block]:
         "imputations": settings.imputations,
         "seed": settings.seed,
     }
-    flags = " ".join(f"--{name} {value}" for name, value in options.items() if value is not None)
+    options = {name: value for name, value in options.items() if value is not None}
     yield Heading("To reproduce this report")
     yield (
         f"It was made by smartnb {smartnb.__version__} and NumPy {np.__version__}, with seed "
         f"{settings.seed}. Save this plan as plan.toml:"
     )
     yield Code(findings.plan_text, "toml")
-    if findings.plan_text.count('family = "custom:'):
-        yield "The plan's own family must be defined first, so call sn.report with these options:"
-    else:
+    if type(size.plan.outcome) in FAMILIES.values():
+        flags = " ".join(f"--{name} {value}" for name, value in options.items())
         yield "Then run:"
-    yield Code(f"smartnb report plan.toml --out report{findings.suffix} {flags}", "bash")
+        yield Code(f"smartnb report plan.toml --out report{findings.suffix} {flags}", "bash")
+        return
+    options["rng"] = options.pop("seed")
+    arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
+    yield f"Then define the family {type(size.plan.outcome).__name__} in Python, and run:"
+    call = f'sn.report(sn.read_plan("plan.toml"), "report{findings.suffix}", {arguments})'
+    yield Code(call, "python")

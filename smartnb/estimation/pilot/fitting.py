@@ -149,8 +149,8 @@ class PilotFit(Printable):
 def _bracketed(table: pd.DataFrame) -> list[str]:
     """Estimates with their intervals, all to the same decimal place."""
     rows = table[intervals.COLUMNS].to_numpy()
-    width = np.median(rows[:, 2] - rows[:, 1]) if len(rows) else 1
-    digits = int(np.clip(1 - np.floor(np.log10(width if width > 0 else 1)), 0, 8))
+    width = np.quantile(rows[:, 2] - rows[:, 1], 0.2) if len(rows) else 1
+    digits = int(np.clip(1 - np.floor(np.log10(width if 0 < width < np.inf else 1)), 0, 8))
     return ["{:,.{d}f} ({:,.{d}f} to {:,.{d}f})".format(*row, d=digits) for row in rows]
 
 
@@ -204,7 +204,8 @@ def fit_pilot(
     correlation would be biased upward. A plan takes rho, which is the more precise.
 
     Intervals are Wilson's for shares, bootstrap-t for means and standard deviations, and t on
-    Fisher's scale with a jackknife standard error for correlations.
+    Fisher's scale with a jackknife standard error for correlations. In a small pilot of a skewed
+    count, those for standard deviations and for tau cover somewhat less often than 95%.
 
     Examples
     --------

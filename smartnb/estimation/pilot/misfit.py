@@ -14,6 +14,7 @@ from smartnb.model.outcomes import BetaBinomial, NegativeBinomial, Poisson
 LEVEL = 0.02  # of false alarms in one pilot, shared among all the places that are checked
 # A large pilot shows departures too slight to matter. These are the least that are reported.
 SHARE_GAP, VARIANCE_RATIO, CORRELATION_GAP = 0.05, 1.25, 0.1
+NARROW, WIDE, CEILING, SHAPE = range(4)  # the kinds of fault
 LISTED = 3  # places that are described one by one
 
 
@@ -26,7 +27,7 @@ def _variance_fault(y: np.ndarray, variance: float, kurtosis: float, level: floa
 
 
 def _compare(sample: Sample, own: Estimates, stratum: Stratum) -> tuple[float, str, int]:
-    """The largest gap in cumulative share; what is wrong, if anything; and the variance's side."""
+    """The largest gap in cumulative share; what is wrong, if anything; and which kind of fault."""
     y, level = np.sort(sample.values(stratum)), LEVEL / len(sample.modelled)
     mean, spread = matched(sample, own, stratum)
     fitted, variance = sample.family.distribution(mean, spread), y.var(ddof=1)
@@ -46,12 +47,15 @@ def _compare(sample: Sample, own: Estimates, stratum: Stratum) -> tuple[float, s
             f"{mean:.3g} and variance {variance:.3g} where the family has "
             f"{'at least' if variance < reachable else 'at most'} {reachable:.3g}"
         )
-        return gap, words, int(np.sign(variance - reachable))
+        return gap, words, NARROW if variance < reachable else WIDE
+    beyond = float(fitted.sf(y[-1]))
+    if beyond > SHARE_GAP / 2 and (1 - beyond) ** len(y) < level:
+        return gap, f"no outcome is above {y[-1]:.4g}, where the family puts {beyond:.0%}", CEILING
     # The Dvoretzky-Kiefer-Wolfowitz bound holds for any distribution, counts included.
     if gap > max(np.sqrt(np.log(2 / level) / (2 * len(y))), SHARE_GAP):
         words = f"{seen[worst]:.0%} of outcomes are at most {at[worst]:.4g}"
-        return gap, f"{words} where the family has {expected[worst]:.0%}", 0
-    return gap, "", 0
+        return gap, f"{words} where the family has {expected[worst]:.0%}", SHAPE
+    return gap, "", SHAPE
 
 
 def of_family(sample: Sample, own: Estimates) -> tuple[pd.DataFrame, list[str]]:
@@ -70,11 +74,11 @@ def of_family(sample: Sample, own: Estimates) -> tuple[pd.DataFrame, list[str]]:
         rest = rest if len(rest) <= LISTED else [f"{len(rest)} more places: see `agreement`"]
         words.append(f"Nor does it fit at {checks.listing(rest, 'or')}.")
     sides, kind = {side for *_, side in found.values()}, sample.family.kind
-    if -1 in sides and kind in (NegativeBinomial, Poisson):
+    if {NARROW, CEILING} & sides and kind in (NegativeBinomial, Poisson):
         words.append("For a count with a ceiling, use sn.BetaBinomial with that ceiling as `size`.")
-    elif +1 in sides and kind is Poisson:
+    elif WIDE in sides and kind is Poisson:
         words.append("Use sn.NegativeBinomial: a Poisson plan would promise too much power.")
-    elif -1 in sides and kind is BetaBinomial:
+    elif NARROW in sides and kind is BetaBinomial:
         words.append("No count family has so little spread; sn.Normal does.")
     else:
         words.append("Plot the fit to judge the shape, and compare other families.")

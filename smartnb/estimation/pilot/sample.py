@@ -150,7 +150,7 @@ def sample_of(
     labels = pilot.attrs.get("coding", {}).get("a1", {}) if two else {}
     names = {a1: label for a1, label in labels.items() if isinstance(label, str)}
     arm = people.a1.astype(int) if two else np.ones(len(y), dtype=int)
-    when = None if decision is None else design.decision
+    when = None if decision is None and design.occasions > 1 else design.decision
     sample = Sample(y, arm, names, design.times, family, structure, response, when)
     _check_enough(sample)
     return sample

@@ -1,0 +1,169 @@
+import base64
+import re
+from html.parser import HTMLParser
+
+import matplotlib.pyplot as plt
+import pypandoc
+import pytest
+
+import smartnb as sn
+from smartnb.cli import main
+from smartnb.display.report import protocol
+from smartnb.files.plans import parse_plan
+from smartnb.model.storage import bundled
+
+pytestmark = pytest.mark.filterwarnings("ignore:Coverage is")
+OPTIONS = {"trials": 200, "rng": 7}
+TYPED = "Days <b>dry</b> & more"
+SMALL = sn.Plan(
+    sn.Design([0, 1], 1),
+    sn.Normal(means={"AB": [0, 0.7], "C": [0, 0.3], "DEF": [0, 0]}, sds=1),
+    sn.Rates(0.4, 0.5),
+    sn.AR1(rho=0.3),
+    aims=[sn.FirstStage()],
+)
+
+
+class Page(HTMLParser):
+    """A page's tags, its text by tag, and the addresses that it refers to."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.parts, self.addresses = [], [], []
+        self.feed(html)
+        self.text = " ".join(" ".join(text for _, text in self.parts).split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.addresses += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.parts.append((self.lasttag, data))
+
+    def inside(self, tag):
+        return [text for within, text in self.parts if within == tag and text.strip()]
+
+
+def written(plan, path, **options):
+    text = sn.report(plan, path, **(OPTIONS | options)).read_text(encoding="utf-8")
+    if path.suffix == ".md":
+        text = pypandoc.convert_text(text, "html", "commonmark+pipe_tables", ["--no-highlight"])
+    return Page(text)
+
+
+def paragraph(plan, **options):
+    size = sn.sample_size(plan, **(OPTIONS | options))
+    shared = {name: value for name, value in options.items() if name != "power"}
+    return protocol.paragraph(size, sn.power(plan, n=size.n, **(OPTIONS | shared)).table)
+
+
+def test_any_plan_has_every_part_and_the_numbers_of_sample_size(any_plan, tmp_path):
+    page = written(any_plan, tmp_path / "report.html")
+    size = sn.sample_size(any_plan, **OPTIONS)
+    assert f"N = {size.n:,} gives 80% power" in page.text
+    assert "Monte Carlo interval {:,} to {:,}".format(*size.interval) in page.text
+    for row in sn.power(any_plan, n=size.n, **OPTIONS).table.itertuples():
+        assert f"{row.power:.1%} ({100 * row.mc_se:.1f}) {row.coverage:.1%}" in page.text
+    smaller = sn.sample_size(any_plan.replace(effect_scale=0.8), **OPTIONS)
+    assert f"Effect 20% smaller {smaller.n:,}" in page.text
+    assert len(page.inside("h2")) == 9
+    assert f"smartnb {sn.__version__}" in page.text
+    assert parse_plan(page.inside("code")[0]) == any_plan
+    assert not re.search(r"\b(nan|None|inf)\b|<NA>", page.text)
+    assert all(address.startswith("data:") for address in page.addresses)
+    images = [base64.b64decode(address.split(",")[1]) for address in page.addresses[1:]]
+    assert [image[1:4] for image in images] == [b"PNG"] * 4
+    assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize("name", ["report.html", "report.md"])
+def test_what_a_user_typed_stays_text(tmp_path, name):
+    other = '"><script>x</script> $\\frac{$ *a* | [b](c) ```'
+    names = {"first_names": [TYPED, other], "second_names": [other, TYPED], "time_unit": TYPED}
+    plan = SMALL.replace(title=TYPED, outcome_name=other, **names)
+    page = written(plan, tmp_path / name)
+    assert not {"b", "script", "a"} & set(page.tags)
+    assert page.inside("h1") == [f"Sample size: {TYPED}"]
+    assert {TYPED, other} <= {" ".join(text.split()) for text in page.inside("td")}
+    assert f"The outcome, {other}, is measured at {TYPED} 0 and 1." in page.text
+    assert parse_plan(page.inside("code")[0]) == plan
+    assert page.tags.count("img") == 4
+
+
+def test_the_command_in_a_report_without_a_seed_writes_it_again(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = written(SMALL, tmp_path / "first.html", rng=None, power=0.9, working="unstructured")
+    text, command = page.inside("code")
+    (tmp_path / "plan.toml").write_text(text)
+    assert not main(command.split()[1:])
+    assert (tmp_path / "report.html").read_bytes() == (tmp_path / "first.html").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("aim", "words"),
+    [
+        (
+            sn.Compare((1, 1), (-1, 1), on="auc"),
+            "difference of 0.35 in the area under the mean curve from time 0 to time 1 between the "
+            "regimen “first treatment +1, then second treatment +1 for non-responders” and",
+        ),
+        (
+            sn.Compare((-1, 1), (1, 1), alternative="less"),
+            "by a one-sided test at the 2.5% level, if the true difference is -0.7.",
+        ),
+        (
+            sn.Compare((-1, 1), (-1, -1), alternative="greater", margin=0.5),
+            "with a margin of 0.5 (higher being better), by a one-sided test at the 2.5% level, if "
+            "the true difference is 0.",
+        ),
+        (sn.SecondStage(), "among non-responders, with a two-sided test at the 2.5% level"),
+        (sn.AllEqual(), "Wald test on 3 degrees of freedom at the 2.5% level"),
+        (sn.PickBest(better="higher"), "truly is the highest (a selection, with no hypothesis"),
+    ],
+)
+def test_the_paragraph_is_true_of_the_aim(aim, words):
+    text = paragraph(SMALL.replace(aims=[aim]), alpha=0.025)
+    assert words in text
+    assert ("two-sided" in text) == (getattr(aim, "tails", 0) == 2)
+    assert "no allowance for missing data" in text
+
+
+def test_missing_data_are_stated_and_varied(tmp_path):
+    plan, options = SMALL.replace(missing=sn.Dropout(0.2)), {"imputations": 3, "trials": 100}
+    page = written(plan, tmp_path / "report.html", **options)
+    assert f"randomise {sn.sample_size(plan, **(OPTIONS | options)).n} participants" in page.text
+    for words in ("missing data (20% of people dropping", "Share missing 0.3", "--imputations 3"):
+        assert words in page.text
+    complete = sn.sample_size(SMALL, **(OPTIONS | options))
+    assert f"Complete data {complete.n} " in page.text
+    assert "no allowance" not in page.text
+
+
+def test_short_coverage_is_in_the_paragraph_and_is_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="Coverage is") as caught:
+        page = written(SMALL.replace(effect_scale=1.8), tmp_path / "report.html", trials=1000)
+    assert "Coverage falls short of its nominal level" in page.text
+    assert str(caught[0].message) in page.text
+    assert "falls short" not in paragraph(SMALL.replace(effect_scale=0.5), trials=1000)
+
+
+def test_the_citation_is_the_books():
+    entry = (bundled() / "chapters" / "references.bib").read_text().split("@article{yap,")[1]
+    fields = dict(re.findall(r"(\w+) = \{(.*)\}", entry.split("\n}")[0]))
+    surnames = [author.split(",")[0] for author in fields["author"].split(" and ")]
+    for part in [*surnames, fields["title"], fields["journal"], fields["year"]]:
+        assert re.sub("[{}]", "", part) in protocol.CITATION
+
+
+def test_a_refusal_comes_first_and_leaves_the_old_file_whole(tmp_path):
+    old = tmp_path / "report.html"
+    old.write_text("old")
+    for plan, out, message in [
+        (SMALL, tmp_path / "report.pdf", "must end in .html or .md"),
+        (SMALL, tmp_path / "absent" / "report.md", "a folder that exists"),
+        (SMALL.replace(effect_scale=0), old, "the true effect is zero"),
+        ("engage", old, "read_plan"),
+    ]:
+        with pytest.raises(sn.InputError, match=message):
+            sn.report(plan, out)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

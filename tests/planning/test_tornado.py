@@ -1,0 +1,46 @@
+import pytest
+from scipy import stats
+
+import smartnb as sn
+
+PLAN = sn.Plan(
+    sn.Design([0, 1], 1),
+    sn.Normal(means={"ABC": [0, 0.5], "DEF": [0, 0]}, sds=1),
+    sn.Rates(0.4, 0.4),
+    sn.AR1(rho=0.3),
+    aims=[sn.FirstStage()],
+)
+OPTIONS = {"trials": 500, "rng": 1}
+
+
+def test_each_row_is_a_sample_size_and_the_widest_swing_comes_first():
+    scale = stats.norm(1, 0.15)
+    result = sn.tornado(PLAN, plus=(0.3, 0.5), rho=(0, 0.6), effect_scale=scale, **OPTIONS)
+    assert list(result.table["input"].unique()) == ["effect_scale", "rho", "plus"]
+    assert result.size.n == sn.sample_size(PLAN, **OPTIONS).n
+    weak = sn.sample_size(PLAN.replace(effect_scale=scale.ppf(0.025)), **OPTIONS)
+    assert tuple(result.table.iloc[0][1:5]) == ("0.706", weak.n, *weak.interval)
+
+
+def test_an_end_with_no_size_stays_in_the_table():
+    with pytest.warns(UserWarning, match="no N with effect_scale 0.*effect is zero"):
+        result = sn.tornado(PLAN, effect_scale=(0, 1.5), **OPTIONS)
+    assert list(result.table["n"].isna()) == [True, False]
+    assert "effect is zero" in " ".join(repr(result).split())
+
+
+def test_by_default_it_moves_the_usual_inputs_as_the_formula_says():
+    result = sn.tornado(PLAN, **OPTIONS)
+    table = result.table.set_index(["input", "value"])
+    assert set(result.table["input"]) == {"effect", "variances", "tau", "response rates"}
+    for key, factor in [(("effect", "20% smaller"), 0.8**-2), (("variances", "20% larger"), 1.2)]:
+        n, low, high = table.loc[key, ["n", "low", "high"]]
+        assert n == pytest.approx(factor * result.size.n, abs=1.3 * (high - low))
+
+
+@pytest.mark.parametrize(
+    ("inputs", "message"), [({"rho": 0.2}, "needs a range"), ({"rh": (0, 1)}, "Did you mean `rho`")]
+)
+def test_refusals(inputs, message):
+    with pytest.raises(sn.InputError, match=message):
+        sn.tornado(PLAN, **inputs)
