@@ -66,10 +66,10 @@ def test_a_scenario_has_the_papers_effects(k):
     assert plan.dispersions.iloc[0, :2].tolist() == pytest.approx([1.9171, 2.9760], abs=1e-4)
 
 
-def test_plans_have_their_own_seeds_and_working_covariances_share_them():
+def test_only_working_covariances_share_a_seed():
     seeds = {k: [piece.settings.seed for _, piece in _pieces(k, 20, 1)] for k in (2, 3, 5)}
-    assert [len(seeds[k]) for k in seeds] == [6, 36, 50]
-    assert len({*seeds[2], *seeds[3], *seeds[5]}) == 6 + 9 + 50
+    assert [len(seeds[k]) for k in seeds] == [6, 9 * 10 * 4, 50]
+    assert len({*seeds[2], *seeds[3], *seeds[5]}) == 6 + 9 * 10 + 50
 
 
 def test_studies_4_and_5_vary_the_complete_generator():

@@ -22,7 +22,7 @@ def compared(
 ) -> pd.DataFrame:
     """The published figures with `ours`, the `difference`, and `z` where ours is simulated."""
     parts = [_exact(published)]
-    parts += [_simulated(table, study) for study, table in results.items() if study != 2]
+    parts += [_simulated(table, k, published, trials) for k, table in results.items() if k != 2]
     found = published.merge(pd.concat(parts), "left", on=PLACE, validate="one_to_one")
     if 2 in results:
         taus = published[published["figure"] == "tau"].assign(figure="simulated tau")
@@ -76,24 +76,30 @@ def _entries(name: str, number: int, file: str) -> Iterator[tuple[str, str, floa
         yield row, "tau.min", np.nanmin([plan.correlation(cell) for cell in plan.design.letters])
 
 
-def _simulated(table: pd.DataFrame, study: int) -> pd.DataFrame:
+def _simulated(
+    table: pd.DataFrame, study: int, published: pd.DataFrame, trials: int
+) -> pd.DataFrame:
     """A study's table in the authors' terms. `spread` is the standard error of a single trial."""
     if study == 3:
         table = table[table["working"] == DEFAULT]
     table, sd = table.rename(columns={"n": "N"}), table["empirical_se"]
     keys = {4: ["eta"], 5: ["n4"]}.get(study, ["N", "rho"])
-    # The variance of a sample's standard deviation is half that of its mean. The mean of the
-    # reported standard errors varies too little to add to it.
-    measures = {
-        "power": (table["power"], np.nan),
-        "truth": (table["effect"], np.nan),
-        "bias": (table["bias"], sd),
-        "truth.stderr.est": (sd, sd / np.sqrt(2)),
-        "bias.stderr.est": (table["mean_se"] - sd, sd / np.sqrt(2)),
-    }
     aims = table["aim"].map(dict(zip(table["aim"].unique(), AIM_NAMES, strict=True)))
     rows = [row_name(keys, values) for values in table[keys].itertuples(index=False)]
     places = table[["series", "scenario"]].assign(file="power.csv", row=rows)
+    measures: dict[str, tuple[Any, Any]] = {"power": (table["power"], np.nan)}
+    if study == 3:
+        theirs = places.assign(column="truth.stderr.est." + aims).merge(published, "left", on=PLACE)
+        # Pooled, since our own would inflate z just where few trials made it too small.
+        pooled = (trials * sd + TRIALS * theirs["published"].to_numpy()) / (trials + TRIALS)
+        # The variance of a sample's standard deviation is half that of its mean. The mean of the
+        # reported standard errors varies too little to add to it.
+        measures |= {
+            "truth": (table["effect"], np.nan),
+            "bias": (table["bias"], pooled),
+            "truth.stderr.est": (sd, pooled / np.sqrt(2)),
+            "bias.stderr.est": (table["mean_se"] - sd, pooled / np.sqrt(2)),
+        }
     return pd.concat(
         places.assign(column=f"{start}." + aims, ours=ours, spread=spread)
         for start, (ours, spread) in measures.items()

@@ -67,16 +67,18 @@ def _plans(study: int) -> Iterator[tuple[Labels, Planned]]:
 
 def _pieces(study: int, trials: int, seed: int) -> Iterator[tuple[Labels, Piece]]:
     kind = Correlations if study == 2 else Piece
-    sizes = {1: SIZES, 2: (SAMPLE,), 3: SIZES}.get(study, (SUBGROUP_N,))
-    workings = WORKINGS if study == 3 else (DEFAULT,)
-    for (index, (labels, plan)), working in product(enumerate(_plans(study)), workings):
-        # With one seed for all, as in a sweep, the plans' errors would not average out, and
-        # agreement would rest on that seed. Only a plan's working covariances share their trials.
+    # Errors must average out, or agreement would rest on the seed. So no two plans share their
+    # random numbers, as they would in a sweep. The sizes of a curve share people, which study 3,
+    # with only nine plans, cannot afford. Only working covariances are given the same trials.
+    alone = {2: [SAMPLE], 3: list(SIZES)}.get(study, [SUBGROUP_N])
+    curves = [SIZES] if study == 1 else [(n,) for n in alone]
+    for index, ((labels, plan), sizes) in enumerate(product(_plans(study), curves)):
         own = checks.seed_of(checks.stream(seed, study, index))
-        settings = Settings(trials=trials, seed=own, working=working)
-        labels = {**labels, "working": working} if study == 3 else labels
-        name = ", ".join(f"{key}={value}" for key, value in {"study": study, **labels}.items())
-        yield labels, kind(name, plan, AIMS, settings, sizes)
+        for working in WORKINGS if study == 3 else (DEFAULT,):
+            settings = Settings(trials=trials, seed=own, working=working)
+            labels = {**labels, "working": working} if study == 3 else labels
+            name = ", ".join(f"{key}={value}" for key, value in {"study": study, **labels}.items())
+            yield labels, kind(name, plan, AIMS, settings, sizes)
 
 
 def run_studies(
