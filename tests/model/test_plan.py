@@ -84,7 +84,7 @@ def test_a_plan_prints_what_it_implies_and_keeps_a_title_as_text():
         "1.960",
         "tau 0.520",
     ):
-        assert expected in repr(plan)
+        assert expected in " ".join(repr(plan).split())
     assert plan._repr_markdown_().startswith(r"Days &lt;b&gt;dry&lt;/b&gt; &amp; \*more\*")
 
 
