@@ -23,6 +23,7 @@ _PUBLIC = {
     "planning.size": ["sample_size"],
     "planning": ["formulas"],
     "planning.sweep": ["sweep"],
+    "planning.results": ["read_sweep"],
     "planning.uncertainty": ["draw_plans"],
     "planning.assurance": ["assurance", "assured_size"],
     "planning.tornado": ["tornado"],

@@ -135,6 +135,7 @@ def parser() -> argparse.ArgumentParser:
     """The parser of every command."""
     top = _Parser(prog="smartnb", description=sn.__doc__)
     top.add_argument("--version", action="version", version=f"smartnb {sn.__version__}")
+    top.set_defaults(run=lambda _: top.print_help())
     commands = top.add_subparsers(metavar="COMMAND", title="commands")
 
     def command(run: Callable[[Arguments], int | None], summary: str, shared: str = "") -> Any:
@@ -227,7 +228,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as doubts:
             warnings.simplefilter("always", UserWarning)
             args = top.parse_args(argv)
-            status = args.run(args) if "run" in args else top.print_help()
+            status = args.run(args)
             sys.stdout.flush()
     except InputError as error:
         print(f"smartnb: {error}", file=sys.stderr)

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import smartnb
+from smartnb.model.outcomes import FAMILIES
 
 _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 _LINE = 80  # characters of a signature that fit on one line
@@ -49,7 +50,7 @@ def _docstring(thing: Any) -> str:
 
 def _signature(name: str, thing: Any) -> str:
     """The call without its type annotations, which the text explains better."""
-    if inspect.isclass(thing) and issubclass(thing, smartnb.Family) and thing is not smartnb.Family:
+    if thing in FAMILIES.values():
         words = [
             f"{key}=..." if needed else f"{key}=None" for key, needed in thing.parameters().items()
         ]

@@ -28,7 +28,7 @@ def digest(content: Any) -> str:
 def engine() -> str:
     """The digest of the code that computes results. A version number would miss an edit."""
     package = Path(__file__).parents[1]
-    files = sorted(file for folder in ENGINE for file in (package / folder).glob("*.py"))
+    files = sorted(file for folder in ENGINE for file in (package / folder).rglob("*.py"))
     code = {file.relative_to(package).as_posix(): file.read_text("utf-8") for file in files}
     return digest([code, np.__version__, scipy.__version__])
 

@@ -85,6 +85,23 @@ class ResultsFolder:
         content = self._read(f"{key}.json")
         return table_of(content["table"]) if content.get("key") == key else None
 
+    def opened(self) -> pd.DataFrame:
+        """Every whole piece, under the words that it was saved with."""
+        self._read(INDEX)  # refuses a later format
+        contents = {key: self._read(f"{key}.json") for key in self.keys()}
+        tables = []
+        for key, content in contents.items():
+            if content.get("key") == key:
+                plan, _, settings = content["about"].rpartition(": ")
+                table = table_of(content["table"])
+                table.insert(0, "plan", plan)
+                tables.append(table.assign(settings=settings, piece=key))
+        if not tables:
+            raise InputError(f"{self.path} holds no results. Give the `folder` of a sweep.")
+        if damaged := len(contents) - len(tables):
+            checks.warn(f"{damaged:,} of the {len(contents):,} pieces are damaged, and left out.")
+        return pd.concat(tables).sort_values("plan", kind="stable", ignore_index=True)
+
     def save(self, key: str, table: pd.DataFrame, seed: int, about: str) -> None:
         """Keep a piece, whole or not at all."""
         content = {"key": key, "about": about, "seed": seed, "table": columns_of(table)}
@@ -108,3 +125,13 @@ class ResultsFolder:
             )
         whole = version == FORMAT and record.get("sha256") == digest(content)
         return content if whole and isinstance(content, dict) else {}
+
+
+def read_sweep(folder: str | os.PathLike[str]) -> pd.DataFrame:
+    """Everything that sweeps have saved in `folder`, by this release or an earlier one.
+
+    Nothing is simulated. The columns are `plan`; those of `power` or `sample_size`; the `settings`
+    in words; and the saved `piece` that the row comes from. A plan that was changed and run again
+    under the same name appears twice, as different pieces.
+    """
+    return ResultsFolder(folder).opened()

@@ -198,3 +198,20 @@ def test_a_folder_of_format_1_still_opens(tmp_path):
     assert sn.sweep(PLAN, folder=folder.path, **{**QUICK, "rng": None}).settings.seed == 2026
     for file in FROZEN.iterdir():
         assert (folder.path / file.name).read_bytes() == file.read_bytes()
+
+
+def test_read_sweep_opens_an_earlier_releases_folder_whole():
+    table = sn.read_sweep(FROZEN)
+    assert set(table["plan"]) == {"scenario 7"}
+    assert table["n"].tolist() == [300, 300, 400, 400, 540, 548]
+    assert table["settings"][0].endswith("seed 2026")
+
+
+def test_read_sweep_gives_the_sweeps_table_and_reports_damage(tmp_path):
+    with pytest.raises(sn.InputError, match="no results"):
+        sn.read_sweep(tmp_path)
+    table = sn.sweep({"a: b": PLAN, "c": scenario(3)}, folder=tmp_path, **QUICK).table
+    assert_frame_equal(sn.read_sweep(tmp_path)[table.columns], table, check_dtype=False)
+    pieces_in(tmp_path)[0].write_text("{")
+    with pytest.warns(UserWarning, match="1 of the 2 pieces"):
+        assert len(sn.read_sweep(tmp_path)) == 2

@@ -10,6 +10,7 @@ from smartnb.display.interactive import (
     Line,
     Points,
     Rule,
+    Slider,
     Trials,
     View,
     remember,
@@ -82,7 +83,7 @@ def define(plan: Plan, seed: int) -> Definition:
         return View(truth, [chart], readout, note, cautions=doubts(row, settings))
 
     counts = plan.discrete and (plan.means > 0).all(axis=None)
-    controls = [
+    controls: list[Choice | Slider] = [
         Choice("short_cut", "Sized as if it were", SHORT_CUTS, "poisson" if counts else "first-sd"),
         *zeros_control(plan, steps(-0.2, 0.2, 0.1), live=steps(0.1, 0.8, 0.05)),
     ]

@@ -38,12 +38,14 @@ def plot(thing: Any, *, ax: Axes | None = None, **options: Any) -> Any:
         A `Design` gives the diagram of the SMART, and a `Plan` its regimen means. A trial, as a
         long DataFrame, gives each cell's people and their mean. The result of `fit` gives the
         estimated regimen means with 95% intervals, and that of `power` or `sample_size` the power
-        curve with its Monte Carlo error.
+        curve with its Monte Carlo error. The results of `sweep`, `fit_pilot`, `assurance` and
+        `tornado` can be drawn too.
     ax
         The axes to draw on, for a figure that has only one. By default, a new figure.
     **options
         For a trial, ``design=``, which gives the cells their letters and the treatments their
-        names. For the result of `power`, ``target=``, a power to mark with a line.
+        names. For the result of `power` or `assurance`, ``target=``, a power to mark with a line.
+        For a pilot's fit, ``occasions=``, or ``kind="lags"`` for correlation against lag.
 
     Returns
     -------

@@ -8,7 +8,6 @@ from smartnb.display.labels import capital
 from smartnb.model.aims import Aim, AllEqual, Compare, Difference, FirstStage, PickBest, SecondStage
 from smartnb.model.checks import listing
 from smartnb.model.design import ARMS, STATUS, Cell, Design
-from smartnb.model.outcomes import FAMILIES
 from smartnb.model.plan import Plan
 from smartnb.model.response import Cutoff
 from smartnb.planning.engine import Settings
@@ -22,7 +21,6 @@ CITATION = (
     "and case study with longitudinal overdispersed count outcomes. Statistical Methods in Medical "
     "Research."
 )
-_FAMILY = {"negative-binomial": "negative binomial", "poisson": "Poisson", "binary": "Bernoulli"}
 _WORKING = {
     "ar1-by-regimen": "an AR1 working covariance estimated for each regimen",
     "independence": "an independence working covariance",
@@ -187,15 +185,8 @@ def _size_words(size: SampleSize) -> str:
     )
 
 
-def family_name(plan: Plan) -> str:
-    """The outcome's distribution in running text."""
-    kind = type(plan.outcome)
-    name = next((name for name, known in FAMILIES.items() if known is kind), kind.__name__)
-    return _FAMILY.get(name, name)
-
-
 def _assumption_words(plan: Plan) -> str:
-    design, inputs, family = plan.design, plan.inputs, family_name(plan)
+    design, inputs, family = plan.design, plan.inputs, plan.outcome.label
     parts = [f"means of {_span(plan.means.to_numpy())}"]
     if "size" in inputs:
         parts.insert(0, f"a ceiling of {_span(inputs['size'])}")

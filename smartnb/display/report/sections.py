@@ -111,7 +111,7 @@ def _assumptions(plan: Plan) -> Iterator[Block]:
     name = f", {plan.outcome_name}," if plan.outcome_name else ""
     yield Heading("Assumptions")
     words = [
-        f"The outcome{name} has a {protocol.family_name(plan)} distribution.",
+        f"The outcome{name} is {plan.outcome.label}.",
         f"Response is {plan.response.description}.",
         f"Missing data: {plan.missing.description if plan.missing else 'none'}.",
     ]

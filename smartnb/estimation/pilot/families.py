@@ -22,7 +22,6 @@ from smartnb.model.outcomes import (
     Gamma,
     NegativeBinomial,
     Normal,
-    Poisson,
 )
 
 MOST_ALIKE = 0.99  # a beta-binomial's dispersion must stay below 1
@@ -55,8 +54,7 @@ class Matcher:
     @property
     def name(self) -> str:
         """The family in running text."""
-        names = {NegativeBinomial: "negative binomial", Poisson: "Poisson", Binary: "binary family"}
-        return names.get(self.kind) or next(k for k, v in FAMILIES.items() if v is self.kind)
+        return self.kind.label + " family" * (self.kind is Binary)
 
     @property
     def discrete(self) -> bool:

@@ -1,0 +1,48 @@
+"""Aims: the questions that a trial is sized to answer, and when it has answered them."""
+
+from typing import Any
+
+from smartnb.model import checks
+from smartnb.model.aims.base import SUMMARIES, Aim, wald
+from smartnb.model.aims.differences import Compare, Difference, FirstStage, SecondStage
+from smartnb.model.aims.overall import AllEqual, PickBest
+from smartnb.model.design import Design
+
+__all__ = [
+    "AIMS",
+    "SUMMARIES",
+    "Aim",
+    "AllEqual",
+    "Compare",
+    "Difference",
+    "FirstStage",
+    "PickBest",
+    "SecondStage",
+    "aim_list",
+    "default_aims",
+    "wald",
+]
+
+#: The aims by their names in a plan file.
+AIMS: dict[str, type[Aim]] = {
+    "compare": Compare,
+    "first-stage": FirstStage,
+    "second-stage": SecondStage,
+    "all-equal": AllEqual,
+    "pick-best": PickBest,
+}
+
+
+def aim_list(given: Any, design: Design) -> tuple[Aim, ...]:
+    """One aim or several, checked against `design`."""
+    aims = tuple(given) if checks.is_list(given) and len(given) else (given,)
+    for aim in aims:
+        checks.instance("aim", aim, Aim, 'sn.Compare((+1, +1), (-1, +1), on="auc")')
+        aim.coefficients(design)
+    return aims
+
+
+def default_aims(design: Design) -> tuple[Aim, ...]:
+    """The first regimen of each arm, as in the paper: on end of study and then on AUC."""
+    first, second = (next(r for r in design.regimens if r[0] == a1) for a1 in (+1, -1))
+    return tuple(Compare(first, second, on) for on in list(SUMMARIES)[: design.occasions])

@@ -1,0 +1,108 @@
+"""Aims about all the regimens at once."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+from scipy import linalg, special
+
+from smartnb.model import checks
+from smartnb.model.aims.base import Aim, Summary, wald
+from smartnb.model.checks import InputError
+from smartnb.model.design import Design
+
+
+@dataclass(frozen=True)
+class AllEqual(Aim):
+    """The Wald chi-squared test that all regimens are equal.
+
+    Its effect is the highest regimen minus the lowest, and its coverage is that of the joint
+    confidence region. Where everyone is re-randomised the eight regimens are made from the same
+    few cells, and the test has 5 degrees of freedom, not 7.
+
+    Parameters
+    ----------
+    on
+        As for `Compare`.
+    """
+
+    on: Summary = "end_of_study"
+
+    def contrasts(self, design: Design) -> np.ndarray:
+        members = (np.array(self.groups(design).weights) > 0).astype(float)
+        return linalg.orth(members - members.mean(axis=0), rcond=1e-9).T
+
+    def headline(self, design: Design, truth: np.ndarray) -> np.ndarray:
+        basis = self.contrasts(design)
+        order = np.argsort(truth @ basis, kind="stable")
+        return basis[:, order[-1]] - basis[:, order[0]]
+
+    def succeeds(
+        self, estimate: np.ndarray, covariance: np.ndarray, truth: np.ndarray, alpha: float
+    ) -> np.ndarray:
+        return wald(estimate, covariance) > special.chdtri(len(estimate), alpha)
+
+    def _question(self, design: Design) -> str:
+        return "all regimens equal"
+
+
+@dataclass(frozen=True)
+class PickBest(Aim):
+    """Pick the regimen that looks best. Its "power" is the chance that this one is the best.
+
+    There is no test, so alpha plays no part in the chance. The effect, and the coverage, are
+    those of the best regimen against the next one that would be a wrong pick.
+
+    Parameters
+    ----------
+    on
+        As for `Compare`.
+    better
+        Whether "higher" or "lower" outcomes are better.
+    within
+        A pick this close to the best, in the unit of `on`, also counts as right. Ties always do.
+    """
+
+    on: Summary = "end_of_study"
+    _: KW_ONLY
+    better: str
+    within: float = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.choice("better", self.better, ("higher", "lower"))
+        if checks.number("within", self.within) < 0:
+            raise InputError(f"`within` is {self.within:g}, but must be 0 or more.")
+
+    def contrasts(self, design: Design) -> np.ndarray:
+        """Each regimen but the last, minus the last."""
+        count = len(design.regimens)
+        return np.eye(count)[:-1] - np.eye(count)[-1]
+
+    def merit(self, contrasts: np.ndarray) -> np.ndarray:
+        """A score for every regimen, along the first axis, in which higher is better."""
+        scores = np.concatenate([contrasts, np.zeros_like(contrasts[:1])])
+        return scores if self.better == "higher" else -scores
+
+    def _right(self, truth: np.ndarray) -> np.ndarray:
+        merit = self.merit(truth)
+        return merit >= merit.max() - self.within - 1e-9 * np.ptp(merit)
+
+    def headline(self, design: Design, truth: np.ndarray) -> np.ndarray:
+        order = np.argsort(-self.merit(truth), kind="stable")
+        rival = order[min(self._right(truth).sum(), len(order) - 1)]
+        return (np.eye(len(order))[order[0]] - np.eye(len(order))[rival])[:-1]
+
+    def succeeds(
+        self, estimate: np.ndarray, covariance: np.ndarray, truth: np.ndarray, alpha: float
+    ) -> np.ndarray:
+        # Counts can tie for first place. A tie with a wrong regimen is no success.
+        merit, right = self.merit(estimate), self._right(truth)
+        lead = merit[right].max(axis=0) - merit[~right].max(axis=0, initial=-np.inf)
+        return lead > 1e-9 * np.ptp(merit, axis=0)
+
+    def hopeless(self, truth: np.ndarray) -> str | None:
+        return "every regimen would count as best" if self._right(truth).all() else None
+
+    def _question(self, design: Design) -> str:
+        within = f" within {self.within:g}" if self.within else ""
+        return f"pick the {'highest' if self.better == 'higher' else 'lowest'} regimen{within}"
