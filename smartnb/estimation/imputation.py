@@ -3,8 +3,8 @@
 Each arm is imputed alone. A first pass runs forward in time, as the trial did: outcomes before the
 decision, response, second treatment, and then the rest. Where people only ever drop out, that pass
 is all there is to do. Otherwise further passes redraw each occasion from all the others, later ones
-included. Every value is copied from someone of the same cell, so it is one that the outcome can
-take, on the right side of the response rule.
+included. Every value is copied from someone with the same treatments and response up to then, so it
+is one that the outcome can take, on the right side of the response rule.
 """
 
 from collections.abc import Iterator

@@ -11,7 +11,7 @@ from scipy import special
 UNIT = 1024  # a person's average weight; whole numbers keep the running totals exact
 REACH = 2.5  # a donor lies within about this many places on either side
 # A Bayesian bootstrap has weights of shape 1, which vary too little among a handful of neighbours.
-# With this shape Rubin's variance matches the true one in simulation, as the tests show.
+# This shape was set by simulation, so that Rubin's variance matches the true one.
 SHAPE = 0.4
 LIMIT = 8  # predictions are on the scale of normal scores, and are cut off here
 

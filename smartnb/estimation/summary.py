@@ -21,8 +21,13 @@ def coding_of(trial: pd.DataFrame) -> str:
     return " ".join(
         f"{words}: {checks.listing(f'{code:+} is {label}' for code, label in codes.items())}."
         for name, words in STAGES.items()
-        if (codes := stages.get(name))
+        if (codes := stages.get(name)) and not _as_coded(codes)
     )
+
+
+def _as_coded(codes: Mapping[int, Any]) -> bool:
+    """Whether the labels were +1 and -1 already, which leaves nothing to tell."""
+    return all(str(label).lstrip("+").removesuffix(".0") == str(k) for k, label in codes.items())
 
 
 def summary(fit: "Fit", people: int, gaps: str, coding: str) -> list[str | pd.DataFrame]:

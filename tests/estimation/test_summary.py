@@ -14,6 +14,7 @@ def words(fit):
 
 def test_it_has_cells_means_and_contrasts():
     trial = sn.simulate(PLAN, 200, rng=1)
+    trial.attrs["coding"] = {"a1": {+1: "1", -1: "-1"}}
     fit = sn.fit(trial, PLAN.design)
     responders = len(trial.query("a1 == 1 and r == 1 and occasion == 1"))
     last, row = fit.means.iloc[-1], fit.contrasts.iloc[-1]
@@ -25,6 +26,7 @@ def test_it_has_cells_means_and_contrasts():
     ):
         assert part in words(fit)
     assert "seed" not in words(fit)
+    assert "First treatment" not in words(fit)
     assert list(fit.contrasts) == ["aim", "estimate", "se", "low", "high", "p_value"]
 
 

@@ -44,9 +44,9 @@ def define(plan: Plan, seed: int) -> Definition:
             raise InputError(f"Trials of {PEOPLE} people with so much missing cannot be fitted.")
         shares = np.linspace(0, max(share, 0.5), 21)
         marks: list[Mark] = [
-            Line(shares, shares / (1 - shares), "Rule of thumb", GREY, dashed=True)
+            Line(shares, shares / (1 - shares), "N / (1 − share)", GREY, dashed=True)
         ]
-        readout = {"Rule of thumb: more people": f"{share / (1 - share):.0%}"}
+        readout = {"N / (1 − share): more people": f"{share / (1 - share):.0%}"}
         for k, name in enumerate(names):
             information = lost[k, fitted[k] > 0]
             # N must grow as the variance does, and Rubin's rules say by how much that is.
@@ -56,7 +56,6 @@ def define(plan: Plan, seed: int) -> Definition:
                 Points([share], [mean], name, series(k), low=[mean - reach], high=[mean + reach])
             )
             readout[f"{name}: more people"] = f"{mean:.0%}"
-            readout[f"{name}: missing information"] = f"{information.mean():.0%}"
         chart = Chart(
             Axis("Share missing at the last occasion", 0, format="{:.0%}"),
             Axis("More people needed", 0, format="{:.0%}"),
@@ -88,4 +87,4 @@ def define(plan: Plan, seed: int) -> Definition:
     if plan.design.occasions > 1:
         label, live = "Correlation, tau", steps(0, 0.8, 0.1)
         controls.append(Slider("tau", label, [0, 0.7], plan.tau, format="{:.2f}", live=live))
-    return Definition("What missing data cost", controls, view, Trials(80, 100, 1000))
+    return Definition("What missing data cost", controls, view, Trials(move=80, page=80, full=1000))
