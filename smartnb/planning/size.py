@@ -88,8 +88,8 @@ def sample_size(
     several aims it is the largest of their sizes: each then has at least that power, at level
     `alpha`, though the chance of meeting all at once is lower.
 
-    With missing data every trial is imputed, which takes tens of seconds for each aim where
-    complete data take one. For a first look, use 1,000 trials.
+    With missing data every trial is imputed, which takes a minute or two for each aim where
+    complete data take a second. For a first look, use 1,000 trials.
 
     Parameters
     ----------
