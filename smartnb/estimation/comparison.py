@@ -76,15 +76,16 @@ def comparison(
     """From an aim's contrasts in one trial, and in its resamples. What is undefined is NaN."""
     contrasts, imputed = trial.estimate[:, 0], trial.imputations > 1
     headline, k = aim.headline(design, contrasts), len(contrasts)
-    estimate = float(headline @ contrasts)
+    estimate, region = float(headline @ contrasts), aim.region(design, contrasts)
+    tested = trial.along(region)
     se = float(np.sqrt(headline @ trial.covariance[..., 0] @ headline))
-    freedom = float(trial.freedom[0]) if imputed else np.inf
+    freedom = float(tested.freedom[0]) if imputed else np.inf
     found = Comparison(aim.label(design), estimate, se, np.nan, np.nan, np.nan, alpha)
     if imputed:
-        found = replace(found, missing_information=float(trial.missing_information[0]))
+        found = replace(found, missing_information=float(tested.missing_information[0]))
     if resamples is not None:
         errors = resamples.estimate - contrasts[:, None]
-        squares = wald(errors, resamples.steady)
+        squares = wald(region @ errors, resamples.along(region).steady)
         usable = np.isfinite(squares)
         found = replace(found, failed=int((~usable).sum()))
         if np.isnan(se) or usable.sum() < 2:

@@ -9,6 +9,11 @@ from scipy import special
 from smartnb.estimation.ipwr import inverse
 
 
+def combined(combinations: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The covariance, (m, m, trials), of `combinations`, (m, k), of k quantities."""
+    return combinations @ np.tensordot(combinations, covariance, axes=1)
+
+
 @dataclass(frozen=True)
 class Pooled:
     """Estimates of k quantities in some trials. With complete data `between` is zero."""
@@ -34,6 +39,11 @@ class Pooled:
         fields = zip(*((part.estimate, part.within, part.between) for part in parts), strict=True)
         estimate, within, between = (np.concatenate(field, axis=-1) for field in fields)
         return cls(estimate, within, between, parts[0].imputations)
+
+    def along(self, combinations: np.ndarray) -> "Pooled":
+        """The same for some combinations, (m, k), of the k quantities."""
+        within, between = (combined(combinations, part) for part in (self.within, self.between))
+        return Pooled(combinations @ self.estimate, within, between, self.imputations)
 
     @property
     def covariance(self) -> np.ndarray:

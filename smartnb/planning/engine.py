@@ -8,7 +8,7 @@ import numpy as np
 from smartnb.estimation.analysis import Analysis, Method
 from smartnb.estimation.imputation import BATCH, Records, imputation_count
 from smartnb.estimation.ipwr import Solution
-from smartnb.estimation.rubin import Pooled
+from smartnb.estimation.rubin import Pooled, combined
 from smartnb.estimation.working import DEFAULT, WORKING
 from smartnb.model import checks
 from smartnb.model.aims import Aim, Difference, wald
@@ -76,28 +76,37 @@ class Question:
         self.groups, self.coefficients = aim.groups(plan.design), aim.coefficients(plan.design)
         self.truth, self.effect = plan.truth(aim), plan.effect(aim)
         self.headline = aim.headline(plan.design, self.truth)
+        self._region = aim.region(plan.design, self.truth)
 
     def judge(self, estimate: np.ndarray, covariance: np.ndarray, alpha: float) -> np.ndarray:
         """The `MEASURES` of each trial, (measures, trials). NaN comes in for a failed one."""
-        error = estimate - self.truth[:, None]
-        fitted = np.isfinite(wald(error, covariance))
-        covariance = np.where(fitted, covariance, np.eye(len(error))[..., None])
-        measures = (
-            fitted,
-            self.aim.succeeds(estimate, covariance, self.truth, alpha),
-            self.aim.covers(error, covariance, alpha),
-            self.headline @ error,
-            np.sqrt(np.einsum("k,klb,l->b", self.headline, covariance, self.headline)),
-        )
-        return np.where(fitted, measures, 0)
+        return self._measures(estimate, covariance, combined(self._region, covariance), alpha)
 
     def judge_imputed(self, pooled: Pooled, alpha: float) -> np.ndarray:
         """The `MEASURES` of each imputed trial, and then its share of missing information."""
         both_tails = alpha * 2 / self.aim.tails if isinstance(self.aim, Difference) else alpha
-        measures = self.judge(pooled.estimate, pooled.for_normal_test(both_tails), alpha)
-        se = np.sqrt(np.einsum("k,klb,l->b", self.headline, pooled.covariance, self.headline))
-        reported = np.where(measures[0], [se, pooled.missing_information], 0)
-        return np.concatenate([measures[:-1], reported])
+        region = pooled.along(self._region)
+        tested = region.for_normal_test(both_tails)
+        measures = self._measures(pooled.estimate, pooled.covariance, tested, alpha)
+        return np.vstack([measures, np.where(measures[0], region.missing_information, 0)])
+
+    def _measures(
+        self, estimate: np.ndarray, covariance: np.ndarray, tested: np.ndarray, alpha: float
+    ) -> np.ndarray:
+        """`tested` is the covariance that tests and intervals use, over the aim's region."""
+        error = estimate - self.truth[:, None]
+        missed = self._region @ error
+        fitted = np.isfinite(wald(missed, tested))
+        tested = np.where(fitted, tested, np.eye(len(tested))[..., None])
+        variance = np.einsum("k,klb,l->b", self.headline, covariance, self.headline)
+        measures = (
+            fitted,
+            self.aim.succeeds(estimate, tested, self.truth, alpha),
+            self.aim.covers(missed, tested, alpha),
+            self.headline @ error,
+            np.sqrt(np.where(fitted, variance, 0)),
+        )
+        return np.where(fitted, measures, 0)
 
 
 #: What is kept of one trial. All are 0 for a trial that could not be fitted.
@@ -127,12 +136,11 @@ def run(
     A plan with missing data is always imputed, and has one measure more: see `judge_imputed`.
     """
     design, settings = source.plan.design, settings.applied_to(source.plan)
-    checks.draws(sizes[-1], settings.trials, design.occasions)
+    check_work(source.plan, sizes, settings)
     kept = len(sizes) * len(design.cells) * design.occasions**2
     most = min(BLOCK_TRIALS, BLOCK_DRAWS // (sizes[-1] * design.occasions), BLOCK_MOMENTS // kept)
     if settings.imputations:
         each = settings.imputations * design.occasions
-        _check_imputing(sum(sizes) * each, settings.trials)
         most = min(BLOCK_TRIALS, BATCH // (sizes[-1] * each))
     starts = range(0, settings.trials, max(most, 1))
 
@@ -155,10 +163,12 @@ def run(
             yield measures
 
 
-def _check_imputing(outcomes: int, trials: int) -> None:
-    """Refuse a simulation that would run for hours, given the `outcomes` to complete in a trial."""
-    most = checks.MAX_DRAWS // (IMPUTING_COST * outcomes)
-    if trials > most:
+def check_work(plan: Plan, sizes: Sequence[int], settings: Settings) -> None:
+    """Refuse a simulation that would run for hours."""
+    trials, occasions = settings.trials, plan.design.occasions
+    checks.draws(max(sizes), trials, occasions)
+    outcomes = sum(set(sizes)) * occasions * (settings.applied_to(plan).imputations or 0)
+    if outcomes and trials > (most := checks.MAX_DRAWS // (IMPUTING_COST * outcomes)):
         raise checks.InputError(
             f"{trials:,} `trials`, with {outcomes:,} outcomes each over all sizes and imputations, "
             f"make more than {checks.MAX_DRAWS // IMPUTING_COST:.0e}, the limit with missing data. "

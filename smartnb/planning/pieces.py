@@ -12,12 +12,11 @@ import cloudpickle
 import joblib
 import pandas as pd
 
-from smartnb.model import checks
 from smartnb.model.aims import Aim
 from smartnb.model.checks import InputError
 from smartnb.model.plan import Plan
 from smartnb.planning import fingerprint
-from smartnb.planning.engine import Settings
+from smartnb.planning.engine import Settings, check_work
 from smartnb.planning.grid import Name, Planned, naming
 from smartnb.planning.power import Aims, questions_of, simulate_power, size_list
 from smartnb.planning.results import Columns, ResultsFolder, columns_of, table_of
@@ -58,7 +57,7 @@ class Piece:
                     starting_size(plan, question, target, settings)
                 return cls(name, source, chosen, settings, target=target)
             sizes = size_list(n, plan)
-            checks.draws(max(sizes), settings.trials, plan.design.occasions)
+            check_work(plan, sizes, settings)
             return cls(name, source, chosen, settings, tuple(sizes))
 
     @property

@@ -15,7 +15,7 @@ from smartnb.planning.crossing import Curve, search, too_many
 from smartnb.planning.engine import Question, Settings, run
 from smartnb.planning.large_sample import LargeSample
 from smartnb.planning.power import Aims, questions_of
-from smartnb.planning.tally import Tally, warn_of
+from smartnb.planning.tally import Tally, doubts, warn_of
 from smartnb.simulation.paths import Source
 from smartnb.simulation.subgroups import Subgroups
 from smartnb.simulation.trial import source_of
@@ -111,7 +111,10 @@ def sample_size(
         progress=progress,
     )
     result = simulate_size(plan, aim, power, settings)
-    warn_of(result.table, settings)
+    deciding = result.table["n"] == result.n
+    warn_of(result.table[deciding], settings)
+    for doubt in doubts(result.table[~deciding], settings):
+        checks.warn(f"{doubt} (That is this aim's own size. All the aims together get {result.n}.)")
     return result
 
 

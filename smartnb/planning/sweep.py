@@ -45,6 +45,8 @@ class Sweep(Printable):
             words = settings.description.replace(f", working covariance {settings.working}", "")
         else:
             words = settings.description
+        if any(not getattr(plan, "plan", plan).missing for plan in self.plans.values()):
+            words = words.replace("imputations each", "imputations where data are missing")
         blocks: list[str | pd.DataFrame] = [
             f"A sweep of {count:,} plan{'s' * (count > 1)}, each from {words}."
         ]

@@ -80,8 +80,8 @@ def doubts(table: pd.DataFrame, settings: Settings) -> list[str]:
         worst = short.iloc[short["coverage"].argmin()]
         found.append(
             f"Coverage is {worst['coverage']:.3f}, short of {1 - alpha:g}, at n = {worst['n']} for "
-            f"{worst['aim']}{_others(short)}. The test is too liberal there, so its power flatters "
-            'it. A larger n helps, and often a pooled working covariance such as "unstructured".'
+            f"{worst['aim']}{_others(short)}. The intervals are too narrow there, and the test may "
+            "be too liberal. A larger n helps; for AUC, so can a pooled working covariance."
         )
     failing = table[table["failed"] > RARE * settings.trials]
     if len(failing):

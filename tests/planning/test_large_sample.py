@@ -92,3 +92,12 @@ def test_the_second_stage_among_responders_who_all_had_zero_at_the_decision():
     table = sn.power(plan, sn.SecondStage(among="responders"), n=N, trials=TRIALS, rng=1).table
     assert (table["failed"][0], table["effect"][0]) == (0, pytest.approx(0.3))
     assert_rate(table["coverage"], 0.95, TRIALS)
+
+
+@pytest.mark.parametrize("missing", [None, sn.MCAR(0.1)])
+def test_picking_among_eight_regimens_made_of_the_same_cells_does_not_fail(missing):
+    plan = uneven("binary", "everyone", effect=0.2).replace(missing=missing)
+    aim = sn.PickBest(better="higher")
+    table = sn.power(plan, aim, n=1000, trials=400, working="independence", rng=1).table
+    assert table["failed"][0] == 0
+    assert_rate(table["coverage"], 0.95, 400)

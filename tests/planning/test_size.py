@@ -84,3 +84,9 @@ def test_the_search_recovers_from_a_poor_start(start):
 def test_refusals(plan, options, message):
     with pytest.raises(sn.InputError, match=message):
         sn.sample_size(plan, **options)
+
+
+def test_a_warning_says_when_it_is_not_about_the_trials_own_size():
+    easy = sn.Compare((1, 1), (-1, 1), alternative="greater", margin=40)
+    with pytest.warns(UserWarning, match="this aim's own size. All the aims together get 5"):
+        sn.sample_size(scenario(), [END, easy], trials=2000, rng=1)

@@ -43,10 +43,14 @@ class Aim:
         """The combination of the k contrasts, (k,), that is reported as the effect."""
         raise NotImplementedError
 
+    def region(self, design: Design, truth: np.ndarray) -> np.ndarray:
+        """The combinations of the k contrasts, (m, k), that are tested and given an interval."""
+        return np.eye(len(truth))
+
     def succeeds(
         self, estimate: np.ndarray, covariance: np.ndarray, truth: np.ndarray, alpha: float
     ) -> np.ndarray:
-        """Whether each trial meets the aim."""
+        """Whether each trial meets the aim. `covariance` is that of the `region`."""
         raise NotImplementedError
 
     def covers(self, error: np.ndarray, covariance: np.ndarray, alpha: float) -> np.ndarray:

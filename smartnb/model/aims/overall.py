@@ -92,6 +92,10 @@ class PickBest(Aim):
         rival = order[min(self._right(truth).sum(), len(order) - 1)]
         return (np.eye(len(order))[order[0]] - np.eye(len(order))[rival])[:-1]
 
+    def region(self, design: Design, truth: np.ndarray) -> np.ndarray:
+        # Regimens made from the same cells can have a singular covariance. A pick does not mind.
+        return self.headline(design, truth)[None]
+
     def succeeds(
         self, estimate: np.ndarray, covariance: np.ndarray, truth: np.ndarray, alpha: float
     ) -> np.ndarray:
