@@ -11,6 +11,7 @@ import pandas as pd
 from smartnb.estimation.working import DEFAULT
 from smartnb.model import checks
 from smartnb.model.checks import InputError, Seed
+from smartnb.model.plan import Plan
 from smartnb.model.text import Printable
 from smartnb.planning.engine import Settings
 from smartnb.planning.grid import Name, Planned, Variant, naming, variants
@@ -45,7 +46,8 @@ class Sweep(Printable):
             words = settings.description.replace(f", working covariance {settings.working}", "")
         else:
             words = settings.description
-        if any(not getattr(plan, "plan", plan).missing for plan in self.plans.values()):
+        plans = [each if isinstance(each, Plan) else each.plan for each in self.plans.values()]
+        if not all(plan.missing for plan in plans):
             words = words.replace("imputations each", "imputations where data are missing")
         blocks: list[str | pd.DataFrame] = [
             f"A sweep of {count:,} plan{'s' * (count > 1)}, each from {words}."
