@@ -17,3 +17,12 @@ def reference():
     if not folder.is_dir():
         pytest.skip("no reference data: set SMARTNB_REFERENCE to the folder that holds it")
     return folder
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Under xdist, the tests of the built book share one worker, so that it is built once."""
+    if config.pluginmanager.hasplugin("xdist"):
+        for item in items:
+            if "site" in item.fixturenames:
+                item.add_marker(pytest.mark.xdist_group("site"))

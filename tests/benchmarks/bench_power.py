@@ -1,7 +1,7 @@
 """The engine against the floor: python tests/benchmarks/bench_power.py
 
 The floor is the time NumPy takes to draw N x trials x T standard normals. Everything is timed in
-this one run, as the best of a few repeats, on one thread unless the row says otherwise. The plan is
+this one run, as the best of six rounds, on one thread unless the row says otherwise. The plan is
 the paper's scenario 7, with N = 500 and 5,000 trials.
 """
 
@@ -19,16 +19,13 @@ import smartnb as sn
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from example_plans import scenario
 
-N, TRIALS = 500, 5000
+N, TRIALS, ROUNDS = 500, 5000, 6
 
 
-def seconds(work, repeats=3):
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+def seconds(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
 
 
 def megabytes(work):
@@ -52,7 +49,6 @@ def longer(plan, occasions):
 def main():
     warnings.simplefilter("ignore", UserWarning)
     plan, rng = scenario(), np.random.default_rng(1)
-    floor = seconds(lambda: rng.standard_normal((N, TRIALS, 6)), repeats=5)
     means, sds = plan.means, np.sqrt(plan.variances)
     families = {
         "Poisson": (sn.Poisson(means=means), sn.AtMost(3)),
@@ -82,10 +78,13 @@ def main():
         (f"power, {name}", power(plan.replace(outcome=outcome, response=rule)), 1)
         for name, (outcome, rule) in families.items()
     ]
-    rows = []
-    for name, work, scale in cases:
-        taken = seconds(work, repeats=5 if scale == 1 else 2)
-        rows.append((name, taken, taken / (scale * floor), megabytes(work)))
+    # Each round takes every case in turn, so that a slow spell of the machine spares none.
+    works = [lambda: rng.standard_normal((N, TRIALS, 6)), *(work for _, work, _ in cases)]
+    floor, *best = np.min([[seconds(work) for work in works] for _ in range(ROUNDS)], axis=0)
+    rows = [
+        (name, taken, taken / (scale * floor), megabytes(work))
+        for (name, work, scale), taken in zip(cases, best, strict=True)
+    ]
     print(f"Floor: {floor:.3f} s, scaled for each row's own N x trials x T.")
     print(sn.show(pd.DataFrame(rows, columns=["what", "seconds", "x floor", "peak MB"]), digits=2))
 
