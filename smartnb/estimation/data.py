@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smartnb.estimation.labels import check_names, was_read
+from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.model import checks
 from smartnb.model.checks import InputError
 from smartnb.model.design import BRANCHES, Design, branch_name
@@ -113,6 +115,7 @@ def people_of(trial: pd.DataFrame, design: Design) -> People:
             f"The trial has occasions up to {people.y.shape[1]}, but the design has "
             f"{design.occasions}. Give `times` one value for each occasion."
         )
+    check_names(trial, design)
     later = np.isfinite(people.y[:, design.decision :]).any(axis=1)
     people.refuse(
         later & np.isnan(people.r),
@@ -135,6 +138,8 @@ def people_of(trial: pd.DataFrame, design: Design) -> People:
                 "again, so `a2` is ignored for them. Check `rerandomized`."
             )
     _check_times(trial, design)
+    if not was_read(trial):
+        warn_of_codes("The outcome", people.y, people.ids)
     return people
 
 

@@ -15,8 +15,9 @@ from smartnb.estimation.covariates import Covariates, covariates_of
 from smartnb.estimation.data import People, people_of
 from smartnb.estimation.gaps import check_donors, gaps_in, refuse_incomplete
 from smartnb.estimation.imputation import Records, imputation_count
+from smartnb.estimation.labels import coding_of
 from smartnb.estimation.links import LINKS, usual_link
-from smartnb.estimation.summary import coding_of, summary
+from smartnb.estimation.summary import summary
 from smartnb.estimation.working import DEFAULT, UNDEFINED, WORKING
 from smartnb.model import checks, groups
 from smartnb.model.aims import SUMMARIES, Aim, AllEqual, Compare, aim_list

@@ -1,7 +1,6 @@
 """A fit as the sentences and tables that go into a report."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,24 +9,6 @@ from smartnb.model import checks
 
 if TYPE_CHECKING:
     from smartnb.estimation.fit import Fit
-
-STAGES = {"a1": "First treatment", "a2": "Second treatment"}
-
-
-def coding_of(trial: pd.DataFrame) -> str:
-    """Which of the file's own labels became +1 and -1, as `read_trial` recorded; or nothing."""
-    coding: Any = trial.attrs.get("coding")
-    stages = coding if isinstance(coding, Mapping) else {}
-    return " ".join(
-        f"{words}: {checks.listing(f'{code:+} is {label}' for code, label in codes.items())}."
-        for name, words in STAGES.items()
-        if (codes := stages.get(name)) and not _as_coded(codes)
-    )
-
-
-def _as_coded(codes: Mapping[int, Any]) -> bool:
-    """Whether the labels were +1 and -1 already, which leaves nothing to tell."""
-    return all(str(label).lstrip("+").removesuffix(".0") == str(k) for k, label in codes.items())
 
 
 def summary(fit: "Fit", people: int, gaps: str, coding: str) -> list[str | pd.DataFrame]:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from smartnb.estimation.data import per_person
+from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.files.columns import NotNumbers
 from smartnb.files.repeated import Repeated
-from smartnb.files.sentinels import warn_of_codes
 from smartnb.files.values import folded, is_numeral, key, spelled
 from smartnb.model import checks
 from smartnb.model.checks import InputError

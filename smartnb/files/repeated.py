@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.files.columns import Table
 from smartnb.files.formats import MAX_ROWS
 from smartnb.files.occasions import FIRST, LAST, positions
-from smartnb.files.sentinels import warn_of_codes
 from smartnb.files.values import MISSING, folded, is_numeral, key, quoted, spelled
 from smartnb.model import checks
 from smartnb.model.checks import MAX_OCCASIONS, InputError, listing

@@ -31,5 +31,5 @@ def warn_of_codes(what: str, values: np.ndarray, ids: np.ndarray) -> None:
                 f"{what} is {code:g} for person {person}"
                 f"{f' and in {count - 1:,} more places' if count > 1 else ''}, while its other "
                 f"values run from {low:g} to {high:g}. It is kept as a number. If it means "
-                f"missing, give `missing=[{code:g}]`, or leave those entries empty."
+                f"missing, read the data with `missing=[{code:g}]`, or leave those entries empty."
             )
