@@ -55,8 +55,11 @@ def changed(plan: "Plan", changes: dict[str, Any]) -> "Plan":
 
 def _scaled(plan: "Plan", scale: float) -> "Plan":
     """Multiply each regimen's distance from the last regimen, at every occasion."""
-    if "means" not in plan.inputs:
-        raise InputError("`effect_scale` needs an outcome family with a table named `means`.")
+    if "means" not in plan.inputs or not np.array_equal(plan.inputs["means"], plan.means):
+        raise InputError(
+            "`effect_scale` needs an outcome family with a table named `means` that holds the "
+            "outcome's own means. Change the family's tables instead."
+        )
     if scale == 1:
         return plan
     design, means = plan.design, plan.inputs["means"]

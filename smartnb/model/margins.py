@@ -173,7 +173,8 @@ def _continuous(distribution: Any) -> Margin:
 
 def margin_of(distribution: Any) -> Margin:
     """The margin of a frozen SciPy distribution."""
-    if not hasattr(distribution, "ppf"):
+    # One of SciPy's families that still waits for its shape parameters has `numargs`.
+    if not hasattr(distribution, "ppf") or getattr(distribution, "numargs", 0):
         raise InputError(
             f"`distribution` returned {distribution!r}, but must return a frozen SciPy "
             "distribution, such as scipy.stats.poisson(2.5)."

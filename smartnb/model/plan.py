@@ -184,8 +184,7 @@ class Plan(Printable):
     @property
     def means(self) -> pd.DataFrame:
         """The mean of each cell at each occasion. At the decision it is the whole arm's."""
-        implied = _each(self._elicited, "mean")
-        return tables.labelled(self.inputs.get("means", implied), self.design)
+        return self._as_typed("means", _each(self._elicited, "mean"))
 
     @property
     def variances(self) -> pd.DataFrame:
@@ -196,7 +195,16 @@ class Plan(Printable):
     def zeros(self) -> pd.DataFrame:
         """The shares of zeros, laid out as `means`."""
         implied = np.array([[m.share(Interval(0, 0)) for m in row] for row in self._elicited])
-        return tables.labelled(self.inputs.get("zeros", implied), self.design)
+        return self._as_typed("zeros", implied)
+
+    def _as_typed(self, name: str, implied: np.ndarray) -> pd.DataFrame:
+        """The table `name`, free of rounding error, if it is what the distributions imply.
+
+        A user's family may mean something else by the name, such as the mean of the logarithm.
+        """
+        typed = self.inputs.get(name, implied)
+        same = np.allclose(typed, implied, rtol=1e-5, atol=1e-9 * np.abs(implied).max())
+        return tables.labelled(typed if same else implied, self.design)
 
     @property
     def dispersions(self) -> pd.DataFrame | None:

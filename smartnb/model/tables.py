@@ -48,7 +48,7 @@ def freeze(name: str, table: Table) -> Any:
     if checks.is_list(table):
         return tuple(freeze(name, item) for item in table)
     if isinstance(table, np.ndarray):
-        table = table.item()
+        table = None if np.ma.is_masked(table) else table.item()
     return float(table) if checks.is_number(table) else table
 
 
@@ -73,6 +73,12 @@ def _from_frame(name: str, frame: pd.DataFrame) -> Any:
         if str(column).strip().lower() in ("cell", "seq"):
             frame = frame.set_index(column)
             break
+    # With as many occasions as cells, a table on its side could pass every other check.
+    if frame.shape[1] > 1 and all(_is_label(c) and c not in "abcdefgh" for c in frame.columns):
+        raise InputError(
+            f"`{name}` has cells as its columns, but needs a row for each cell and a column for "
+            "each occasion. Transpose it, with `.T`."
+        )
     # Columns such as time.1, time.10, time.2 go by their numbers, not by their places.
     parts = [re.fullmatch(r"(\D*)(\d+)", str(column)) for column in frame.columns]
     if all(parts) and len({part[1] for part in parts if part}) == 1:

@@ -84,6 +84,8 @@ def _doubt(name: str, given: Any, design: Design, is_table: bool) -> Doubt | Non
             f"`{name}` is a family of distributions. Give its parameters too, as in "
             "scipy.stats.norm(1, 0.2)."
         )
+    if checks.is_list(given) and not is_table:
+        given = list(given)  # such as an array of two quantiles
     if name in LISTS or not isinstance(given, tuple | list) or not given:
         return None
     if not any(checks.is_number(item) or _is_table(item) for item in given):

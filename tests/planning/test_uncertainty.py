@@ -74,3 +74,9 @@ def test_a_bootstrap_varies_the_pilot_as_its_standard_error_says_and_keeps_the_e
 def test_refusals(inputs, message):
     with pytest.raises(sn.InputError, match=message):
         sn.draw_plans(PLAN, **inputs)
+
+
+def test_a_range_may_be_an_array():
+    plan = sn.read_plan("engage")
+    typed, computed = (sn.draw_plans(plan, 3, rho=r, rng=1) for r in ((0.2, 0.4), np.r_[0.2, 0.4]))
+    assert list(typed) == list(computed)
