@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smartnb.estimation.labels import check_names, was_read
-from smartnb.estimation.sentinels import warn_of_codes
+from smartnb.estimation.labels import check_names
 from smartnb.model import checks
 from smartnb.model.checks import InputError
 from smartnb.model.design import BRANCHES, Design, branch_name
@@ -138,8 +137,6 @@ def people_of(trial: pd.DataFrame, design: Design) -> People:
                 "again, so `a2` is ignored for them. Check `rerandomized`."
             )
     _check_times(trial, design)
-    if not was_read(trial):
-        warn_of_codes("The outcome", people.y, people.ids)
     return people
 
 

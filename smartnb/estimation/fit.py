@@ -15,8 +15,9 @@ from smartnb.estimation.covariates import Covariates, covariates_of
 from smartnb.estimation.data import People, people_of
 from smartnb.estimation.gaps import check_donors, gaps_in, refuse_incomplete
 from smartnb.estimation.imputation import Records, imputation_count
-from smartnb.estimation.labels import coding_of
+from smartnb.estimation.labels import coding_of, was_read
 from smartnb.estimation.links import LINKS, usual_link
+from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.estimation.summary import summary
 from smartnb.estimation.working import DEFAULT, UNDEFINED, WORKING
 from smartnb.model import checks, groups
@@ -89,6 +90,8 @@ def fit(
         check_donors(people, design)
     else:
         copies = 1
+    if not was_read(trial):
+        warn_of_codes("The outcome", people.y, people.ids)
     method = Method(design, working, link, len(adjusting.terms), copies)
     return Fit(people, method, adjusting, bootstrap, seed, coding_of(trial))
 

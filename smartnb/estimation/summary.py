@@ -27,6 +27,9 @@ def summary(fit: "Fit", people: int, gaps: str, coding: str) -> list[str | pd.Da
     contrasts = fit.contrasts
     if len(contrasts):
         blocks += ["Contrasts, with 95% intervals, not adjusted for their number:", contrasts]
+    if fit.design.occasions > 1:
+        times = checks.listing(f"{time:g}" for time in fit.design.times)
+        blocks.append(f"AUC takes the occasions to be at {fit.design.time_unit or 'time'} {times}.")
     if contrasts["se"].isna().any():
         blocks.append("A contrast has no standard error where the outcomes behind it do not vary.")
     return blocks

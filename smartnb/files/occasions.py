@@ -9,6 +9,7 @@ from smartnb.files.values import folded, key, spelled
 
 FIRST = ("baseline", "base", "bl", "pre", "pretest")
 LAST = ("final", "end", "endofstudy", "eos", "post", "posttest")
+_UNIT = re.compile(r"(hour|day|week|wk|month|mo|year|yr)s?|[dwm]")
 _NUMBERED = re.compile(r"(\D*?)(\d+(?:[.,]\d+)?)(\D*)")
 
 
@@ -33,6 +34,23 @@ def positions(labels: Sequence[Any]) -> list[float] | None:
         else:
             return None
     return found if len(forms) <= 1 else None
+
+
+def timed(labels: Sequence[Any], title: str = "") -> list[float] | None:
+    """`positions`, with a baseline at 0 if the other labels, or their `title`, count time from it.
+
+    "Week 4" does, but "visit 2" does not.
+    """
+    found = positions(labels)
+    if found is None or -math.inf not in found:
+        return found
+    words = [set(re.findall(r"[^\W\d_]+", folded(spelled(label)))) for label in labels]
+    # A word that the baseline has too names the outcome, as in days_baseline and days_2.
+    own = set().union(*words) - set.intersection(*words)
+    counts_time = any(_UNIT.fullmatch(word) for word in (key(title), *own))
+    if counts_time and all(at > 0 for at in found if math.isfinite(at)):
+        return [max(at, 0.0) for at in found]
+    return found
 
 
 def _end(word: str) -> float | None:

@@ -12,7 +12,7 @@ import pandas as pd
 from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.files.columns import Table
 from smartnb.files.formats import MAX_ROWS
-from smartnb.files.occasions import FIRST, LAST, positions
+from smartnb.files.occasions import FIRST, LAST, positions, timed
 from smartnb.files.values import MISSING, folded, is_numeral, key, quoted, spelled
 from smartnb.model import checks
 from smartnb.model.checks import MAX_OCCASIONS, InputError, listing
@@ -171,7 +171,7 @@ def _suffix(title: str, stem: str) -> str:
 
 def _header_times(table: Table, outcomes: list[int]) -> list[float] | None:
     """Names such as Y0, Y4, Y12 give times. Y1, Y2, Y3 only count, and two show no spacing."""
-    found = positions([table.header[at] for at in outcomes]) or [math.inf]
+    found = timed([table.header[at] for at in outcomes]) or [math.inf]
     gaps = np.diff(found) if np.isfinite(found).all() else np.ones(1)
     return found if len(found) > 2 and (gaps > 0).all() and (gaps != 1).any() else None
 
@@ -217,7 +217,7 @@ def _occasions(
     source = table.body.iloc[:, column]
     numbers = _numbers_or_none(table, column)
     if numbers is None:
-        found = positions(entries)
+        found = timed(entries, title)
         if found is None and isinstance(source.dtype, pd.CategoricalDtype) and source.cat.ordered:
             return np.unique(source.cat.codes, return_inverse=True)[1], None
         if found is None and sum(map(is_numeral, entries)) > len(entries) / 2:

@@ -90,10 +90,14 @@ def read_trial(
     commas, and a byte-order mark. A title, empty rows, lines that start with # and R's row names
     are passed over. An empty entry, `NA`, `N/A`, `NaN`, `NULL`, `.` and `.a` to `.z` are missing.
 
+    **Times** come from the occasions' numbers or names: "baseline", "week 4" and "week 12" are at
+    0, 4 and 12.
+
     **Treatments** coded +1 and -1 stay so. Otherwise 1, yes and TRUE are +1 beside 0, no and
-    FALSE. Of any other two labels, the first in order is +1, with a warning. **Response** is 1 or
-    0, yes or no, TRUE or FALSE, or responder or non-responder. In a long table, each of these may
-    be left empty in some of a person's rows.
+    FALSE. Of any other two labels, the first in order is +1, with a warning; `fit` refuses a design
+    that names them the other way round. **Response** is 1 or 0, yes or no, TRUE or FALSE, or
+    responder or non-responder. In a long table, each of these may be left empty in some of a
+    person's rows.
 
     **The second treatment** takes its two labels from the non-responders. A responder's is kept if
     it is one of them, since it counts where everyone is re-randomised; a filler such as 0, 9 or

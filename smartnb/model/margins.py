@@ -174,7 +174,7 @@ def _continuous(distribution: Any) -> Margin:
 def margin_of(distribution: Any) -> Margin:
     """The margin of a frozen SciPy distribution."""
     # One of SciPy's families that still waits for its shape parameters has `numargs`.
-    if not hasattr(distribution, "ppf") or getattr(distribution, "numargs", 0):
+    if not hasattr(distribution, "ppf") or getattr(distribution, "numargs", False):
         raise InputError(
             f"`distribution` returned {distribution!r}, but must return a frozen SciPy "
             "distribution, such as scipy.stats.poisson(2.5)."

@@ -23,6 +23,7 @@ def test_it_has_cells_means_and_contrasts():
         f"{last.estimate:.2f} ({last.se:.2f})",
         f"(-1,+1) vs (-1,-1): AUC {row.estimate:.3f} {row.se:.3f}",
         "the sandwich",
+        "AUC takes the occasions to be at time 0, 1, 2, 3, 4 and 5.",
     ):
         assert part in words(fit)
     assert "seed" not in words(fit)

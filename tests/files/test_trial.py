@@ -54,6 +54,9 @@ def test_a_final_outcome_only(y, wide):
         ([0, 4, 12], [0, 4, 12]),
         (["Week 2", "week 10", "WEEK 12"], [2, 10, 12]),
         (["baseline", "week 4", "final"], None),
+        (["Baseline", "week 4", "week 12"], [0, 4, 12]),
+        (["baseline", 4, 12], [0, 4, 12]),
+        (["baseline", "week 0", "week 12"], None),
     ],
 )
 def test_occasions_go_by_their_numbers(labels, times, long):
@@ -71,6 +74,22 @@ def test_times_come_from_a_second_column_or_from_names(wide, long):
     trial = sn.read_trial(wide.rename(columns={"y1": "y4", "y2": "y12"}))
     assert trial.time.tolist()[:3] == [0, 4, 12]
     assert trial.y.equals(long.y)
+
+
+@pytest.mark.parametrize(
+    ("names", "times"),
+    [
+        (["y_baseline", "y_week4", "y_week12"], [0, 4, 12]),
+        (["y_bl", "y_m3", "y_m12"], [0, 3, 12]),
+        (["y_baseline", "y_visit2", "y_visit3"], None),
+        (["days_baseline", "days_2", "days_3"], None),
+    ],
+)
+def test_a_baseline_is_at_zero_only_where_the_other_names_count_time(names, times, wide):
+    trial = sn.read_trial(
+        wide.rename(columns=dict(zip(["y0", "y1", "y2"], names, strict=True))), y=names
+    )
+    assert (trial.time.tolist()[:3] if "time" in trial else None) == times
 
 
 def test_doubtful_occasions(wide, long):
