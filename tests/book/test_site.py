@@ -156,3 +156,15 @@ def test_the_menu_opens_on_a_phone(tab, sample_site):
     tab.get_by_role("button", name="Chapters").click()
     link.click()
     expect(tab.locator("h1")).to_have_text("Typed things")
+
+
+def test_a_tap_enlarges_a_figure_in_place_on_a_phone(tab, sample_site):
+    tab.set_viewport_size(PHONE)
+    tab.goto((sample_site / "chapters" / "counts.html").as_uri())
+    figure = tab.locator("a.enlarge:visible").first
+    small = figure.locator("img").bounding_box()["width"]
+    figure.click()
+    assert figure.locator("img").bounding_box()["width"] > 1.5 * small
+    assert tab.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+    figure.click()
+    assert figure.locator("img").bounding_box()["width"] == small

@@ -123,6 +123,15 @@ def test_case_study_is_the_packages(plan):
     assert list(given.y) == list(sn.sample_size(plan, trials=200, rng=1).table.n)
 
 
+def test_outcomes_opens_on_a_normal_with_the_baseline_sd(plan):
+    view = sn.panel("outcomes", plan).at(trials=200)
+    normal = sn.Normal(means=plan.means, sds=np.sqrt(plan.variances.iloc[0, 0]))
+    rates = sn.Rates(*plan.response_rates.values())
+    assumed = plan.replace(outcome=normal, response=rates, tau=plan.tau)
+    size = sn.sample_size(assumed, plan.aims[0], trials=200, rng=1)
+    assert view.readout["N as sized"].startswith(f"{size.n:,} (")
+
+
 def test_a_plan_given_in_rho_keeps_the_tau_that_is_shown(plan):
     latent = plan.replace(rho=0.5)
     moved = sn.panel("case-study", latent).at(zeros=0.6, trials=100).plan

@@ -35,7 +35,7 @@ MORE_WORKING = {"independence": "Independence", "ar1": "AR1", "exchangeable": "E
 def _tau_control(plan: Plan) -> list[Slider]:
     if plan.design.occasions == 1:
         return []
-    values = [tau for gap in (-0.2, 0.2) if 0 <= (tau := round(plan.tau + gap, 1)) < 1]
+    values = [tau for gap in (-0.2, 0.2, 0.4) if 0 <= (tau := round(plan.tau + gap, 1)) < 1]
     live = steps(0, 0.9, 0.05)
     return [Slider("tau", "Correlation, tau", values, plan.tau, format="{:.2f}", live=live)]
 
@@ -94,15 +94,15 @@ def define(plan: Plan, seed: int) -> Definition:
 
     # The page finds a sample size at every combination, so its stops are few.
     controls: list[Slider | Choice] = [
-        _shared.effect_control([0.85, 1.0, 1.25], live=steps(0.5, 1.5, 0.05)),
+        _shared.effect_control([0.8, 1.0, 1.2], live=steps(0.5, 1.5, 0.05)),
         *_tau_control(plan),
-        *_shared.zeros_control(plan, [0, 0.1], live=steps(0.1, 0.8, 0.05)),
+        *_shared.zeros_control(plan, [-0.1, 0, 0.1], live=steps(0.1, 0.8, 0.05)),
         *_shared.structure_control(plan),
     ]
     if plan.design.occasions > 1:
         controls.append(
             Choice("working", "Working covariance", WORKING, DEFAULT, live=MORE_WORKING)
         )
-    trials = Trials(move=_shared.move_trials(plan, _shared.likely_size(plan)), page=500)
+    trials = Trials(move=_shared.move_trials(plan, _shared.likely_size(plan)), page=1000)
     title = f"People needed for {_shared.TARGET:.0%} power"
     return Definition(title, controls, view, trials, subtitle=capital(question))

@@ -37,9 +37,9 @@ from smartnb.planning.size import simulate_size
 from smartnb.planning.tally import doubts
 
 SHORT_CUTS = {
-    "poisson": "Poisson",
     "first-sd": "Normal, with the first occasion's SD",
     "true-sds": "Normal, with every true SD",
+    "poisson": "Poisson",
 }
 
 
@@ -76,15 +76,14 @@ def define(plan: Plan, seed: int) -> Definition:
         ]
         chart = Chart(Axis("People, N", 0), Axis("Power", 0, 1, format="{:.0%}"), marks)
         readout = {
-            "N by the short cut": "{:,} ({:,} to {:,})".format(planned.n, *planned.interval),
+            "N as sized": "{:,} ({:,} to {:,})".format(planned.n, *planned.interval),
             "Its real power": f"{row['power'].iloc[0]:.1%} (± {196 * row['mc_se'].iloc[0]:.1f})",
         }
         note = "The band and the brackets are 95% Monte Carlo intervals."
         return View(truth, [chart], readout, note, cautions=doubts(row, settings))
 
-    counts = plan.discrete and (plan.means > 0).all(axis=None)
     controls: list[Choice | Slider] = [
-        Choice("short_cut", "Sized as if it were", SHORT_CUTS, "poisson" if counts else "first-sd"),
+        Choice("short_cut", "Sized as if it were", SHORT_CUTS, "first-sd"),
         *zeros_control(plan, steps(-0.2, 0.2, 0.1), live=steps(0.1, 0.8, 0.05)),
     ]
     trials = Trials(move=move_trials(plan, likely), page=1500)
