@@ -24,5 +24,6 @@ def pytest_collection_modifyitems(config, items):
     """Under xdist, the tests of the built book share one worker, so that it is built once."""
     if config.pluginmanager.hasplugin("xdist"):
         for item in items:
-            if "site" in item.fixturenames:
+            chosen = getattr(item, "callspec", None) and item.callspec.params.get("pages")
+            if "site" in (*item.fixturenames, chosen):
                 item.add_marker(pytest.mark.xdist_group("site"))

@@ -69,6 +69,7 @@ def main():
         ),
         ("making a plan, with calibration", lambda: plan.replace(tau=0.32), 1),
         ("ten times the people", power(plan, n=10 * N), 10),
+        ("ten times the people, all cores", power(plan, n=10 * N, workers=None), 10),
         ("ten times the trials", power(plan, trials=10 * TRIALS), 10),
         ("24 occasions", power(longer(plan, 24)), 4),
         ("60 occasions", power(longer(plan, 60)), 10),
@@ -79,7 +80,8 @@ def main():
         for name, (outcome, rule) in families.items()
     ]
     # Each round takes every case in turn, so that a slow spell of the machine spares none.
-    works = [lambda: rng.standard_normal((N, TRIALS, 6)), *(work for _, work, _ in cases)]
+    normals = np.empty((N, TRIALS, 6))  # made once, or asking for memory would pad the floor
+    works = [lambda: rng.standard_normal(out=normals), *(work for _, work, _ in cases)]
     floor, *best = np.min([[seconds(work) for work in works] for _ in range(ROUNDS)], axis=0)
     rows = [
         (name, taken, taken / (scale * floor), megabytes(work))

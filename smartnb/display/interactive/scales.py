@@ -58,7 +58,10 @@ def _scale(axis: Axis, marks: list[Mark], side: str) -> Scale:
         high = min(ticks[-1], high + room) if axis.high is None else high
     dust = 1e-9 * (high - low)
     inside = [round(tick, 12) + 0.0 for tick in ticks if low - dust <= tick <= high + dust]
-    texts = tuple((tick, axis.format.format(tick).replace("-", "−")) for tick in inside)
+    # Close ticks far from zero need more digits than the axis's own format gives.
+    apart = len(set(map(axis.format.format, inside))) == len(inside)
+    style = axis.format if apart else "{:,.12g}"
+    texts = tuple((tick, style.format(tick).replace("-", "−")) for tick in inside)
     return Scale(axis.label, float(low), float(high), texts)
 
 

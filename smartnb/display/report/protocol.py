@@ -191,12 +191,12 @@ def _assumption_words(plan: Plan) -> str:
     if "size" in inputs:
         parts.insert(0, f"a ceiling of {_span(inputs['size'])}")
     if "zeros" in inputs:
-        parts.append(f"{_span(100 * inputs['zeros'])}% zeros")
+        parts.append(f"{_span(100 * plan.zeros.to_numpy())}% zeros")
     elif set(inputs) - {"means"}:
         parts.append(f"standard deviations of {_span(np.sqrt(plan.variances.to_numpy()))}")
     rates = listing(f"{plan.response_rates[a]:.0%} to {_first(design, a)}" for a in ARMS)
     words = [
-        f"that the outcome has a {family} distribution with {listing(parts)}",
+        f"that the outcome is {family}, with {listing(parts)}",
         f"response rates of {rates}",
     ]
     if plan.dependence and design.occasions > 1:
