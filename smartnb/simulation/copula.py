@@ -8,7 +8,9 @@ from smartnb.model.margins import Margin
 from smartnb.simulation.lookup import BINS, MIDDLE, PER_UNIT, Lookup
 from smartnb.simulation.normals import standard_normals
 
-CHUNK = 2**16  # outcomes made at a time, so that every step stays in the processor's cache
+# Outcomes made at a time: few enough to stay in the processor's cache, and enough that threads
+# seldom wait for each other between NumPy's steps.
+CHUNK = 2**18
 
 
 class Copula:
