@@ -141,7 +141,7 @@ class PilotFit(Printable):
         if len(self.dependence):
             blocks.append(
                 f"A plan takes rho, which gives it tau {self.dependence['fitted']['tau']:.2f}. To "
-                "use the estimate of tau instead, give it to the plan as `tau`."
+                "use the estimate of tau instead, give the plan that tau."
             )
         return blocks
 
