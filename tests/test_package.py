@@ -9,6 +9,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from example_plans import Z
 
 import smartnb as sn
 
@@ -65,4 +66,9 @@ def test_the_readme_shows_the_real_output_of_its_example(capsys):
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     code, shown = re.search(r"```python\n(.*?)```\s*```text\n(.*?)```", readme, re.DOTALL).groups()
     exec(code, {})
-    assert capsys.readouterr().out == shown
+    printed, number = capsys.readouterr().out, r"\d+(?:\.\d+)?"
+    assert re.sub(number, "#", printed) == re.sub(number, "#", shown)
+    # Another processor or NumPy rounds differently, which moves results within Monte Carlo error:
+    # about 1.2% for N, and less for coverage.
+    found, stated = ([float(x) for x in re.findall(number, text)] for text in (printed, shown))
+    assert found == pytest.approx(stated, rel=Z * 0.012)
