@@ -6,6 +6,7 @@ import inspect
 import re
 import textwrap
 import typing
+from collections import ChainMap
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -69,7 +70,8 @@ def _signature(name: str, thing: Any) -> str:
 def _members(kind: type) -> Iterator[tuple[str, str]]:
     """A line for each documented attribute and method."""
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    for name, member in vars(kind).items():
+    own = [parent for parent in kind.__mro__ if parent.__module__.startswith("smartnb.")]
+    for name, member in ChainMap(*map(dict, map(vars, own))).items():
         if name.startswith("_") or name in fields or not inspect.getdoc(member):
             continue
         summary = " ".join(_prose(inspect.getdoc(member) or "").split("\n\n")[0].split())

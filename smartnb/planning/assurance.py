@@ -16,7 +16,7 @@ from smartnb.planning.crossing import Curve, search
 from smartnb.planning.engine import Settings
 from smartnb.planning.ensemble import Ensemble, Outcome
 from smartnb.planning.power import Aims, size_list
-from smartnb.planning.size import MIN_MISSES, check_target
+from smartnb.planning.size import MIN_MISSES, SizesByAim, check_target
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,7 +56,7 @@ class Assurance(Printable):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class AssuredSize(Printable):
+class AssuredSize(SizesByAim):
     """The result of `assured_size`.
 
     `n` is the size that gives every aim the `target` assurance, and `interval` its 95% Monte Carlo
@@ -68,16 +68,6 @@ class AssuredSize(Printable):
     target: float
     cautions: tuple[str, ...]
     seed: int
-
-    @property
-    def n(self) -> int:
-        """The number of people that meets every aim."""
-        return int(self.table["n"].max())
-
-    @property
-    def interval(self) -> tuple[int, int]:
-        """The 95% Monte Carlo interval for `n`."""
-        return int(self.table["low"].max()), int(self.table["high"].max())
 
     def _blocks(self) -> list[str | pd.DataFrame]:
         (low, high), every = self.interval, " for every aim" if len(self.table) > 1 else ""

@@ -28,8 +28,24 @@ IMPUTED_POINTS = 2
 SCOUTING_TRIALS = 200
 
 
+class SizesByAim(Printable):
+    """A result whose `table` has a row for each aim, with its `n`, `low` and `high`."""
+
+    table: pd.DataFrame
+
+    @property
+    def n(self) -> int:
+        """The number of people that meets every aim."""
+        return int(self.table["n"].max())
+
+    @property
+    def interval(self) -> tuple[int, int]:
+        """The 95% Monte Carlo interval for `n`."""
+        return int(self.table["low"].max()), int(self.table["high"].max())
+
+
 @dataclass(frozen=True, repr=False, eq=False)
-class SampleSize(Printable):
+class SampleSize(SizesByAim):
     """The result of `sample_size`.
 
     `n` is the size that gives every aim the target power, and `interval` its 95% Monte Carlo
@@ -46,16 +62,6 @@ class SampleSize(Printable):
     aims: tuple[Aim, ...]
     target: float
     settings: Settings
-
-    @property
-    def n(self) -> int:
-        """The number of people that meets every aim."""
-        return int(self.table["n"].max())
-
-    @property
-    def interval(self) -> tuple[int, int]:
-        """The 95% Monte Carlo interval for `n`."""
-        return int(self.table["low"].max()), int(self.table["high"].max())
 
     def _blocks(self) -> list[str | pd.DataFrame]:
         (low, high), every = self.interval, " for every aim" if len(self.aims) > 1 else ""

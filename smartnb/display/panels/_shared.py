@@ -5,11 +5,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.ticker import MaxNLocator
 from scipy import optimize, special
 
-from smartnb.display.interactive import Choice, Slider
+from smartnb.display.interactive import Choice, Line, Slider
 from smartnb.display.labels import capital, minus
+from smartnb.display.palette import series
+from smartnb.display.uncertainty import power_band
 from smartnb.model.checks import MAX_PEOPLE, InputError, share
 from smartnb.model.dependence import STRUCTURES
 from smartnb.model.design import Cell
@@ -51,6 +54,16 @@ def size_grid(plan: Plan, likely: float) -> list[int]:
     # Each size of a curve is imputed afresh, so a plan with missing data gets only a few.
     values = round_values(0, min(1.9 * likely, MAX_PEOPLE), 6 if plan.missing else 20)
     return [int(n) for n in values if n >= 5 * len(plan.design.cells)]
+
+
+def power_lines(table: pd.DataFrame, names: Sequence[str], trials: int) -> list[Line]:
+    """A curve with its Monte Carlo band for each aim of a table of `power`."""
+    lines = []
+    for k, name in enumerate(names):
+        sizes, power = (table[column].to_numpy()[k :: len(names)] for column in ("n", "power"))
+        low, high = power_band(power, trials)
+        lines.append(Line(sizes.tolist(), power, name, series(k), low=low, high=high))
+    return lines
 
 
 def figure(value: float) -> str:

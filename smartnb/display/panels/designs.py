@@ -11,7 +11,6 @@ from smartnb.display.interactive import (
     Chart,
     Choice,
     Definition,
-    Line,
     Points,
     Rule,
     Slider,
@@ -22,9 +21,14 @@ from smartnb.display.interactive import (
 )
 from smartnb.display.interactive.chart import Mark
 from smartnb.display.labels import capital
-from smartnb.display.palette import series
-from smartnb.display.panels._shared import TARGET, changed, likely_size, move_trials, size_grid
-from smartnb.display.uncertainty import power_band
+from smartnb.display.panels._shared import (
+    TARGET,
+    changed,
+    likely_size,
+    move_trials,
+    power_lines,
+    size_grid,
+)
 from smartnb.model.aims import AllEqual, FirstStage, default_aims
 from smartnb.model.design import RERANDOMIZED
 from smartnb.model.plan import Plan
@@ -70,18 +74,16 @@ def define(plan: Plan, seed: int) -> Definition:
         moved, table = curves(rerandomized, p_first, p_second, settings, tuple(at))
         marks: list[Mark] = [Rule(y=TARGET), Rule(x=n, label=f"N = {n:,.0f}")]
         readout = {"Cells": str(len(moved.design.cells))}
-        for k, name in enumerate(AIMS):
-            power = table["power"].to_numpy()[k :: len(AIMS)]
-            low, high = power_band(power, trials)
-            marks.append(Line(at, power, name, series(k), low=low, high=high))
-            marks.append(Points([n], [power[at.index(n)]], color=series(k)))
-            readout[f"{name}: power"] = f"{power[at.index(n)]:.1%}"
+        rows = table[table["n"] == n]
+        for line, power in zip(power_lines(table, AIMS, trials), rows["power"], strict=True):
+            marks += [line, Points([n], [power], color=line.color)]
+            readout[f"{line.label}: power"] = f"{power:.1%}"
         chart = Chart(Axis("People, N", 0), Axis("Power", 0, 1, format="{:.0%}"), marks)
         note = (
             "The pair is the first regimen of each arm. A new cell takes the values of the old one "
             "most like it. Bands are 95% Monte Carlo intervals."
         )
-        cautions = doubts(table[table["n"] == n], settings)
+        cautions = doubts(rows, settings)
         return View(moved, [chart], readout, note, cautions=cautions)
 
     def chance(name: str, label: str, start: float) -> Slider:

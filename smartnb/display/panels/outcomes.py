@@ -7,7 +7,6 @@ from smartnb.display.interactive import (
     Chart,
     Choice,
     Definition,
-    Line,
     Points,
     Rule,
     Slider,
@@ -23,11 +22,11 @@ from smartnb.display.panels._shared import (
     changed,
     likely_size,
     move_trials,
+    power_lines,
     size_grid,
     zeros_change,
     zeros_control,
 )
-from smartnb.display.uncertainty import power_band
 from smartnb.model.outcomes import Normal, Poisson
 from smartnb.model.plan import Plan
 from smartnb.model.response import Rates
@@ -66,12 +65,11 @@ def define(plan: Plan, seed: int) -> Definition:
         truth, settings = true_plan(zeros), Settings(trials=trials, seed=seed, progress=False)
         planned = simulate_size(_simplified(truth, short_cut), aim, TARGET, settings)
         table = simulate_power(truth, aim, sorted({*sizes, planned.n}), settings).table
-        row, power = table[table["n"] == planned.n], table["power"].to_numpy()
-        low, high = power_band(power, trials)
+        row = table[table["n"] == planned.n]
         marks: list[Mark] = [
             Rule(y=TARGET, label="promised"),
             Rule(x=planned.n),
-            Line(table["n"], power, "real power", series(0), low=low, high=high),
+            *power_lines(table, ["real power"], trials),
             Points(row["n"], row["power"], color=series(0)),
         ]
         chart = Chart(Axis("People, N", 0), Axis("Power", 0, 1, format="{:.0%}"), marks)

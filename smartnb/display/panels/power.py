@@ -24,10 +24,10 @@ from smartnb.display.panels._shared import (
     figure,
     likely_size,
     move_trials,
+    power_lines,
     size_grid,
     with_effect,
 )
-from smartnb.display.uncertainty import power_band
 from smartnb.model.plan import Plan
 from smartnb.planning.engine import Settings
 from smartnb.planning.power import simulate_power
@@ -47,12 +47,7 @@ def define(plan: Plan, seed: int) -> Definition:
         effect: float, settings: Settings, sizes: tuple[int, ...]
     ) -> tuple[pd.DataFrame, list[Line]]:
         table = simulate_power(scaled(effect), None, sizes, settings).table
-        lines = []
-        for k, name in enumerate(names):
-            power = table["power"].to_numpy()[k :: len(names)]
-            low, high = power_band(power, settings.trials)
-            lines.append(Line(sizes, power, name, series(k), low=low, high=high))
-        return table, lines
+        return table, power_lines(table, names, settings.trials)
 
     def view(effect: float, n: int, alpha: float, trials: int) -> View:
         settings = Settings(trials=trials, seed=seed, alpha=alpha, progress=False)
