@@ -12,7 +12,7 @@ _PUBLIC = {
     "model.regimen_means": ["ByRegimen"],
     "model.family": ["Family"],
     "model.outcomes": ["NegativeBinomial", "Poisson", "Binary", "BetaBinomial", "Normal", "Gamma"],
-    "model.response": ["AtMost", "Above", "Between", "Rates"],
+    "model.response": ["AtMost", "Above", "Between", "Falls", "Rises", "Rates"],
     "model.dependence": ["AR1", "Exchangeable", "Fading", "Unstructured"],
     "model.covariate": ["Covariate"],
     "model.missing": ["MCAR", "MAR", "Dropout"],

@@ -13,7 +13,7 @@ from smartnb.model.aims import default_aims
 from smartnb.model.design import Design, Regimen
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
-from smartnb.model.response import Rate, Response
+from smartnb.model.response import Rate, Response, Rule
 from smartnb.model.rows import by_names, joined, time_of
 from smartnb.model.tables import resolve
 
@@ -82,12 +82,12 @@ def _regimen_rows(stated: np.ndarray, design: Design) -> Section:
 
 
 def _rule_keys(rule: Response) -> Section:
-    keys = {kind: name for name, kind in RULES.items()}
-    if type(rule) not in keys:
-        valid = checks.listing((kind.__name__ for kind in keys), "or")
-        raise InputError(f"A plan file can hold {valid}, but not {rule!r}.")
-    values = list(_fields(rule).values())
-    return {keys[type(rule)]: values if len(values) > 1 else values[0]}
+    for name, (kind, fields) in RULES.items():
+        if type(rule) is kind and None not in (values := [getattr(rule, f) for f in fields]):
+            expected = {"rate": rule.rate} if isinstance(rule, Rule) and rule.rate else {}
+            return {name: values if len(values) > 1 else values[0], **expected}
+    valid = checks.listing(dict.fromkeys(kind.__name__ for kind, _ in RULES.values()), "or")
+    raise InputError(f"A plan file can hold {valid}, but not {rule!r}.")
 
 
 def _response_keys(plan: Plan) -> Section:

@@ -55,7 +55,8 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
 
     Notes
     -----
-    The file starts with `format = 1` and, if you like, a `title`. Its sections are:
+    The file starts with `format = 1` and, if you like, a `title`. The line `within = "regimen"`
+    beside them chooses the whole-regimen model: see `Plan`. Its sections are:
 
     - `[design]`: the arguments of `Design`, such as `times`, `decision` and `first_names`.
     - `[[arm]]`, once for each arm of a design that is not in shorthand: the arguments of `Arm`.
@@ -63,9 +64,11 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
     - `[outcome]`: `family` ("negative-binomial", "poisson", "binary", "beta-binomial", "normal"
       or "gamma"), that family's tables, and optionally the outcome's `name`. A family of your own
       is "custom:ClassName", and must be defined before the plan is read.
-    - `[response]`: one of `at_most = 0`, `above = 3`, `between = [2, 5]`, `rate = 0.4` or
-      `rates = [0.4, 0.5]`. For a rule that differs by arm, put the arm's name first, as in
-      `early.at_most = 1` and `late.rate = 0.4`. It is left out where no arm has a response.
+    - `[response]`: one of `at_most = 0`, `above = 3`, `between = [2, 5]`, `falls_share = 0.5`,
+      `falls_points = 5`, `rises_share = 0.25`, `rises_points = 2`, `rate = 0.4` or
+      `rates = [0.4, 0.5]`. Beside a rule, `rate` is the share who are expected to respond. For a
+      rule that differs by arm, put the arm's name first, as in `early.at_most = 1` and
+      `late.rate = 0.4`. The section is left out where no arm has a response.
     - `[dependence]`: `structure` ("ar1", "exchangeable", "fading" or "unstructured") and its
       arguments, such as `tau`. A matrix is a list of rows. The section may be left out where there
       is one occasion.
@@ -192,7 +195,8 @@ def _parsed(text: str) -> dict[str, Any]:
 def plan_text(plan: Plan) -> str:
     """The text of a plan's file."""
     checks.instance("plan", plan, Plan, 'sn.read_plan("engage")')
-    blocks = [_lines({"format": FORMAT, "title": plan.title})]
+    within = None if plan.within == "cell" else plan.within
+    blocks = [_lines({"format": FORMAT, "title": plan.title, "within": within})]
     blocks += [[heading, *_lines(section)] for heading, section in plan_keys.from_plan(plan)]
     return "\n\n".join("\n".join(block) for block in blocks) + "\n"
 

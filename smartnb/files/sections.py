@@ -21,14 +21,24 @@ from smartnb.model.missing import MECHANISMS, Missing
 from smartnb.model.outcomes import FAMILIES
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
-from smartnb.model.response import Above, AtMost, Between, Rate, Rates, Response
+from smartnb.model.response import Above, AtMost, Between, Falls, Rate, Rates, Response, Rises
 from smartnb.model.rows import time_of
 
 Section = dict[str, Any]
 FORMAT = 1
 CUSTOM = "custom:"
-RULES: dict[str, Any] = {"at_most": AtMost, "above": Above, "between": Between}
-RULES |= {"rate": Rate, "rates": Rates}
+#: Each key of [response], with its class and the arguments that its value gives.
+RULES: dict[str, tuple[type[Response], tuple[str, ...]]] = {
+    "at_most": (AtMost, ("cutoff",)),
+    "above": (Above, ("cutoff",)),
+    "between": (Between, ("low", "high")),
+    "falls_share": (Falls, ("share",)),
+    "falls_points": (Falls, ("points",)),
+    "rises_share": (Rises, ("share",)),
+    "rises_points": (Rises, ("points",)),
+    "rate": (Rate, ("share",)),
+    "rates": (Rates, ("plus", "minus")),
+}
 OF_PLAN = ("ceiling", "icc")  # arguments of a plan that stand with its outcome
 #: The keys that hold names. A treatment may well be called "50%".
 _NAMES = {"name", "first_names", "second_names", "time_unit", "first", "second", "arms", "options"}
@@ -79,11 +89,11 @@ KINDS = {
     "missing": _Kinds("mechanism", Missing, MECHANISMS),
     "aim": _Kinds("kind", Aim, AIMS, "compare"),
 }
-_TOP: tuple[str, ...] = ("format", "title", "design", "arm", "outcome", "response", "dependence")
-_TOP += ("covariate", "missing", "analysis", "aim")
+_TOP: tuple[str, ...] = ("format", "title", "within", "design", "arm", "outcome", "response")
+_TOP += ("dependence", "covariate", "missing", "analysis", "aim")
 #: Where a key belongs that people may expect in another place.
 _ELSEWHERE = {
-    **dict.fromkeys(_TOP[:2], " It belongs at the top, above the first section."),
+    **dict.fromkeys(_TOP[:3], " It belongs at the top, above the first section."),
     **dict.fromkeys(OF_PLAN, " It belongs under [outcome]."),
     "cluster_size": " It belongs under [design].",
     **dict.fromkeys(PLANNED, " It belongs under [analysis]."),
@@ -247,17 +257,21 @@ def _response(section: Section, design: Design) -> Any:
 
 def _rule(section: Section, title: str) -> Response:
     _check_keys(title, section, RULES)
-    if len(section) != 1:
+    ruled = section.keys() - {"rate", "rates"}
+    expected = {"rate": as_numbers(section["rate"])} if ruled and "rate" in section else {}
+    if len(section) != 1 + len(expected):
         valid = checks.listing((f"`{name}`" for name in RULES), "or")
-        raise InputError(f"{title} needs exactly one of {valid}.")
-    ((name, given),) = section.items()
-    fields, value = [field.name for field in dataclasses.fields(RULES[name])], as_numbers(given)
+        raise InputError(f"{title} needs exactly one of {valid}. A rule may have a `rate` too.")
+    (name,) = ruled or section
+    (kind, fields), value = RULES[name], as_numbers(section[name])
     if len(fields) == 1:
         checks.number(name, value)
-        return RULES[name](value)
+        value = [value]
     if not isinstance(value, list) or len(value) != len(fields):
-        raise InputError(f"`{name}` is {given!r}, but must be a list: [{', '.join(fields)}].")
-    return RULES[name](*value)
+        raise InputError(
+            f"`{name}` is {section[name]!r}, but must be a list: [{', '.join(fields)}]."
+        )
+    return kind(**dict(zip(fields, value, strict=True)), **expected)
 
 
 def to_plan(document: Section, folder: Path | None) -> Plan:
@@ -283,6 +297,7 @@ def to_plan(document: Section, folder: Path | None) -> Plan:
         response,
         aims=[_part("aim", aim, f"[[aim]] number {count}") for count, aim in enumerate(aims, 1)],
         analysis=_analysis(document),
+        within=document.get("within", "cell"),
         title=document.get("title"),
         **{name: as_numbers(outcome.get(name)) for name in OF_PLAN},
         outcome_name=outcome.get("name"),

@@ -7,26 +7,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from smartnb.common import checks
-from smartnb.common.checks import InputError
 from smartnb.common.frozen import Labelled
 from smartnb.model import groups, tables
 from smartnb.model.aims import Aim, aim_list, default_aims
 from smartnb.model.analysis import planned
-from smartnb.model.clustering import between_clusters, check_clusters
+from smartnb.model.calibration import Margins
+from smartnb.model.clustering import check_clusters
 from smartnb.model.covariate import Covariate
-from smartnb.model.dependence import AR1, Dependence, Latent
-from smartnb.model.dependence.base import ImpossibleCorrelation
+from smartnb.model.dependence import Dependence, Latent
 from smartnb.model.design import Code, Design
 from smartnb.model.family import Family
 from smartnb.model.groups import Groups
-from smartnb.model.inputs import complete
-from smartnb.model.margins import Discrete, Interval, Margin
+from smartnb.model.margins import Discrete, Interval
 from smartnb.model.missing import Missing
 from smartnb.model.moments import Moments
-from smartnb.model.response import Cutoff, Response, response_rate, rules_of
+from smartnb.model.response import Response, Rule, rules_of
+from smartnb.model.within import MODELS, Population
+from smartnb.model.within.population import Parts, each
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,6 +37,7 @@ class Assumptions:
     response: Any = None
     dependence: Dependence | None = None
     _: KW_ONLY
+    within: str = "cell"
     missing: Missing | None = None
     aims: Sequence[Aim] = ()
     analysis: Mapping[str, Any] | None = None
@@ -50,6 +50,7 @@ class Assumptions:
     def __post_init__(self) -> None:
         checks.instance("design", self.design, Design, "sn.Design(times=[0, 1, 2], decision=2)")
         checks.instance("outcome", self.outcome, Family, "sn.NegativeBinomial(means=3, zeros=0.4)")
+        checks.choice("within", self.within, MODELS)
         if isinstance(self.response, pd.Series | Mapping):
             object.__setattr__(self, "response", Labelled(self.response.items()))
         self.rules  # noqa: B018 - refuses a response that does not fit the design
@@ -70,35 +71,28 @@ class Assumptions:
                 checks.text(name, getattr(self, name))
         aims = aim_list(self.aims or default_aims(self.design), self.design)
         object.__setattr__(self, "aims", aims)
-        self.latents  # noqa: B018 - refuses what cannot be, and must do so now
+        self.population  # noqa: B018 - refuses what cannot be, and must do so now
 
     @cached_property
+    def population(self) -> Population:
+        """The model of the outcomes that `within` chooses, with all that it has worked out."""
+        parts = (self.design, self.outcome, self.rules, self.dependence, self.covariate, self.icc)
+        return MODELS[self.within](Parts(*parts))
+
+    @property
     def inputs(self) -> dict[str, np.ndarray]:
-        """The outcome's tables as cells x occasions arrays."""
-        return complete(self.outcome, self.design, self.rules)
-
-    @cached_property
-    def _elicited(self) -> list[list[Margin]]:
-        return self.outcome.margins(self.design, self.inputs)
+        """The outcome's tables as cells x occasions arrays; each arm's, with `within="regimen"`."""
+        return self.population.inputs
 
     @cached_property
     def rules(self) -> tuple[Response | None, ...]:
         """Each arm's definition of response; None for an arm that has none."""
         return rules_of(self.response, self.design)
 
-    @cached_property
-    def _rates(self) -> dict[Code, float]:
-        rates = {}
-        for arm, rule in zip(self.design.tree, self.rules, strict=True):
-            if rule is not None:
-                margin = self._elicited[arm.cells[0].position][arm.decision - 1]
-                rates[arm.code] = response_rate(rule, margin, arm, self.design)
-        return rates
-
     @property
     def response_rates(self) -> dict[Code, float]:
         """The share who respond in each arm that has a response: the paper's p and q."""
-        return dict(self._rates)
+        return dict(self.population.rates)
 
     @property
     def response_description(self) -> str:
@@ -106,45 +100,39 @@ class Assumptions:
         arms: dict[str, list[str]] = {}
         for arm, rule in zip(self.design.tree, self.rules, strict=True):
             if rule:
-                when = self.design.occasion_name(max(arm.decision - 1, 0))
-                share = f"{self._rates[arm.code]:.1%} respond to {arm.name}"
-                arms.setdefault(rule.description.replace("the decision", when), []).append(share)
+                when = "each of " * (len(arm.looks) > 1) + self.design.look_names(arm)
+                words = rule.description.replace("the decision", when)
+                if len(arm.looks) > 1 and not isinstance(rule, Rule):
+                    words += f", with the same chance of failing at {when}"
+                share = f"{self.population.rates[arm.code]:.1%} respond to {arm.name}"
+                arms.setdefault(words, []).append(share)
         parts = [f"{rule}: {checks.listing(shares)}" for rule, shares in arms.items()]
         return f"Response is defined by {'; and by '.join(parts)}." if parts else ""
+
+    @cached_property
+    def mechanism(self) -> Missing | None:
+        """`missing`, as it works out among this plan's people."""
+        return self.missing and self.missing.among(self.design, self.population.typical)
 
     @property
     def missing_description(self) -> str:
         """What goes missing, in a sentence; nothing for a plan with complete data."""
         return f"Missing data: {self.missing.described(self.design)}." if self.missing else ""
 
-    @cached_property
-    def margins(self) -> tuple[tuple[Margin, ...], ...]:
-        """Each cell's margins, truncated at the decision to the cell's side of the rule."""
-        rows = [list(row) for row in self._elicited]
-        parts: dict[Any, Margin] = {}
-        for cell, row in zip(self.design.cells, rows, strict=True):
-            rule, at = self.rules[cell.arm], cell.decision - 1
-            if self._rates and isinstance(rule, Cutoff):
-                if (key := (row[at], rule.interval, cell.r == 1)) not in parts:
-                    parts[key] = row[at].truncated(*key[1:])
-                row[at] = parts[key]
-        return tuple(map(tuple, rows))
+    @property
+    def margins(self) -> Margins:
+        """The distribution among each cell's own people, at each occasion."""
+        return self.population.margins
 
     @property
     def shares(self) -> np.ndarray:
         """The share of all people who end up in each cell."""
-        return self.design.shares(self._rates)
+        return self.design.shares(self.population.rates)
 
-    @cached_property
+    @property
     def solved(self) -> Latent:
         """The dependence as it works out for these outcomes."""
-        design = self.design
-        dependence = self.dependence if self.dependence and design.occasions > 1 else AR1(rho=0)
-        try:
-            return dependence.solve(self.margins, design.times, design.alike > 0)
-        except ImpossibleCorrelation as error:
-            times = checks.listing(map(design.occasion_name, error.occasions))
-            raise InputError(f"{error} (Those occasions are {times}.)") from None
+        return self.population.solved
 
     @property
     def rho(self) -> float:
@@ -153,36 +141,28 @@ class Assumptions:
 
     @property
     def tau(self) -> float:
-        """The largest correlation between two occasions within a cell: the paper's τ_MAX."""
+        """The largest correlation between two occasions within a cell, or else within an arm."""
         return self.solved.tau
 
     @property
     def latent(self) -> np.ndarray:
-        """The correlation matrix of one person's latent normal scores."""
+        """The correlations of one person's latent normal scores, averaged over the arms."""
         return self.solved.matrix.copy()
 
-    @cached_property
-    def latents(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each cell's latent correlations, and the part of them that a cluster's people share.
-
-        Both are (cells, values, values). The values are the outcomes, and then a covariate's score.
-        """
-        cells, scored = len(self.design.cells), bool(self.covariate and self.covariate.scored)
-        whole = np.tile(linalg.block_diag(self.latent, np.eye(int(scored))), (cells, 1, 1))
-        if self.covariate and scored:
-            whole[:, -1, :-1] = whole[:, :-1, -1] = self.covariate.loadings(
-                self.design, self.solved
-            )
-        return whole, between_clusters(self.icc, self.margins, whole) if self.icc else 0 * whole
-
     def correlation(self, cell: str) -> pd.DataFrame:
-        """The exact correlations of the outcomes in `cell`; NaN where one does not vary."""
+        """The correlations of the outcomes in `cell`; NaN where one does not vary.
+
+        They are exact in the paper's model, and right to about 0.01 with `within="regimen"`.
+        """
         occasions = pd.RangeIndex(1, self.design.occasions + 1, name="occasion")
-        matrix = self.solved.correlations[self.design.position(cell)].copy()
+        matrix = self.population.correlations[self.design.position(cell)].copy()
         return pd.DataFrame(matrix, index=occasions, columns=occasions)
 
     def distribution(self, cell: str, occasion: int) -> Any:
-        """The SciPy distribution of `cell` at `occasion`. At the decision it is the whole arm's."""
+        """The SciPy distribution that was stated for `cell` at `occasion`.
+
+        It is that of the cell's whole arm up to the decision, and always with `within="regimen"`.
+        """
         at = (
             self.design.position(cell),
             checks.whole("occasion", occasion, 1, self.design.occasions) - 1,
@@ -191,22 +171,27 @@ class Assumptions:
 
     @property
     def means(self) -> pd.DataFrame:
-        """The mean of each cell at each occasion. At the decision it is the whole arm's."""
-        return self._as_typed("means", _each(self._elicited, "mean"))
+        """The mean of each cell at each occasion.
+
+        In the paper's model it is the whole arm's up to the decision. With `within="regimen"` it is
+        always that of the cell's own people, so responders can differ from the others at baseline.
+        """
+        return self._as_typed("means", each(self.population.shown, "mean"))
 
     @property
     def variances(self) -> pd.DataFrame:
         """The variances, laid out as `means`."""
-        return tables.labelled(_each(self._elicited, "variance"), self.design)
+        return tables.labelled(each(self.population.shown, "variance"), self.design)
 
     @property
     def sds(self) -> pd.DataFrame:
         """The standard deviations, laid out as `means`."""
-        return self._as_typed("sds", np.sqrt(_each(self._elicited, "variance")))
+        return self._as_typed("sds", np.sqrt(each(self.population.shown, "variance")))
 
     def share_of(self, outcomes: Interval) -> np.ndarray:
         """The share of people with these outcomes, as a cells x occasions array like `means`."""
-        return np.array([[margin.share(outcomes) for margin in row] for row in self._elicited])
+        shown = self.population.shown
+        return np.array([[margin.share(outcomes) for margin in row] for row in shown])
 
     @property
     def zeros(self) -> pd.DataFrame:
@@ -224,21 +209,23 @@ class Assumptions:
 
     @property
     def dispersions(self) -> pd.DataFrame | None:
-        """The dispersions, laid out as `means`; None for a family that has none."""
-        found = self.outcome.dispersion(self.inputs, _each(self._elicited, "variance"))
+        """The dispersions of the `inputs`, laid out as `means`; None for a family that has none."""
+        found = self.outcome.dispersion(self.inputs, each(self.population.stated, "variance"))
         return None if found is None else tables.labelled(found, self.design)
 
     @property
     def discrete(self) -> bool:
         """Whether the outcome takes only whole numbers."""
-        return all(isinstance(margin, Discrete) for row in self.margins for margin in row)
+        return all(isinstance(m, Discrete) for row in self.population.stated for m in row)
 
     def expected_moments(self) -> Moments:
         """The moments of an ideal trial of one person in all, which large trials approach."""
-        sd = np.sqrt(_each(self.margins, "variance"))
-        covariance = np.nan_to_num(self.solved.correlations) * sd[:, :, None] * sd[:, None, :]
+        sd = np.sqrt(each(self.margins, "variance"))
+        correlations = np.nan_to_num(self.population.correlations)
+        correlations[:, *np.diag_indices(self.design.occasions)] = 1
+        covariance = correlations * sd[:, :, None] * sd[:, None, :]
         scatter = self.shares[:, None, None] * covariance
-        mean = _each(self.margins, "mean")
+        mean = each(self.margins, "mean")
         return Moments(self.shares[:, None], mean[..., None], scatter[..., None])
 
     def _group_means(self, of: Groups) -> np.ndarray:
@@ -300,8 +287,13 @@ class Assumptions:
 
     def _key(self) -> tuple[Any, ...]:
         """What the plan says, however its tables were typed."""
-        inputs = tuple((name, self.inputs[name].tobytes()) for name in sorted(self.inputs))
-        parts = (self.design, type(self.outcome), inputs, self.rules, self.dependence)
+        parts = (
+            self.design,
+            type(self.outcome),
+            self.population.key(),
+            self.rules,
+            self.dependence,
+        )
         return (*parts, *(getattr(self, f.name) for f in fields(Assumptions) if f.kw_only))
 
     def __eq__(self, other: object) -> bool:
@@ -309,7 +301,3 @@ class Assumptions:
 
     def __hash__(self) -> int:
         return hash(self._key())
-
-
-def _each(margins: Sequence[Sequence[Margin]], quantity: str) -> np.ndarray:
-    return np.array([[getattr(margin, quantity) for margin in row] for row in margins])

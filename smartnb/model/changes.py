@@ -13,13 +13,18 @@ from smartnb.model.analysis import PLANNED
 from smartnb.model.assumptions import Assumptions
 from smartnb.model.covariate import Covariate
 from smartnb.model.dependence import AR1
+from smartnb.model.design import Design
 from smartnb.model.regimen_means import ByRegimen
+from smartnb.model.renaming import carried_over
+from smartnb.model.response import Rule
+from smartnb.model.within.population import each
 
 Plan = TypeVar("Plan", bound=Assumptions)
 #: The way out for a change to a part that the plan does not have.
 _LACKING = {
     "missing_share": "Give the kind of missing data too, as in missing=sn.Dropout(0.2).",
     "responders": "It belongs to means that are given with `sn.ByRegimen`.",
+    "rate": "It belongs to a rule. Give the whole `response`, as in sn.AtMost(2, rate=0.4).",
     "correlation": "For a covariate, write `covariate_correlation`. Over time, write `tau`.",
 }
 
@@ -47,6 +52,8 @@ def changed(plan: Plan, changes: dict[str, Any]) -> Plan:
         if found := take(_fields(own), prefix):
             replace: Any = getattr(type(own), "replace", dataclasses.replace)
             parts[part] = replace(own, **found)
+        if part == "design" and isinstance(parts[part], Design) and parts[part] != plan.design:
+            parts |= _kept(plan, parts[part], changes)
     if found := take(list(PLANNED)):
         parts["analysis"] = {**(parts["analysis"] or {}), **found}
     if "icc" not in changes and changes.get("cluster_size", True) is None:
@@ -73,9 +80,50 @@ def changed(plan: Plan, changes: dict[str, Any]) -> Plan:
     return result
 
 
+def _kept(plan: Plan, design: Design, changes: dict[str, Any]) -> dict[str, Any]:
+    """The parts that a change of design alters, although they were not given anew."""
+    kept = {"outcome": plan.outcome.with_tables({})}  # what was left out was of the old design
+    if not ({"outcome", "means"} & changes.keys() and "response" in changes):
+        kept |= carried_over(plan, design)
+    return {name: part for name, part in kept.items() if name not in changes}
+
+
+def with_means(plan: Plan, means: np.ndarray) -> Plan:
+    """The plan with these means of its cells, or else with the regimen means that they make."""
+    regimens = groups.by_regimen(plan.design).shares(plan.shares) @ means
+    return _restated(plan, means if plan.within == "cell" else None, regimens, {})
+
+
+def _restated(
+    plan: Plan, cells: np.ndarray | None, regimens: np.ndarray, changes: dict[str, Any]
+) -> Plan:
+    """A rule keeps its `rate` only where the new means leave something to work out from it."""
+    design, family, solved = plan.design, plan.outcome, plan.population.tuning.solved
+    moved = ~np.isclose(regimens, plan.regimen_means.to_numpy(), rtol=1e-9, atol=0)
+    rules = {}
+    for arm, rule in zip(design.tree, plan.rules, strict=True):
+        own = np.ix_([r[0] == arm.code for r in design.regimens], [0, *np.array(arm.looks) - 1])
+        held = solved.get(arm.position, [""])[0] == "spread" or not moved[own].any()
+        if rule:
+            rules[arm.name] = (
+                rule if held or not isinstance(rule, Rule) else rule.replace(rate=None)
+            )
+    if list(rules.values()) != list(filter(None, plan.rules)):
+        one = set(rules.values())
+        changes = {"response": one.pop() if len(one) == 1 else rules, **changes}
+    origin = family.by_regimen
+    ratio = origin.responders if origin else 1
+    if origin and origin is family.inputs["means"] and plan.population.tuning.means is not None:
+        origin = ByRegimen.of(plan.population.tuning.means, design, ratio)
+    means = ByRegimen.of(regimens, design, ratio) if cells is None else cells
+    outcome = family.with_tables({"means": means}, origin)
+    return changed(plan, {"outcome": outcome, **changes})
+
+
 def _scaled(plan: Plan, scale: float) -> Plan:
     """Multiply each regimen's distance from the last regimen, at every occasion."""
-    if "means" not in plan.inputs or not np.array_equal(plan.inputs["means"], plan.means):
+    stated = each(plan.population.stated, "mean")
+    if not np.allclose(plan.inputs.get("means", np.nan), stated, 1e-5, 1e-9 * np.abs(stated).max()):
         raise InputError(
             "`effect_scale` needs an outcome family with a table named `means` that holds the "
             "outcome's own means. Change the family's tables instead."
@@ -83,20 +131,22 @@ def _scaled(plan: Plan, scale: float) -> Plan:
     if scale == 1:
         return plan
     design, means, regimens = plan.design, plan.inputs["means"], plan.regimen_means.to_numpy()
+    target = regimens[-1] + scale * (regimens - regimens[-1])
+    if plan.within == "regimen":
+        return _restated(plan, None, target, {})
     # Each cell moves about its counterpart in the last regimen, or else about that regimen's mean.
     late = np.arange(design.occasions) >= np.array([[cell.decision] for cell in design.cells])
     counterparts = {c.r: means[c.position] for c in design.cells_of(design.regimens[-1])}
     anchor = np.array([counterparts.get(cell.r, regimens[-1]) for cell in design.cells])
     anchor = np.where(late | late[-1], np.where(late, anchor, regimens[-1]), means[-1])
     moved = anchor + scale * (means - anchor)
-    target = regimens[-1] + scale * (regimens - regimens[-1])
     # Where the arms' response rates differ, that leaves the regimens slightly off target. The
     # least further change that closes the gap is added.
     early, rates = np.where(late, means, moved), plan
     if not np.array_equal(early, means):
-        rates = changed(plan, {"means": early, "dependence": AR1(rho=0), "covariate": None})
+        rates = _restated(plan, early, target, {"dependence": AR1(rho=0), "covariate": None})
     shares = groups.by_regimen(design).shares(rates.shares)
     for free, column, wanted in zip(late.T, moved.T, target.T, strict=True):
         gap = np.linalg.pinv(shares[:, free], rcond=1e-10) @ (wanted - shares @ column)
         column[free] += np.where(np.abs(gap) > 1e-13 * np.abs(column[free]), gap, 0)
-    return changed(plan, {"means": moved})
+    return _restated(plan, moved, target, {})

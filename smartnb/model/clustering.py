@@ -9,7 +9,7 @@ from smartnb.common import checks
 from smartnb.common.checks import MAX_RHO, InputError
 from smartnb.model.calibration import HALVINGS, Margins, Pairwise
 from smartnb.model.design import Design
-from smartnb.model.response import Cutoff, Response
+from smartnb.model.response import Response, Rule
 
 MAX_ICC = 0.9
 
@@ -33,7 +33,7 @@ def check_clusters(design: Design, icc: Any, rules: Sequence[Response | None]) -
             f"`icc` is {value:g}, but must be from 0 to {MAX_ICC}.{checks.percent_hint(value)}"
         )
     for rule in rules:
-        if isinstance(rule, Cutoff):
+        if isinstance(rule, Rule):
             raise InputError(
                 f"`response` is {rule}, a rule on one person's outcome, but in a cluster trial a "
                 "whole cluster responds or does not. Give the share of clusters that respond, as "

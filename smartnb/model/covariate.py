@@ -27,15 +27,16 @@ class Covariate:
     covariance has the wrong pattern.
 
     The covariates are simulated as one normal score, the column `covariate` of a simulated trial.
-    The outcomes keep their own distributions and dependence. The score does not predict who
-    responds, so it explains none of the difference between responders and non-responders.
+    The outcomes keep their own distributions and dependence. With `within="regimen"` the score
+    predicts who responds too, through the outcomes. In the paper's model it does not, and so
+    explains none of the difference between responders and non-responders.
 
     Parameters
     ----------
     correlation
-        How well the covariates together predict the outcome within a cell: their multiple
-        correlation with the outcome at the end of the study, and with its AUC. Leave the baseline
-        outcome out of this number.
+        How well the covariates together predict the outcome within an arm, or in the paper's model
+        within a cell: their multiple correlation with the outcome at the end of the study, and with
+        its AUC. Leave the baseline outcome out of this number.
     baseline
         Whether the analysis also adjusts for the baseline outcome, the column `y0`. What that gains
         follows from the plan's `dependence`.

@@ -9,11 +9,16 @@ import pandas as pd
 from smartnb.common import checks
 from smartnb.model import analysis
 from smartnb.model.assumptions import Assumptions
+from smartnb.model.dependence.patterns import MOST_SHOWN
 from smartnb.model.design import Cell, Design
-from smartnb.model.inputs import has_gaps
+from smartnb.model.margins import Interval
 from smartnb.model.regimen_means import ByRegimen
+from smartnb.model.response import Change, Rule
+from smartnb.model.within.expected_rates import worked_out
+from smartnb.model.within.population import each
 
 Blocks = list[str | pd.DataFrame]
+ALIKE = 0.01  # arms whose correlations differ by less share a table
 LONG_LABEL = 50  # characters
 SPREADS = {"zeros": "shares of zeros", "sds": "standard deviations"}
 
@@ -82,7 +87,7 @@ def _stated_spreads(plan: Assumptions) -> list[str]:
     """Each kind of spread that was typed, with its times."""
     design, family = plan.design, plan.outcome
     typed = {name: table for name, table in family.tables(design).items() if name in family.spreads}
-    times = {name: np.array(design.times)[np.isfinite(table[0])] for name, table in typed.items()}
+    times = {name: np.array(design.times)[np.isfinite(t).any(axis=0)] for name, t in typed.items()}
     return [
         f"{SPREADS.get(name, name)} at {design.time_unit or 'time'} "
         f"{checks.listing(f'{t:g}' for t in given)}"
@@ -93,13 +98,15 @@ def _stated_spreads(plan: Assumptions) -> list[str]:
 
 def _worked_out(plan: Assumptions) -> list[str]:
     """What was filled in, where the outcome was stated only in part."""
-    design, family, words = plan.design, plan.outcome, []
-    if isinstance(means := family.inputs.get("means"), ByRegimen):
-        gaps = np.isnan(means.stated(design)[np.isfinite(means.stated(design)[:, -1])]).any(axis=0)
+    design, family, tuning, words = plan.design, plan.outcome, plan.population.tuning, []
+    if plan.within == "regimen":
+        words.append("Its spreads and correlations are those of whole arms.")
+    if isinstance(means := family.inputs.get("means"), ByRegimen) and tuning.means is not None:
+        gaps = np.isnan(tuning.means[np.isfinite(tuning.means[:, -1])]).any(axis=0)
         times = [f"{time:g}" for time, gap in zip(design.times, gaps, strict=True) if gap]
         lines = f", and interpolated at {design.time_unit or 'time'} {checks.listing(times)}"
         words.append(f"Means were given by regimen{lines if times else ''}.")
-        if any(plan.rules):
+        if any(r and (plan.within == "cell" or not isinstance(r, Rule)) for r in plan.rules):
             words.append(
                 "After the decision, responders are assumed to do as well, on average, as the "
                 "non-responders in their arm."
@@ -113,20 +120,87 @@ def _worked_out(plan: Assumptions) -> list[str]:
                 "as well, on average, as those in the same group who get the options that were "
                 "stated."
             )
-    if has_gaps(family, design):
+    if family.spread_left_out(design).any():
+        source = (
+            "the occasion before" if plan.within == "cell" else "the nearest follow-up with one"
+        )
         words.append(
             f"The spread was given as {checks.listing(_stated_spreads(plan), 'and as')}. Where no "
-            "spread was given, the dispersion of the occasion before is kept."
+            f"spread was given, the dispersion of {source} is kept."
         )
-    return words
+    return [*words, worked_out(tuning, design)]
+
+
+def _by_arm(values: np.ndarray, design: Design) -> pd.DataFrame:
+    """A cells x occasions table whose cells are alike in each arm, with a row for each arm."""
+    rows = values[[arm.cells[0].position for arm in design.tree]]
+    return _merged(rows, [arm.name for arm in design.tree], checks.listing, "arm", design)
+
+
+def correlations(plan: Assumptions) -> Blocks:
+    """The correlations between the occasions, under a heading, wherever they need a table."""
+    design = plan.design
+    if plan.dependence is None or design.occasions == 1:
+        return []
+    times = list(map(design.occasion_name, range(design.occasions)))
+    if plan.within == "cell":
+        _, *pattern = plan.dependence.describe(plan.solved)
+        return [p if isinstance(p, str) else by_time(p, times, "", design) for p in pattern]
+    matrices, blocks = plan.solved.correlations, Blocks()
+    named = dict(zip((arm.name for arm in design.tree), matrices, strict=True))
+    if np.ptp(matrices, axis=0).max() < ALIKE:
+        named = {"an arm": matrices.mean(axis=0)}
+    for name, matrix in named.items():
+        table = by_time(matrix.round(2), times, "", design)
+        if design.occasions > MOST_SHOWN:
+            rows = [matrix[0], np.append(np.nan, matrix.diagonal(1))]
+            table = by_time(np.round(rows, 2), [times[0], "the occasion before"], "", design)
+        blocks += [f"Correlations between the occasions, among all the people of {name}:", table]
+    return blocks
+
+
+def by_response(plan: Assumptions) -> Blocks:
+    """What the whole-regimen model implies for responders and non-responders, under headings."""
+    if plan.within == "cell" or not any(plan.rules):
+        return []
+    return [
+        "Implied means of responders and non-responders:",
+        by_cell(plan.means, plan.design),
+        "Implied standard deviations of responders and non-responders:",
+        by_cell(plan.sds, plan.design),
+    ]
+
+
+def _inputs(plan: Assumptions, varied: dict[str, np.ndarray]) -> Blocks:
+    """The family's tables that are not the same everywhere."""
+    design, typed, blocks = plan.design, plan.outcome.tables(plan.design), Blocks()
+    if plan.within == "regimen":
+        others = {
+            k: table for k, table in varied.items() if k not in ("means", *plan.outcome.spreads)
+        }
+        others["standard deviations"] = np.sqrt(each(plan.population.stated, "variance"))
+        for name, table in others.items():
+            blocks += [
+                f"The {name} of each arm, before its options differ:",
+                _by_arm(table, design),
+            ]
+        return blocks
+    for name, table in varied.items():
+        stated = name in typed and np.isfinite(typed[name]).all()
+        blocks += [f"{'Assumed' if stated else 'Implied'} {name}, by cell:", by_cell(table, design)]
+    if plan.dispersions is not None and "dispersions" not in plan.inputs:
+        blocks += ["Implied dispersions:", by_cell(plan.dispersions, design)]
+    return blocks
 
 
 def describe(plan: Assumptions) -> Blocks:
     """What was assumed, and then what follows from it."""
-    design = plan.design
+    design, whole = plan.design, plan.within == "regimen"
     varied = {name: table for name, table in plan.inputs.items() if not _constant(table)}
     same = [
-        f"{name} {table[0, 0]:.4g}" for name, table in plan.inputs.items() if name not in varied
+        f"{name} {table[0, 0]:.4g}"
+        for name, table in plan.inputs.items()
+        if name not in varied and not (whole and name == "means")
     ]
     outcome = [
         f"The outcome{f' ({plan.outcome_name})' if plan.outcome_name else ''} is "
@@ -134,38 +208,41 @@ def describe(plan: Assumptions) -> Blocks:
         *_worked_out(plan),
     ]
     words = []
-    patterns: Blocks = []
     if plan.dependence and design.occasions > 1:
-        sentence, *patterns = plan.dependence.describe(plan.solved)
-        words.append(str(sentence))
+        words.append(str(plan.dependence.describe(plan.solved)[0]))
     if design.clustered:
         words.append(f"The intraclass correlation (ICC) is {plan.icc:g}.")
     if plan.covariate:
         words.append(f"The analysis adjusts for {plan.covariate.description}.")
     paragraphs: list[Sequence[str | None]] = [
         [plan.title],
-        [design.description, plan.response_description],
+        [design.description, plan.response_description, *low_baselines(plan)],
         outcome,
         [*words, plan.missing_description],
         [analysis.in_words(plan.analysis) if plan.analysis else None],
     ]
-    blocks: Blocks = [" ".join(filter(None, each)) for each in paragraphs if any(each)]
-    typed = plan.outcome.tables(design)
-    for name, table in varied.items():
-        stated = name in typed and np.isfinite(typed[name]).all()
-        blocks += [f"{'Assumed' if stated else 'Implied'} {name}, by cell:", by_cell(table, design)]
-    if plan.dispersions is not None and "dispersions" not in plan.inputs:
-        blocks += ["Implied dispersions:", by_cell(plan.dispersions, design)]
+    blocks: Blocks = [" ".join(filter(None, words)) for words in paragraphs if any(words)]
     names = [design.regimen_name(regimen) for regimen in design.regimens]
-    times = list(map(design.occasion_name, range(design.occasions)))
-    blocks += [
-        *(each if isinstance(each, str) else by_time(each, times, "", design) for each in patterns),
-        "Implied regimen means:",
-        by_time(plan.regimen_means, names, "regimen", design),
-    ]
+    blocks += [*_inputs(plan, varied), *correlations(plan)]
+    blocks += ["Implied regimen means:", by_time(plan.regimen_means, names, "regimen", design)]
     blocks += ["Implied standard deviations:", _by_regimen(plan.regimen_sds, design)]
     told = "zeros" in plan.inputs and "zeros" not in varied
     if plan.discrete and not told and plan.regimen_zeros.to_numpy().max() >= 0.0005:
         blocks += ["Implied shares of zeros:", _by_regimen(plan.regimen_zeros, design)]
     effects = plan.effects.assign(standardised=[plan.standardised_effect(a) for a in plan.aims])
-    return [*blocks, "Implied effects, and the same in standard deviations:", effects]
+    blocks += [*by_response(plan), "Implied effects, and the same in standard deviations:"]
+    return [*blocks, effects]
+
+
+def low_baselines(plan: Assumptions) -> list[str]:
+    """What a change from baseline means for people who start at or near zero, if any can."""
+    baseline, found = plan.population.stated[0][0], []
+    for rule in dict.fromkeys(plan.rules):
+        if isinstance(rule, Change) and not baseline.share(Interval(high=-1e-300)):
+            if rule.share:
+                share = baseline.share(Interval(0, 0))
+            else:
+                share = baseline.share(Interval(high=np.nextafter(rule.points or 0, 0)))
+            if share and rule.at_zero:
+                found.append(f"{rule.at_zero.removesuffix('.')} ({share:.1%} of people).")
+    return found

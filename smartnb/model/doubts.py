@@ -1,27 +1,64 @@
 """What a plan implies that is possible, but hard to believe."""
 
-from collections import defaultdict
-from typing import Any
-
 import numpy as np
 
 from smartnb.common import checks
-from smartnb.model.aims import Aim
+from smartnb.model import left_out
 from smartnb.model.assumptions import Assumptions
 from smartnb.model.margins import Interval
-from smartnb.model.regimen_means import ByRegimen
+from smartnb.model.response import Rule
 
 PILED = 0.1  # the share of people at each end of a count's range that makes it U-shaped
 ABOVE = 0.01  # the share of people above the ceiling that is worth a warning
 RARE = 0.05  # of responders, or of non-responders
 LARGE = 1.2  # a standardised effect
+OFF = 0.02  # by which an implied response rate may miss the expected one, without a warning
 SHRUNK = 0.6  # the last standard deviation over the first, where only the dispersion was kept
 
 
 def misfits(plan: Assumptions) -> dict[str, str]:
-    """Shapes of the outcome that the plan's author probably did not mean, by their kind."""
+    """What the plan's author probably did not mean, by its kind."""
     found = {"U-shaped": _u_shaped(plan), "ceiling": _above_ceiling(plan)}
+    found |= {"rate": _other_rate(plan), "responders": _other_responders(plan)}
     return {kind: doubt for kind, doubt in found.items() if doubt}
+
+
+def _other_rate(plan: Assumptions) -> str:
+    rates = [
+        f"{plan.response_rates[arm.code]:.0%} respond to {arm.name}, and not {rule.rate:.0%}"
+        for arm, rule in zip(plan.design.tree, plan.rules, strict=True)
+        if isinstance(rule, Rule) and rule.rate
+        if abs(plan.response_rates[arm.code] - rule.rate) > OFF
+    ]
+    if not rates:
+        return ""
+    return (
+        f"The response rule's `rate` is not met: {'; and '.join(rates)}. The plan has no mean or "
+        "spread at the decision left to work out, and goes by the rate that they imply. That "
+        "matters most when second treatments are compared. To use your rate, leave out the mean "
+        "or the spread at the decision."
+    )
+
+
+def _other_responders(plan: Assumptions) -> str:
+    design, ratio = plan.design, getattr(plan.outcome.by_regimen, "responders", 1)
+    ruled = [arm for arm in design.tree if isinstance(plan.rules[arm.position], Rule)]
+    if plan.within != "regimen" or ratio == 1 or not ruled:
+        return ""
+    last, implied = plan.means.to_numpy()[:, -1], []
+    for arm in ruled:
+        yes, no = (sum(c.p_second * last[c.position] for c in b.cells) for b in arm.branches)
+        implied.append(f"{yes / (no or np.nan):.2f} for {arm.name}")
+    return (
+        f"`responders` is {ratio:g}, but is not used where response is a rule on the outcome. The "
+        "spreads and correlations then decide how responders do, and at "
+        f"{design.occasion_name(-1)} they give a ratio of {checks.listing(implied)}. If that is "
+        "far from yours, check the correlations. Otherwise leave `responders` out."
+    )
+
+
+def _stated_share(plan: Assumptions, outcomes: Interval) -> np.ndarray:
+    return np.array([[margin.share(outcomes) for margin in row] for row in plan.population.stated])
 
 
 def _worst(plan: Assumptions, shares: np.ndarray) -> tuple[tuple[int, int], str]:
@@ -29,7 +66,7 @@ def _worst(plan: Assumptions, shares: np.ndarray) -> tuple[tuple[int, int], str]
     cell, occasion = map(int, np.unravel_index(shares.argmax(), shares.shape))
     design, who = plan.design, ""
     if history := design.history(design.cells[cell], occasion):
-        name = design.cells[cell].name if len(history) > 1 else None
+        name = design.cells[cell].name if len(history) > 1 and plan.within == "cell" else None
         who = f" among {name or f'people on {design.cells[cell].first}'}"
     return (cell, occasion), f"at {design.occasion_name(occasion)}{who}"
 
@@ -39,18 +76,19 @@ def _u_shaped(plan: Assumptions) -> str:
     if not plan.discrete or np.ptp(size) or size.max() < 4:
         return ""
     top = size.max()
-    none, middle, all_ = (plan.share_of(Interval(y, y)) for y in (0, top // 2, top))
+    none, middle, all_ = (_stated_share(plan, Interval(y, y)) for y in (0, top // 2, top))
     ends = np.minimum(none, all_)
     piled = ends * (ends > np.maximum(PILED, 3 * middle))
     if not piled.any():
         return ""
     at, where = _worst(plan, piled)
+    sd = np.sqrt(plan.population.stated[at[0]][at[1]].variance)
     spreads = checks.listing(
         f"`{name}`" for name in plan.outcome.spreads if name in plan.outcome.inputs
     )
     return (
         f"The count is U-shaped {where}: {none[at]:.0%} of people have 0 and {all_[at]:.0%} have "
-        f"{top:g}, with few between. Its standard deviation is {plan.sds.to_numpy()[at]:.3g}. Some "
+        f"{top:g}, with few between. Its standard deviation is {sd:.3g}. Some "
         f"outcomes are like that, but it raises the sample size, so check {spreads}."
     )
 
@@ -58,7 +96,7 @@ def _u_shaped(plan: Assumptions) -> str:
 def _above_ceiling(plan: Assumptions) -> str:
     if plan.ceiling is None:
         return ""
-    above = plan.share_of(Interval(low=plan.ceiling, closed=False))
+    above = _stated_share(plan, Interval(low=plan.ceiling, closed=False))
     if above.max() <= ABOVE:
         return ""
     at, where = _worst(plan, above)
@@ -85,17 +123,23 @@ def surprises(plan: Assumptions) -> list[str]:
                 f"The effect for {aim.label(design)} is {abs(size):.2g} standard deviations, which "
                 "is more than trials usually find."
             )
-    found += [_shrunk_spread(plan), *(rests_on_unstated(plan, aim) for aim in plan.aims)]
-    found += [rests_on_interpolation(plan, aim) for aim in plan.aims]
+    found += [
+        _shrunk_spread(plan),
+        *left_out.misread_as_cells(plan),
+        *left_out.about_response(plan),
+    ]
+    found += [left_out.rests_on_unstated(plan, aim) for aim in plan.aims]
+    found += [left_out.rests_on_interpolation(plan, aim) for aim in plan.aims]
     return list(filter(None, found))
 
 
 def _shrunk_spread(plan: Assumptions) -> str:
     """A last standard deviation that nobody stated, and that is far below the first."""
     design, family, sds = plan.design, plan.outcome, plan.regimen_sds.to_numpy()
-    spreads = [table for name, table in family.tables(design).items() if name in family.spreads]
-    if not spreads or np.isfinite(spreads)[..., -1].any():
+    if not family.spread_left_out(design)[:, -1].all():
         return ""
+    if family.by_regimen and left_out.baseline_spread_alone(plan):
+        return ""  # that has a warning of its own
     least = int(sds[:, -1].argmin())
     first, last = sds[least, [0, -1]]
     if last >= SHRUNK * first:
@@ -105,48 +149,4 @@ def _shrunk_spread(plan: Assumptions) -> str:
         f"the mean, from {first:.3g} to {last:.3g} under "
         f"{design.regimen_name(design.regimens[least])}. If people will differ more than that, the "
         f"sample size is too small. Give a spread at {design.occasion_name(-1)} too."
-    )
-
-
-def rests_on_interpolation(plan: Assumptions, aim: Aim) -> str:
-    """The caution for an aim whose effect depends on means that were interpolated, if any."""
-    given, design = plan.outcome.inputs.get("means"), plan.design
-    if not isinstance(given, ByRegimen):
-        return ""
-    loadings = aim.contrasts(design) @ aim.groups(design).shares(plan.shares)  # (k, cells)
-    stated = np.isfinite(given.stated(design))
-    times = []
-    for occasion in map(int, np.flatnonzero(aim.weights(design))):
-        # Cells that have not yet split share a mean, which may cancel out of the effect.
-        net: dict[Any, Any] = defaultdict(int)
-        for cell in design.cells:
-            net[design.history(cell, occasion)] += loadings[:, cell.position]
-        arms = {key[0] for key, loading in net.items() if key and np.abs(loading).max() > 1e-9}
-        rows = [row for r, row in zip(design.regimens, stated, strict=True) if r[0] in arms]
-        if any(row[-1] and not row[occasion] for row in rows):
-            times.append(f"{design.times[occasion]:g}")
-    if not times:
-        return ""
-    return (
-        f"The effect for {aim.label(design)} depends on means at {design.time_unit or 'time'} "
-        f"{checks.listing(times)} that were not given. They were put on straight lines between "
-        "the given means. If the treatments act sooner or later than that, the sample size can be "
-        "very different, so give those means too."
-    )
-
-
-def rests_on_unstated(plan: Assumptions, aim: Aim) -> str:
-    """The warning for an aim whose effect depends on cells that `ByRegimen` filled in, if any."""
-    given, design = plan.outcome.inputs.get("means"), plan.design
-    if not isinstance(given, ByRegimen):
-        return ""
-    loading = np.abs(aim.contrasts(design) @ aim.groups(design).shares(plan.shares)).max(axis=0)
-    cells = [design.cells[at].name for at in given.unstated(design) if loading[at] > 1e-9]
-    if not cells:
-        return ""
-    return (
-        f"The effect for {aim.label(design)} depends on {checks.listing(cells)}, who are in no "
-        "regimen that `means` states. They are assumed to do as well as the people of the same "
-        "group who get the options that were stated. If you expect otherwise, give the means of "
-        "their regimens too."
     )

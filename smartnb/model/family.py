@@ -11,7 +11,7 @@ from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.common.frozen import Labelled
 from smartnb.model import tables
-from smartnb.model.design import Cell, Design
+from smartnb.model.design import Cell, Design, Limb
 from smartnb.model.margins import Margin, margin_of
 from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.tables import Table
@@ -57,11 +57,16 @@ class Family:
     values up to the decision, and the rows of its cells then start after the decision. If its cells
     have no rows, the arm's row runs to the last occasion.
 
+    In a plan with `within="regimen"`, every table describes whole arms or, for a `ByRegimen`,
+    whole regimens. The cells of one arm then cannot have rows of their own.
+
     A spread need not be given at every occasion. Put None in a row, or give a dict by time, such
-    as `sds={"baseline": 4.5}` or `zeros={24: 0.3}`. An occasion without a spread keeps the
-    dispersion of the occasion before it. A normal outcome keeps its standard deviation instead,
-    and a gamma outcome keeps the ratio of its standard deviation to its mean. Different occasions
-    may have different kinds of spread.
+    as `sds={"baseline": 4.5, 24: 5}` or, for each arm, `sds={"baseline": 4.5, "app": {24: 5},
+    "coach": {24: 6}}`. With `within="regimen"`, some follow-up must have a spread, and an occasion
+    without one takes the dispersion of the nearest follow-up that has. In the paper's model it
+    keeps the dispersion of the occasion before it. A normal outcome takes the standard deviation
+    instead, and a gamma outcome the ratio of the standard deviation to the mean. Different
+    occasions may have different kinds of spread.
 
     To add a family of your own, subclass `Family` and write the method `distribution`. The names
     of its arguments become the names of the tables. It receives one number from each table, for
@@ -81,6 +86,7 @@ class Family:
     #: The family in words; by default the name of its class.
     label: ClassVar[str]
     inputs: Labelled
+    _origin: ByRegimen | None = None
 
     def __init_subclass__(cls, label: str | None = None) -> None:
         cls.label = label or cls.__name__
@@ -117,7 +123,7 @@ class Family:
             valid = checks.listing((f"`{name}`" for name in self.spreads), "or")
             raise InputError(
                 f"{kind} needs exactly one of {valid} at an occasion, to say how much people "
-                'differ. One value at baseline is enough, as in sds={"baseline": 4.5}.'
+                'differ. Give it at baseline and at a follow-up, as in sds={"baseline": 4, 24: 5}.'
                 if not spreads
                 else f"{kind} needs exactly one of {valid} at an occasion, but has more. Remove "
                 'all but one, or give each its own times, as in sds={"baseline": 4.5}, '
@@ -167,9 +173,26 @@ class Family:
         )
         dropped = () if partial else self.spreads
         kept = {name: table for name, table in self.inputs.items() if name not in dropped}
+        return self._with({**kept, **changes}, None if "means" in changes else self._origin)
+
+    def with_tables(self, tables: Mapping[str, Table], origin: ByRegimen | None = None) -> Self:
+        """A copy with exactly these tables changed. `origin` is what its means were made from."""
+        return self._with({**self.inputs, **tables}, origin)
+
+    def _with(self, inputs: Mapping[str, Table], origin: ByRegimen | None) -> Self:
         changed = copy.copy(self)
-        Family.__init__(changed, **{**kept, **changes})
+        Family.__init__(changed, **inputs)
+        object.__setattr__(changed, "_origin", origin)
         return changed
+
+    @property
+    def by_regimen(self) -> ByRegimen | None:
+        """The `ByRegimen` that the means are, or were scaled from, which says what was left out.
+
+        Only cautions depend on it.
+        """
+        means = self.inputs.get("means")
+        return self._origin or (means if isinstance(means, ByRegimen) else None)
 
     def tables(self, design: Design) -> dict[str, np.ndarray]:
         """Each input that is a table, as a cells x occasions array; NaN where a spread has gaps."""
@@ -178,6 +201,12 @@ class Family:
             for name, table in self.inputs.items()
             if not isinstance(table, ByRegimen)
         }
+
+    def spread_left_out(self, design: Design) -> np.ndarray:
+        """Where no spread was given, in a family that has one: (cells, occasions)."""
+        spreads = [table for name, table in self.tables(design).items() if name in self.spreads]
+        left_out = np.full((len(design.cells), design.occasions), bool(spreads))
+        return left_out & np.isnan(spreads).all(axis=0)
 
     def margins(self, design: Design, values: Mapping[str, np.ndarray]) -> list[list[Margin]]:
         """The margin of every cell at every occasion. Equal entries share one object."""
@@ -193,9 +222,14 @@ class Family:
         return rows
 
     def margin(
-        self, entry: dict[str, float], cell: Cell, occasion: int, design: Design, source: str = ""
+        self,
+        entry: dict[str, float],
+        people: Cell | Limb,
+        occasion: int,
+        design: Design,
+        source: str = "",
     ) -> Margin:
-        """The margin of one entry. `source` opens a refusal of means that were worked out."""
+        """The margin of a cell or a whole arm. `source` opens a refusal of worked-out means."""
         try:
             return margin_of(self.distribution(**entry))
         except OutOfRange as error:
@@ -206,7 +240,10 @@ class Family:
         except InputError as error:
             given = checks.listing(f"`{name}` {value:g}" for name, value in entry.items())
             words = "For", f", with {given}: {error}"
-        raise tables.refusal(cell, occasion, design, *words)
+        if isinstance(people, Limb):
+            where = f"{people.name} at {design.occasion_name(occasion)}"
+            raise InputError(f"{words[0]} {where}{words[1]}")
+        raise tables.refusal(people, occasion, design, *words)
 
     def __getattr__(self, name: str) -> Any:
         if name in self.parameters():

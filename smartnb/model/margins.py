@@ -43,7 +43,17 @@ class Margin:
 
     def steps(self) -> tuple[np.ndarray, np.ndarray]:
         """Where on the normal scale the outcome rises, and by how much."""
+        at, levels = self.staircase()
+        near = np.abs(at) < REACH
+        return at[near], np.diff(levels)[near]
+
+    def staircase(self) -> tuple[np.ndarray, np.ndarray]:
+        """The outcome as a step function: where it rises, and its one more levels."""
         raise NotImplementedError
+
+    def quick_quantile(self, z: np.ndarray) -> np.ndarray:
+        """`quantile`, to about six digits, for many values at once."""
+        return self.quantile(z)
 
     def share(self, interval: Interval) -> float:
         """The probability of `interval`, for a margin that is not truncated."""
@@ -76,9 +86,8 @@ class Discrete(Margin):
     def quantile(self, z: np.ndarray) -> np.ndarray:
         return self.values[np.searchsorted(self.thresholds, z)]
 
-    def steps(self) -> tuple[np.ndarray, np.ndarray]:
-        near = np.abs(self.thresholds) < REACH
-        return self.thresholds[near], np.diff(self.values)[near]
+    def staircase(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.thresholds, self.values
 
     def share(self, interval: Interval) -> float:
         return float(self.probabilities[interval.holds(self.values)].sum())
@@ -114,9 +123,8 @@ class Wide(Discrete):
         along = (z - edges[run]) / (edges[run + 1] - edges[run])
         return self.values[run] + np.floor(along.clip(0, 1 - 1e-12) * self.widths[run])
 
-    def steps(self) -> tuple[np.ndarray, np.ndarray]:
-        near = np.abs(self.thresholds) < REACH
-        return self.thresholds[near], np.diff(self._middles)[near]
+    def staircase(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.thresholds, self._middles
 
     def _cut(self, interval: Interval) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The runs, divided so that none crosses an end of `interval`."""
@@ -216,12 +224,17 @@ class Continuous(Margin):
         z = np.linspace(-REACH, REACH, 2049)
         return z, self.quantile(z)
 
-    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+    def quick_quantile(self, z: np.ndarray) -> np.ndarray:
+        return np.interp(z, *self.grid)
+
+    def staircase(self) -> tuple[np.ndarray, np.ndarray]:
         z, y = self.grid
+        if not len(self.jumps):
+            return (z[1:] + z[:-1]) / 2, y
         edges = np.stack([self.jumps - 1e-9, self.jumps + 1e-9], axis=1).ravel()
         at = np.searchsorted(z, edges)
         z, y = np.insert(z, at, edges), np.insert(y, at, self.quantile(edges))
-        return (z[1:] + z[:-1]) / 2, np.diff(y)
+        return (z[1:] + z[:-1]) / 2, y
 
     def share(self, interval: Interval) -> float:
         return float(self.distribution.cdf(interval.high) - self.distribution.cdf(interval.low))

@@ -1,15 +1,19 @@
 """How outcomes go missing (the paper's Web Appendix J)."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.model.design import Design
 
 MAX_MISSING = 0.9
+MAX_ODDS = 20
+#: Gives people who stand for a trial: their weights, and their outcomes, (people, occasions).
+Typical = Callable[[], tuple[np.ndarray, np.ndarray]]
 
 
 def _lost_share(given: float) -> float:
@@ -37,6 +41,10 @@ class Missing:
     def check(self, design: Design) -> None:
         """Refuse a design that the mechanism cannot apply to."""
 
+    def among(self, design: Design, typical: Typical) -> "Missing":
+        """The mechanism as it works out among these people, if it depends on who they are."""
+        return self
+
     def chances(self, design: Design, arm: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Each outcome's chance of being missing, in an array that broadcasts to `y`.
 
@@ -54,12 +62,18 @@ class Missing:
         return self.losses(design, positions[which].reshape(np.shape(a1)), y, rng)
 
     def losses(
-        self, design: Design, arm: np.ndarray, y: np.ndarray, rng: np.random.Generator
+        self,
+        design: Design,
+        arm: np.ndarray,
+        y: np.ndarray,
+        rng: np.random.Generator,
+        settled: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Which outcomes are missing, and who left before the decision.
 
         The results have the shapes of `y` and of `arm`. Someone who left has no response and no
-        second treatment. Unless a mechanism says otherwise, outcomes go missing one by one.
+        second treatment. With several looks, `settled` has the one that decides each person's
+        response. Unless a mechanism says otherwise, outcomes go missing one by one.
         """
         lost = rng.random(y.shape, dtype=np.float32) < self.chances(design, arm, y)
         return lost, np.zeros(y.shape[:-1], dtype=bool)
@@ -160,44 +174,120 @@ class MAR(Missing):
 
 
 @checks.known_options
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Dropout(Missing):
-    """People leave for good, at random and at a steady rate, until `share` have gone by the end.
+    """People leave for good, at a steady rate, until `share` have gone by the end.
 
-    Someone who is not seen at the decision has no response and no second treatment. If no occasion
-    lies between the two randomisations, half of those who are lost by the first follow-up are taken
-    to leave before the decision. In a cluster trial people leave, but their cluster stays.
+    Someone who is not seen at the look that would have settled their response has no response and
+    no second treatment. If no occasion lies between the two randomisations, half of those who are
+    lost by the first follow-up are taken to leave before the decision. In a cluster trial people
+    leave, but their cluster stays.
 
     Parameters
     ----------
     share
         The share of people who are not seen at the last occasion, up to 0.9.
+    odds_ratio
+        How the odds of leaving before an occasion change with each standard deviation of the last
+        outcome seen. With 1.5, people with high outcomes leave more often, so an arm with higher
+        outcomes loses more than `share`, and the others less. The standard deviation is that of
+        the whole trial at that occasion. With the default of 1, people leave at random.
     """
 
     share: float
+    odds_ratio: float = field(default=1, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "share", _lost_share(self.share))
+        if not 1 / MAX_ODDS <= checks.number("odds_ratio", self.odds_ratio) <= MAX_ODDS:
+            raise InputError(
+                f"`odds_ratio` is {self.odds_ratio:g}, but must be from {1 / MAX_ODDS:g} to "
+                f"{MAX_ODDS}. Give 1 if dropout does not depend on the outcome."
+            )
+
+    def __repr__(self) -> str:
+        odds = "" if self.odds_ratio == 1 else f", odds_ratio={self.odds_ratio!r}"
+        return f"Dropout(share={self.share!r}{odds})"
 
     @property
     def description(self) -> str:
-        return f"{100 * self.share:g}% of people dropping out by the last occasion"
+        odds = (
+            f", with the odds of leaving multiplied by {self.odds_ratio:g} for each standard "
+            "deviation of the last outcome seen"
+        )
+        words = f"{100 * self.share:g}% of people dropping out by the last occasion"
+        return words + odds * (self.odds_ratio != 1)
 
-    def chances(self, design: Design, arm: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def check(self, design: Design) -> None:
+        if self.odds_ratio != 1 and design.occasions == 1:
+            raise InputError(
+                f"`odds_ratio` is {self.odds_ratio:g}, but this design has one occasion, so no "
+                "outcome is seen before anyone leaves. Leave it out."
+            )
+
+    def _steady(self, design: Design) -> np.ndarray:
+        """The share of all people who have gone by each occasion."""
         times = np.array(design.times)
         # Without a baseline, enrolment is taken to lie one mean gap before the first occasion.
         gap = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else 1
         start = times[0] if design.alike else times[0] - gap
         return 1 - (1 - self.share) ** ((times - start) / (times[-1] - start))
 
+    def among(self, design: Design, typical: Typical) -> Missing:
+        if self.odds_ratio == 1 or not self.share:
+            return self
+        (weights, y), gone, lines = typical(), self._steady(design), []
+        staying = weights / weights.sum() * (1 - gone[0])
+        for last, left in zip(y.T, gone[1:], strict=False):
+            mean = np.average(last, weights=weights)
+            sd = np.sqrt(np.average((last - mean) ** 2, weights=weights))
+            slope = np.log(self.odds_ratio) / (sd or np.inf)
+            level = _log_odds(slope * (last - mean), staying, 1 - left)
+            staying = staying * special.expit(-level - slope * (last - mean))
+            lines.append((level - slope * mean, float(slope)))
+        return _ByOutcome(self.share, tuple(lines), odds_ratio=self.odds_ratio)
+
+    def chances(self, design: Design, arm: np.ndarray, y: np.ndarray) -> np.ndarray:
+        people = y.reshape(-1, y.shape[-1])
+        own = self.among(design, lambda: (np.ones(len(people)), people))
+        return self._steady(design) if own is self else own.chances(design, arm, y)
+
     def losses(
-        self, design: Design, arm: np.ndarray, y: np.ndarray, rng: np.random.Generator
+        self,
+        design: Design,
+        arm: np.ndarray,
+        y: np.ndarray,
+        rng: np.random.Generator,
+        settled: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        gone, baseline = self.chances(design, arm, y), min(design.alike, 1)
-        turn, decisions = rng.random(arm.shape), [each.decision for each in design.tree]
-        early = np.array([gone[at - 1] if at > baseline else gone[at] / 2 for at in decisions])
+        gone, turn = np.moveaxis(self.chances(design, arm, y), -1, 0), rng.random(arm.shape)
+        if settled is None:
+            settled = np.array([each.decision for each in design.tree])[arm]
         # Comparing occasion by occasion is much quicker than person by person.
-        return np.moveaxis(np.greater.outer(gone, turn), 0, -1), turn < early[arm]
+        lost, left = np.array([row > turn for row in gone]), np.zeros(arm.shape, dtype=bool)
+        for at in {look for each in design.tree for look in each.looks}:
+            before = lost[at - 1] if at > min(design.alike, 1) else gone[at] / 2 > turn
+            left |= before & (settled == at)
+        return np.moveaxis(lost, 0, -1), left
+
+
+def _log_odds(own: np.ndarray, weights: np.ndarray, staying: float) -> float:
+    """What to add to people's `own` log odds of leaving, so that this much weight stays."""
+    reach = 40 + np.abs(own).max()
+    return optimize.brentq(lambda x: weights @ special.expit(-x - own) - staying, -reach, reach)
+
+
+@dataclass(frozen=True, repr=False)
+class _ByOutcome(Dropout):
+    """Dropout whose log odds, after each occasion, are a known line in that occasion's outcome."""
+
+    lines: tuple[tuple[float, float], ...]
+
+    def chances(self, design: Design, arm: np.ndarray, y: np.ndarray) -> np.ndarray:
+        staying = [np.full(y.shape[:-1], 1 - self._steady(design)[0])]
+        for occasion, (level, slope) in enumerate(self.lines):
+            staying.append(staying[-1] * special.expit(-level - slope * y[..., occasion]))
+        return 1 - np.moveaxis(np.array(staying), 0, -1)
 
 
 #: The mechanisms by their names in a plan file.

@@ -1,19 +1,23 @@
 """A plan: the assumptions about a trial, as people change them and read them back."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.text import Printable
 from smartnb.model.aims import Aim
 from smartnb.model.assumptions import Assumptions
-from smartnb.model.changes import changed
+from smartnb.model.changes import changed, with_means
 from smartnb.model.description import describe
-from smartnb.model.doubts import misfits, rests_on_unstated, surprises
+from smartnb.model.doubts import misfits, surprises
+from smartnb.model.left_out import rests_on_unstated
 
 # A plan that is made by changing another does not repeat the warnings that the other gave.
 _TOLD: ContextVar[frozenset[str]] = ContextVar("told", default=frozenset())
@@ -29,14 +33,24 @@ class Plan(Assumptions, Printable):
     design
         A `Design`.
     outcome
-        The outcome's distribution, such as `NegativeBinomial(means=..., zeros=...)`. Values at the
-        decision describe a whole arm, responders and non-responders together.
+        The outcome's distribution, such as `NegativeBinomial(means=..., sds=...)`.
     response
-        Who responds: a rule (`AtMost`, `Above` or `Between`), a rate such as 0.4, `Rates`, or a
-        dict with a rule or a rate for each arm. Leave it out where no arm has a response.
+        Who responds: a rule (`AtMost`, `Above`, `Between`, `Falls` or `Rises`), a rate such as
+        0.4, `Rates`, or a dict with a rule or a rate for each arm. Leave it out where no arm has a
+        response.
     dependence
         How one person's outcomes are correlated over time: `AR1`, `Exchangeable`, `Fading` or
         `Unstructured`. It may be left out where there is only one occasion.
+    within
+        Whose means, spreads and correlations you are giving. With "regimen" they are those of
+        whole arms, which is what papers print. Each person is then followed forward in time, and
+        how responders differ from the others follows from your numbers. The means are a
+        `ByRegimen`, or have one row for each arm, and some follow-up needs a spread.
+
+        With "cell", the default and the paper's model, they are those among the responders, and
+        among the non-responders given each option, except that values up to the decision describe
+        a whole arm. Baseline then says nothing about who responds. `Falls`, `Rises` and several
+        looks need "regimen".
     missing
         `MCAR`, `MAR` or `Dropout`, if outcomes will be missing.
     aims
@@ -50,8 +64,8 @@ class Plan(Assumptions, Printable):
         A `Covariate`, if the analysis will adjust for baseline covariates.
     icc
         For a design with a `cluster_size`: the intraclass correlation, which is the correlation
-        between the outcomes of two people of one cluster, within a cell. It holds at every
-        occasion, and may be up to 0.9.
+        between the outcomes of two people of one cluster, within a cell or, with
+        `within="regimen"`, within an arm. It holds at every occasion, and may be up to 0.9.
     ceiling
         The highest value that the outcome can really take, such as 28 days, where the family has
         no such limit. It changes no result: the plan warns if many people would be above it.
@@ -93,15 +107,28 @@ class Plan(Assumptions, Printable):
             argument of those two parts, as in `missing_share` and `covariate_correlation`. If the
             means are a `ByRegimen`, you can also change its `responders`.
 
+            A treatment whose name moves to another place in the design keeps its numbers, and a
+            new name takes those of its place.
+
             `tau` or `rho` alone makes all the correlations stronger or weaker, and keeps their
             pattern. `structure` chooses another pattern, such as "exchangeable".
 
             `effect_scale` multiplies every difference between regimens, so 0.8 makes the effects
             20% smaller and 0 removes them. The last regimen keeps its means.
         """
+        with self._told():
+            return changed(self, changes)
+
+    def with_means(self, means: np.ndarray) -> "Plan":
+        """The plan whose `means` are these, in either model, with its cautions kept."""
+        with self._told():
+            return with_means(self, means)
+
+    @contextmanager
+    def _told(self) -> Iterator[None]:
         token = _TOLD.set(frozenset(self._doubts))
         try:
-            return changed(self, changes)
+            yield
         finally:
             _TOLD.reset(token)
 

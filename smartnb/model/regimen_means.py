@@ -34,7 +34,9 @@ class ByRegimen:
         stands for all its regimens. Every arm needs a first and a last mean.
     responders
         After the decision, the responders' mean divided by that of the non-responders in their
-        arm. With 0.5, responders have half the non-responders' mean. The default is 1.
+        arm. With 0.5, responders have half the non-responders' mean. The default is 1. In a plan
+        with `within="regimen"` it is used only where response is a rate. Where response is a rule
+        on the outcome, that rule decides how responders do, and the plan's printout shows it.
 
     Examples
     --------
@@ -102,6 +104,11 @@ class ByRegimen:
             return (None, *row)
         return spread_out(what, row, range(design.occasions), design)
 
+    @classmethod
+    def of(cls, values: np.ndarray, design: Design, responders: float = 1) -> "ByRegimen":
+        """From an array like that of `stated`."""
+        return cls(dict(zip(design.regimens, values, strict=True)), responders=responders)
+
     def unstated(self, design: Design) -> list[int]:
         """The positions of the cells that are in no stated regimen."""
         stated = np.isfinite(self.stated(design)[:, -1])
@@ -143,8 +150,8 @@ class CellMeans:
     That order is needed because an arm's response rate follows from its outcome at the decision.
     """
 
-    def __init__(self, given: ByRegimen, design: Design) -> None:
-        self._design, self._ratio, self._stated = design, given.responders, given.stated(design)
+    def __init__(self, stated: np.ndarray, responders: float, design: Design) -> None:
+        self._design, self._ratio, self._stated = design, responders, stated
         self._means = self._stated.copy()  # (regimens, occasions)
         self._arm = np.array([design.cells_of(regimen)[0].arm for regimen in design.regimens])
         for regimen, row in zip(design.regimens, np.isfinite(self._stated), strict=True):
@@ -174,6 +181,15 @@ class CellMeans:
                 cells[places], self._means[own, occasion] = self._split(arm, occasion, lines, rate)
         return cells
 
+    @classmethod
+    def of_regimens(cls, stated: np.ndarray, design: Design) -> np.ndarray:
+        """Every regimen's mean at every occasion, with the gaps in `stated` filled."""
+        means = cls(stated, 1, design)
+        even = {arm.position: 0.5 for arm in design.tree if arm.assessed}
+        for occasion in range(design.occasions):
+            means.at(occasion, even)
+        return np.where(np.isfinite(stated), stated, means._means)
+
     def _on_the_way(self, occasion: int) -> np.ndarray:
         """Each regimen's mean on the line from the last occasion to its next stated mean."""
         times, lines = self._design.times, self._stated[:, occasion].copy()
@@ -198,11 +214,15 @@ class CellMeans:
         twins = np.array([[a.branch == b.branch for a in arm.cells] for b in arm.cells])
         given, known = np.isfinite(stated), np.isfinite(lines)
         self._check_together(np.array(self._design.regimens, object)[own], mix, stated, occasion)
+        apart = np.eye(len(twins)) - twins / twins.sum(axis=1)
+        # Responders get their options only after the last look.
+        waiting = apart[[c.r == 1 and occasion < arm.looks[-1] for c in arm.cells]]
         wishes = [
+            (waiting, np.zeros(len(waiting))),
             (np.array(ratio) * arm.assessed, np.zeros(1)),
             (mix[given], stated[given]),
             (mix[known], lines[known]),
-            (np.eye(len(twins)) - twins / twins.sum(axis=1), np.zeros(len(twins))),
+            (apart, np.zeros(len(twins))),
         ]
         # Each wish is met as well as it can be without disturbing those before it.
         cells, free = np.zeros(len(arm.cells)), np.eye(len(arm.cells))

@@ -76,7 +76,7 @@ class Cost:
     @cached_property
     def _outcome(self) -> float:
         """Seconds to draw one outcome. A count with a wide spread outgrows the lookup table."""
-        margins = [margin for row in self.source.plan.margins for margin in row]
+        margins = [margin for row in self.source.plan.population.stated for margin in row]
         spreads = [np.sqrt(margin.variance) * isinstance(margin, Discrete) for margin in margins]
         seconds = DRAWING + SEARCHING * float(np.minimum(np.array(spreads) / PER_UNIT, 1).mean())
         return 3 * seconds + REVEALING if isinstance(self.source, Subgroups) else seconds

@@ -8,7 +8,7 @@ from smartnb.common import checks
 from smartnb.estimation.trials import Estimator, FittedTrials
 from smartnb.model.records import Records
 from smartnb.simulation.paths import Paths, Source
-from smartnb.simulation.trial import recorded
+from smartnb.simulation.trial import enrolled
 
 
 def imputed_trials(
@@ -29,7 +29,7 @@ def _incomplete(
     """What is recorded of the trials at each size."""
 
     def of_size(n: int) -> Records:
-        return recorded(source.plan, *source.people(n, trials, rng), rng)
+        return enrolled(source, n, trials, rng)[2]
 
     if not isinstance(source, Paths):  # subgroups may have fixed counts, which a part would lack
         return map(of_size, sizes)

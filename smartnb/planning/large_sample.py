@@ -6,12 +6,12 @@ simulation at large N; it is not an answer.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize
 
 from smartnb.common import checks
+from smartnb.common.numerics import even_normals
 from smartnb.estimation.trials import Estimator
 from smartnb.model.clustering import variance_of_mean
 from smartnb.model.covariate import Covariate
@@ -20,13 +20,6 @@ from smartnb.planning.questions import Question, analyse, family_of
 from smartnb.planning.settings import Settings
 
 POINTS = 2**12
-
-
-@lru_cache(maxsize=8)
-def _normals(dimension: int) -> np.ndarray:
-    """Evenly spread points in place of random ones let one integral serve every kind of aim."""
-    uniform = stats.qmc.Sobol(dimension, scramble=False).random(POINTS)
-    return special.ndtri(uniform.T + 0.5 / POINTS)
 
 
 class LargeSample:
@@ -50,7 +43,8 @@ class LargeSample:
     def power(self, n: float) -> float:
         """The chance of meeting the aim with `n` people."""
         truth, covariance = self._question.truth, self.covariance[..., None] / n
-        estimates = truth[:, None] + self._root / np.sqrt(n) @ _normals(len(truth))
+        # Evenly spread points in place of random ones let one integral serve every kind of aim.
+        estimates = truth[:, None] + self._root / np.sqrt(n) @ even_normals(len(truth), POINTS)
         return float(self._question.aim.succeeds(estimates, covariance, truth, self._alpha).mean())
 
     def size(self, target: float) -> float:

@@ -27,7 +27,7 @@ from smartnb.planning.settings import Settings
 from smartnb.planning.tally import Tally, averaged
 from smartnb.planning.workers import in_threads, progress_bar, worker_count
 from smartnb.simulation.paths import Source
-from smartnb.simulation.trial import recorded
+from smartnb.simulation.trial import enrolled
 
 RECIPIENTS = 24  # complete trials for each donor
 REACH = 1.5  # donors lend to trials up to this many times larger or smaller than themselves
@@ -83,13 +83,13 @@ def seconds(cost: Cost, sizes: Sequence[int], alone: bool = True, central: bool 
 
 def smallest_size(plan: Plan, settings: Settings, alone: bool = True) -> float:
     """The least size that donors can serve; infinite if there is none."""
-    if plan.missing is None or not imputes(plan) or (alone and settings.trials < FEWEST_TRIALS):
+    if plan.mechanism is None or not imputes(plan) or (alone and settings.trials < FEWEST_TRIALS):
         return np.inf
     # Missing data may depend on the baseline, so each cell is given a spread of baselines.
-    baselines = plan.margins[0][0].quantile(np.linspace(-1.3, 1.3, 9))
+    baselines = plan.population.stated[0][0].quantile(np.linspace(-1.3, 1.3, 9))
     y = np.broadcast_to(baselines[:, None], (len(plan.shares), 9, plan.design.occasions))
     arm = np.array([[cell.arm] * 9 for cell in plan.design.cells])
-    lost = np.broadcast_to(plan.missing.chances(plan.design, arm, y), y.shape).mean(axis=1)
+    lost = np.broadcast_to(plan.mechanism.chances(plan.design, arm, y), y.shape).mean(axis=1)
     return FEWEST_SEEN / max((plan.shares[:, None] * (1 - lost)).min(), 1e-12)
 
 
@@ -153,8 +153,8 @@ def _units(cost: Cost, band: list[int], span: range) -> tuple[np.ndarray, np.nda
     source, questions, settings = cost.source, cost.questions, cost.settings
     plan, size, count = source.plan, _donor_size(band), len(span)
     rng = checks.stream(settings.seed, span.start, size)
-    cell, y = source.people(size, count, rng)
-    records, outcomes = recorded(plan, cell, y, rng), y[..., : plan.design.occasions]
+    cell, y, records = enrolled(source, size, count, rng)
+    outcomes = y[..., : plan.design.occasions]
     fitted = FittedTrials.of(records, cost.estimator, checks.seed_of(rng))
     before = analyse(Moments.from_people(cell, y, len(plan.shares)), questions, cost.estimator)
     after = imputed_evidence(fitted, questions)
@@ -204,9 +204,9 @@ def _seen_excess(plan: Plan, cell: np.ndarray, y: np.ndarray, seen: np.ndarray) 
     It is the change under inverse-probability weighting, which foretells much of what imputation
     does.
     """
-    assert plan.missing is not None
+    assert plan.mechanism is not None
     arm = np.array([each.arm for each in plan.design.cells])[cell]
-    surprise = seen / np.maximum(1 - plan.missing.chances(plan.design, arm, y), 1e-12) - 1
+    surprise = seen / np.maximum(1 - plan.mechanism.chances(plan.design, arm, y), 1e-12) - 1
     inside = cell[:, None] == np.arange(len(plan.shares))[:, None]  # (trials, cells, people)
     return inside.astype(float) @ (surprise * (y - _true_means(plan)[cell]))
 

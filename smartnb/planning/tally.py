@@ -11,7 +11,7 @@ from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.estimation.inference.multiplicity import Multiplicity
 from smartnb.model.aims import Aim
-from smartnb.model.doubts import rests_on_interpolation
+from smartnb.model.left_out import about_response, misread_as_cells, rests_on_interpolation
 from smartnb.model.plan import Plan
 from smartnb.planning.coverage import cautions, others, short_coverage
 from smartnb.planning.questions import Question, family_of
@@ -135,8 +135,9 @@ def basis(settings: Settings, donors: int) -> str:
 
 
 def interpolated(plan: Plan, aims: Sequence[Aim]) -> list[str]:
-    """A caution for each aim whose effect depends on means that were interpolated."""
-    return [words for aim in aims if (words := rests_on_interpolation(plan, aim))]
+    """A caution for each aim whose effect rests on interpolated means, and any about response."""
+    found = [words for aim in aims if (words := rests_on_interpolation(plan, aim))]
+    return found + about_response(plan)
 
 
 def assumed(plan: Plan) -> list[str]:
@@ -177,7 +178,8 @@ def doubts(table: pd.DataFrame, settings: Settings, plan: Plan | None = None) ->
 
     Given the `plan`, the advice is for that plan, and a test that may not suit it is pointed out.
     """
-    found = short_coverage(table, settings, plan) + cautions(table, settings, plan)
+    found = misread_as_cells(plan) if plan else []
+    found += short_coverage(table, settings, plan) + cautions(table, settings, plan)
     failing = table[table["failed"] > RARE * settings.trials]
     if len(failing):
         worst = failing.iloc[failing["failed"].argmax()]

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -9,12 +10,22 @@ import numpy as np
 from smartnb.model.cluster_totals import ClusterTotals
 from smartnb.model.moments import Moments, centre_sums
 from smartnb.simulation.buffers import buffer
-from smartnb.simulation.paths import Paths
+from smartnb.simulation.copula import Copula
+from smartnb.simulation.paths import Paths, walkers_of
 from smartnb.simulation.values import people_with_baseline, with_baseline
+from smartnb.simulation.walker import ClusterWalker
 
 
 class Clusters(Paths):
     """Trials from a plan whose design has a `cluster_size`. Their sizes count clusters."""
+
+    @cached_property
+    def _cells(self) -> Sequence[Copula | ClusterWalker]:
+        """What draws the clusters of each cell."""
+        if self.plan.within == "cell":
+            return self._copulas
+        walkers = walkers_of(self.plan)
+        return [ClusterWalker(walkers[cell.arm], cell) for cell in self.plan.design.cells]
 
     def _recruit(
         self, shape: tuple[int, ...], rng: np.random.Generator
@@ -26,8 +37,8 @@ class Clusters(Paths):
     def trial(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """One trial: each person's cell, values, and cluster."""
         home, size = self._recruit((n,), rng)
-        cell, values = home.repeat(size), np.empty((size.sum(), len(self._copulas[0].margins)))
-        for index, copula in enumerate(self._copulas):
+        cell, values = home.repeat(size), np.empty((size.sum(), self._width))
+        for index, copula in enumerate(self._cells):
             inside = cell == index
             values[inside] = copula.exact(int(inside.sum()), rng, size[home == index])
         return cell, people_with_baseline(self.plan, values), np.arange(n).repeat(size)
@@ -39,12 +50,12 @@ class Clusters(Paths):
         for a missing one, then 1 for each outcome that was seen, and then any covariates.
         """
         cell, size = self._recruit((trials, sizes[-1]), rng)
-        cells, width = len(self._copulas), len(self._copulas[0].margins) + self._seen
+        cells, width = len(self._cells), self._width + self._seen
         steps = np.zeros((cells, width + 1, width, len(sizes), trials))
         added, totals = np.empty((cells, len(sizes), trials)), []
         drawn, place = 0, np.empty(cell.shape, dtype=int)  # of each cluster among the totals
         for step, band in enumerate(slice(*ends) for ends in pairwise([0, *sizes])):
-            for index, copula in enumerate(self._copulas):
+            for index, copula in enumerate(self._cells):
                 inside = cell[:, band] == index
                 added[index, step] = people = (size[:, band] * inside).sum(axis=1)
                 # Trials are drawn in order of size, so that those of one size are one array.
@@ -81,14 +92,14 @@ class Clusters(Paths):
 
         Outcomes come less their centres, so that single precision is enough for their sums.
         """
-        copula, design, seen = self._copulas[cell], self.plan.design, self._seen
-        drawn = len(copula.margins)
+        copula, design, seen = self._cells[cell], self.plan.design, self._seen
+        drawn = self._width
         values = buffer("cluster", (drawn + seen + 1, members.sum()))
         copula.fill(values[:drawn], rng, members)
-        if self.plan.missing:
+        if self.plan.mechanism:
             y, arm = values[:seen], np.broadcast_to(design.cells[cell].arm, values.shape[1])
             outcomes = (y + copula.centre[:seen, None]).T
-            lost, _ = self.plan.missing.losses(design, arm, outcomes, rng)
+            lost, _ = self.plan.mechanism.losses(design, arm, outcomes, rng)
             values[2 * seen : -1] = values[seen:drawn]
             y *= np.logical_not(lost.T, out=values[seen : 2 * seen])
         values[-1] = 1
@@ -101,7 +112,7 @@ class Clusters(Paths):
 
         Each sum is of so many `people`. A scatter has none, since a constant does not change it.
         """
-        seen, centre = self._seen, self._copulas[cell].centre.reshape(-1, *[1] * (sums.ndim - 1))
+        seen, centre = self._seen, self._cells[cell].centre.reshape(-1, *[1] * (sums.ndim - 1))
         sums[:seen] += centre[:seen] * sums[seen : 2 * seen]
         if people is not None:
             sums[2 * seen :] += centre[seen:] * people

@@ -54,6 +54,11 @@ class Subgroups(Printable):
 
     def __post_init__(self) -> None:
         checks.instance("plan", self.plan, Plan, 'sn.read_plan("engage")')
+        if self.plan.within != "cell":
+            raise InputError(
+                f'The plan has within="{self.plan.within}", but subgroups belong to the paper\'s '
+                "model. Use the plan itself: `simulate` and `power` take it as it is."
+            )
         layouts = self._layouts  # refuses a design that has no such subgroups
         p, q = self.plan.response_rates.values()
         low, high = max(1 - p - q, 0), min(1 - p, 1 - q)

@@ -10,7 +10,7 @@ from smartnb.common.checks import Seed
 from smartnb.model.plan import Plan
 from smartnb.model.records import UNKNOWN, Records
 from smartnb.simulation.clusters import Clusters
-from smartnb.simulation.paths import Paths, Source
+from smartnb.simulation.paths import Paths, Source, Walks
 from smartnb.simulation.subgroups import Subgroups
 
 
@@ -19,19 +19,41 @@ def source_of(plan: Plan | Subgroups) -> Source:
     checks.instance("plan", plan, Plan | Subgroups, 'sn.Plan(...) or sn.read_plan("engage")')
     if isinstance(plan, Subgroups):
         return plan
-    return Clusters(plan) if plan.design.clustered else Paths(plan)
+    if plan.design.clustered:
+        return Clusters(plan)
+    return Paths(plan) if plan.within == "cell" else Walks(plan)
 
 
-def recorded(plan: Plan, cell: np.ndarray, values: np.ndarray, rng: np.random.Generator) -> Records:
-    """What is recorded of people in these cells, (trials, people), with these values."""
+def enrolled(
+    source: Source, n: int, trials: int, rng: np.random.Generator, exact: bool = False
+) -> tuple[np.ndarray, np.ndarray, Records]:
+    """The `people` of some new trials, and what is recorded of them."""
+    if isinstance(source, Walks):
+        cell, values, settled = source.followed(n, trials, rng, exact)
+    else:
+        (cell, values), settled = source.people(n, trials, rng, exact), None
+    return cell, values, recorded(source.plan, cell, values, rng, settled)
+
+
+def recorded(
+    plan: Plan,
+    cell: np.ndarray,
+    values: np.ndarray,
+    rng: np.random.Generator,
+    settled: np.ndarray | None = None,
+) -> Records:
+    """What is recorded of people in these cells, (trials, people), with these values.
+
+    With several looks, `settled` has the one that decided each person's response.
+    """
     design = plan.design
     arm, branch = np.array([(c.arm, c.branch) for c in design.cells]).T[:, cell]
     y, x = np.split(values, [design.occasions], axis=-1)
     if plan.covariate and plan.covariate.baseline:
-        first = plan.margins[0][0]
+        first = plan.population.stated[0][0]
         x = np.concatenate([x[..., :-1], (x[..., -1:] - first.mean) / first.variance**0.5], axis=-1)
-    if plan.missing is not None:
-        lost, left = plan.missing.losses(design, arm, y, rng)
+    if plan.mechanism is not None:
+        lost, left = plan.mechanism.losses(design, arm, y, rng, settled)
         y, left = np.where(lost, np.nan, y), left & (not design.clustered)
         # Someone who left is still known to be in their arm's only branch, or its only cell.
         split = np.array([(each.assessed, len(each.cells) > 1) for each in design.tree]).T[:, arm]
@@ -74,12 +96,12 @@ def simulate(plan: Plan | Subgroups, n: int, *, rng: Seed = None) -> pd.DataFram
     others: dict[str, np.ndarray] = {}  # one value a person
     if isinstance(source, Clusters):
         cell, values, cluster = source.trial(n, stream)
-        others["cluster"] = cluster + 1
+        seen, others["cluster"] = recorded(source.plan, cell, values, stream), cluster + 1
     else:
-        (cell,), (values,) = source.people(n, 1, stream, exact=True)
+        _, (values,), records = enrolled(source, n, 1, stream, exact=True)
+        seen = records.take(0, slice(None))
     if source.plan.covariate:
         others |= zip(source.plan.covariate.columns, values[:, design.occasions :].T, strict=True)
-    seen = recorded(source.plan, cell, values, stream)
     a1 = _column([arm.code for arm in design.tree], seen.arm)
     r = _column([branch.r for branch in design.all_branches], seen.branch)
     a2, y = _column([cell.a2 for cell in design.cells], seen.cell), seen.y

@@ -12,6 +12,7 @@ from scipy import stats
 from smartnb.model.margins import Margin, margin_of
 from smartnb.model.moments import Moments
 from smartnb.model.plan import Plan
+from smartnb.model.within import WithinCells
 from smartnb.simulation.copula import Copula
 from smartnb.simulation.lookup import Lookup
 
@@ -23,7 +24,8 @@ def _score() -> Margin:
 
 def copulas_of(plan: Plan) -> list[Copula]:
     """Each cell's joint distribution of the values that are drawn, which are all but the copy."""
-    whole, shared = plan.latents
+    assert isinstance(plan.population, WithinCells)
+    whole, shared = plan.population.latents
     rows = [[*row, *[_score()] * (whole.shape[1] - len(row))] for row in plan.margins]
     lookup = Lookup(margin for row in rows for margin in row)
     return [Copula(row, whole[at], lookup, shared[at]) for at, row in enumerate(rows)]

@@ -8,7 +8,6 @@ from smartnb.display.report import design_words as named
 from smartnb.display.report.rounding import number, span
 from smartnb.model.dependence import ONE_NUMBER, Fading
 from smartnb.model.design import Design
-from smartnb.model.inputs import has_gaps
 from smartnb.model.margins import Interval
 from smartnb.model.outcomes import Binary
 from smartnb.model.plan import Plan
@@ -99,7 +98,7 @@ def _partial_spreads(plan: Plan) -> list[str]:
         if len(known := np.flatnonzero(np.isfinite(table).any(axis=0)))
     ]
     words = [f"The outcome has {listing(parts)}."]
-    if has_gaps(family, design):
+    if family.spread_left_out(design).any():
         words.append(
             "At the other occasions it keeps the dispersion of the occasion before, which gives "
             f"standard deviations of {span(plan.sds.to_numpy())} within treatment sequences."

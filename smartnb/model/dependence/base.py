@@ -66,6 +66,11 @@ class Dependence:
         """The latent correlations that give these outcomes this dependence."""
         raise NotImplementedError
 
+    @property
+    def one_strength(self) -> bool:
+        """Whether one number, which any pair of occasions may decide, sets every correlation."""
+        return True
+
     def changeable(self) -> list[str]:
         """The names that `replace` takes."""
         return [*STRENGTHS, "structure"]

@@ -64,6 +64,7 @@ class AR1(OneNumber, name="ar1"):
     ----------
     tau
         The largest Pearson correlation between two occasions within a cell (the paper's τ_MAX).
+        With `within="regimen"` it is the largest among all the people of an arm, in every arm.
     rho
         Instead of `tau`: the correlation of the latent scores at the closest two occasions.
     """

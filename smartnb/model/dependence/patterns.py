@@ -68,6 +68,10 @@ class Pattern(Dependence):
             )
         return bool(occasions)
 
+    @property
+    def one_strength(self) -> bool:
+        return self.largest_tau is not None
+
     def changeable(self) -> list[str]:
         own = [f.name for f in dataclasses.fields(self) if not f.name.startswith("largest_")]
         return list(dict.fromkeys([*super().changeable(), *own]))
@@ -170,10 +174,11 @@ class Unstructured(Pattern, name="unstructured"):
     Parameters
     ----------
     tau
-        The Pearson correlations of the outcomes within a cell, with a row and a column for each
-        occasion. Cells have different distributions, so their correlations differ a little. Each
-        entry holds exactly in the cell where it is strongest. If the outcome does not vary in any
-        cell at some occasion, that occasion's entries are not used.
+        The Pearson correlations of the outcomes, with a row and a column for each occasion. With
+        `within="regimen"` they hold among all the people of each arm. In the paper's model they are
+        those within a cell. Cells have different distributions, so their correlations differ a
+        little, and each entry holds exactly in the cell where it is strongest. If the outcome does
+        not vary in any cell at some occasion, that occasion's entries are not used.
     rho
         Instead of `tau`: the correlation matrix of the latent normal scores.
     repair
@@ -227,8 +232,10 @@ class Unstructured(Pattern, name="unstructured"):
 class Fading(Pattern, name="fading"):
     """Correlation in three numbers that an investigator can give.
 
-    Each number is a Pearson correlation between two outcomes of one person, within a cell. As with
-    tau, it holds exactly in the cell where it is strongest, and is a little weaker in the others.
+    Each number is a Pearson correlation between two outcomes of one person. With
+    `within="regimen"` it holds among all the people of each arm. In the paper's model it holds
+    exactly in the cell where it is strongest, and is a little weaker in the others.
+
     Visits that are neither adjacent nor the most distant get a value between those two, which falls
     with the logarithm of the number of visits between them. Only the order of the visits counts, so
     if their times are very uneven, `Unstructured` may serve better.

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.common.frozen import Labelled
@@ -44,7 +46,7 @@ class Arm:
         The arm's part in the first randomisation. An arm with a ratio of 2 gets twice as many
         people as an arm with a ratio of 1.
     decision, decision_time
-        This arm's decision, if it is not that of the `Design`.
+        This arm's decision, or its several looks, if they are not those of the `Design`.
 
     Examples
     --------
@@ -58,8 +60,8 @@ class Arm:
     non_responders: Any = None
     everyone: Any = None
     ratio: float = 1
-    decision: int | None = None
-    decision_time: float | None = None
+    decision: Any = None
+    decision_time: Any = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", treatment_name("name", self.name))
@@ -67,6 +69,10 @@ class Arm:
         for group in GROUPS:
             if getattr(self, group) is not None:
                 object.__setattr__(self, group, _options(group, getattr(self, group)))
+        for name in ("decision", "decision_time"):
+            if checks.is_list(looks := getattr(self, name)):
+                listed = tuple(np.asarray(looks, dtype=object).tolist())
+                object.__setattr__(self, name, listed[0] if len(listed) == 1 else listed)
         if self.everyone and (self.responders or self.non_responders):
             raise InputError(
                 f"The arm {self.name!r} has options for `everyone`, and for responders or "

@@ -37,6 +37,11 @@ class Design(Printable):
         Give 1 if only the baseline is measured before it, and 0 if no outcome is.
     decision_time
         Instead of `decision`: the time of that occasion, which must be one of the `times`.
+
+        Give a list, for either, where people are randomised again whenever non-response occurs.
+        Response is then judged at each of those looks. A non-responder is randomised again at the
+        first look that fails, and a responder is someone who never fails. Any options for
+        responders begin after the last look. A plan for such a design needs `within="regimen"`.
     arms
         A list of `Arm`. Cells are lettered in the order of the arms, with responders first and
         options as listed. A regimen names its arm and then each choice that is randomised, the
@@ -72,9 +77,9 @@ class Design(Printable):
     """
 
     times: Sequence[float]
-    decision: int = None  # type: ignore[assignment]  # a number, once the design is made
+    decision: Any = None  # once the design is made: a number, or a tuple for several looks
     _: KW_ONLY
-    decision_time: float | None = None
+    decision_time: Any = None
     arms: Sequence[Arm] | None = None
     alike_until: int = 1
     rerandomized: str = "non-responders"
@@ -87,10 +92,10 @@ class Design(Printable):
 
     def __post_init__(self) -> None:
         times = schedule.checked_times(self.times)
-        common = schedule.decision_of(self.decision, self.decision_time, times)
+        common = schedule.looks_of(self.decision, self.decision_time, times)
         alike = checks.whole("alike_until", self.alike_until, 0, max(len(times) - 1, 1))
         arms, clean = self._stated_arms()
-        own = [schedule.decision_of(arm.decision, arm.decision_time, times) for arm in arms]
+        own = [schedule.looks_of(arm.decision, arm.decision_time, times) for arm in arms]
         if common is None:
             pairs = zip(arms, own, strict=True)
             if any(at is None and arm.options() != Arm("_").options() for arm, at in pairs):
@@ -98,8 +103,9 @@ class Design(Printable):
                     "The design needs `decision`, the number of the last occasion before the "
                     "second randomisation, or `decision_time`, the time of that occasion."
                 )
-            common = max((at for at in own if at is not None), default=min(alike, len(times) - 1))
-        decisions = [common if at is None else at for at in own]
+            common = (max((at[0] for at in own if at), default=min(alike, len(times) - 1)),)
+        looks = [at or common for at in own]
+        decisions, decision = [at[0] for at in looks], common if len(common) > 1 else common[0]
         if alike > max(min(decisions), 1) or (alike and 0 == min(decisions) < max(decisions)):
             raise InputError(
                 f"`alike_until` is {alike}, but one arm is randomised again after occasion "
@@ -110,8 +116,9 @@ class Design(Printable):
             clean["cluster_size"] = _cluster_size(self.cluster_size)
         if self.time_unit is not None:
             checks.text("time_unit", self.time_unit)
-        clean |= {"times": times, "decision": common, "decision_time": None, "alike_until": alike}
-        for name, value in {**clean, "_tree": grow(arms, decisions, self.coded)}.items():
+        clean |= {"times": times, "decision": decision, "decision_time": None}
+        clean |= {"alike_until": alike, "_tree": grow(arms, looks, self.coded)}
+        for name, value in clean.items():
             object.__setattr__(self, name, value)
         keep_literal(self.time_unit, *(cell.name for cell in self.cells))
 
@@ -137,26 +144,31 @@ class Design(Printable):
         unset: dict[str, Any] = {"decision": None} if "decision_time" in changes else {}
         new = dataclasses.replace(self, **unset | changes)
         asked = changes.keys() & {"decision", "decision_time"}
-        stayed = [arm.decision for arm in new.tree] == [arm.decision for arm in self.tree]
+        stayed = [arm.looks for arm in new.tree] == [arm.looks for arm in self.tree]
         if asked and stayed and new.decision != self.decision and "arms" not in changes:
             raise InputError(
                 f"`{min(asked)}` changes nothing here, because each arm has a decision of its own. "
                 "Change it in the `arms`."
             )
-        at = self.decision - 1
         other_visits = not asked and stayed and new.occasions != self.occasions
-        if other_visits and at >= 0 and new.times[at] != self.times[at]:
-            checks.warn(
-                f"The decision stays at occasion {at + 1}, so it moves from time "
-                f"{self.times[at]:g} to {new.times[at]:g}. To choose its time, give "
-                "`decision_time` too."
-            )
+        for at in np.atleast_1d(self.decision) - 1:
+            if other_visits and at >= 0 and new.times[at] != self.times[at]:
+                checks.warn(
+                    f"The decision stays at occasion {at + 1}, so it moves from time "
+                    f"{self.times[at]:g} to {new.times[at]:g}. To choose its time, give "
+                    "`decision_time` too."
+                )
         return new
 
     @property
     def coded(self) -> bool:
         """Whether the design is in shorthand, so that its treatments are coded +1 and -1."""
         return self.arms is None
+
+    @property
+    def several_looks(self) -> bool:
+        """Whether some arm's response is judged more than once."""
+        return any(len(arm.looks) > 1 for arm in self.tree)
 
     @property
     def clustered(self) -> bool:
@@ -308,6 +320,11 @@ class Design(Printable):
         """The name of an occasion, such as "week 4". Here occasions are counted from 0."""
         return f"{self.time_unit or 'time'} {self.times[occasion]:g}"
 
+    def look_names(self, arm: Limb, last: str = "and") -> str:
+        """When an arm's response is judged, such as "week 4" or "week 2, 4 and 8"."""
+        times = (f"{self.times[max(look - 1, 0)]:g}" for look in arm.looks)
+        return f"{self.time_unit or 'time'} {checks.listing(times, last)}"
+
     def first_name(self, a1: Code) -> str:
         """The name of a first treatment, or its code."""
         return self.arm(a1).name
@@ -338,11 +355,11 @@ class Design(Printable):
         times = [f"{time:g}" for time in self.times]
         shown = times if len(times) <= 12 else [*times[:3], "...", times[-1]]
         again = [branch for branch in self.all_branches if branch.randomised]
-        steps = [
-            f"of {self._who([b for b in again if b.cells[0].decision == at])} "
-            + (f"after {self.occasion_name(at - 1)}" if at else "before the first occasion")
-            for at in sorted({branch.cells[0].decision for branch in again})
-        ]
+        moments: dict[tuple[int, ...], list[Branch]] = {}
+        for branch in again:
+            looks = self.tree[branch.arm].looks
+            moments.setdefault(looks[-1:] if branch.r else looks, []).append(branch)
+        steps = [f"of {self._who(moments[at])} {self._when(at)}" for at in sorted(moments)]
         second = f"a second randomisation {'; and '.join(steps)}" if steps else "one randomisation"
         words = f"Measured at {self.time_unit or 'time'} {checks.listing(shown)}, with {second}."
         if self.clustered:
@@ -354,6 +371,13 @@ class Design(Printable):
         if self.alike > 1:
             words += f" The arms are alike up to {self.occasion_name(self.alike - 1)}."
         return " ".join([words, *self._unequal()])
+
+    def _when(self, looks: tuple[int, ...]) -> str:
+        if len(looks) > 1:
+            arm = next(arm for arm in self.tree if arm.looks == looks)
+            return f"at the first look that they fail, at {self.look_names(arm, 'or')}"
+        at = looks[0]
+        return f"after {self.occasion_name(at - 1)}" if at else "before the first occasion"
 
     def _unequal(self) -> list[str]:
         """A sentence for each randomisation whose chances are not equal."""

@@ -37,6 +37,22 @@ def occasion_at(what: str, time: float, times: Sequence[float]) -> int:
     )
 
 
+def looks_of(decision: Any, time: Any, times: Sequence[float]) -> tuple[int, ...] | None:
+    """The occasions, counted from 1, after which response is judged. Either may be a list."""
+    name, given = ("decision", decision) if time is None else ("decision_time", time)
+    if not checks.is_list(given) or not (decision is None or time is None):
+        only = decision_of(decision, time, times)
+        return None if only is None else (only,)
+    pairs = [(at, None) if time is None else (None, at) for at in given]
+    found = [decision_of(number, moment, times) for number, moment in pairs]
+    looks = tuple(look for look in found if look is not None)
+    if not looks or looks != tuple(sorted(set(looks))) or len(looks) < len(found):
+        raise InputError(f"`{name}` is {list(given)}, but must list each look once, in order.")
+    if len(looks) > 1 and not looks[0]:
+        raise InputError(f"`{name}` is {list(given)}, but each of several looks needs an occasion.")
+    return looks
+
+
 def decision_of(decision: Any, time: Any, times: Sequence[float]) -> int | None:
     """The number of occasions before the second randomisation, from either way to give it."""
     if time is not None:

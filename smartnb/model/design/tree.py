@@ -92,14 +92,23 @@ class Branch:
 
 @dataclass(frozen=True)
 class Limb:
-    """An arm in its design. `chance` is that of the first randomisation."""
+    """An arm in its design. `chance` is that of the first randomisation.
+
+    `looks` are the occasions, counted from 1, after which response is judged. A non-responder is
+    randomised again at the first look that fails, and a responder after the last look.
+    """
 
     position: int
     name: str
     code: Code
     chance: float
-    decision: int
+    looks: tuple[int, ...]
     branches: tuple[Branch, ...]
+
+    @property
+    def decision(self) -> int:
+        """The first look: the last occasion at which nobody has had a second treatment."""
+        return self.looks[0]
 
     @property
     def assessed(self) -> bool:
@@ -126,23 +135,29 @@ def _letter(position: int) -> str:
     return (_letter(more - 1) if more else "") + ascii_uppercase[last]
 
 
-def grow(arms: Sequence[Arm], decisions: Sequence[int], coded: bool) -> tuple[Limb, ...]:
+def grow(arms: Sequence[Arm], looks: Sequence[tuple[int, ...]], coded: bool) -> tuple[Limb, ...]:
     """The tree of `arms`. If `coded`, the two treatments of each choice are +1 and -1."""
     _check_size(arms)
     total, limbs = sum(arm.ratio for arm in arms), []
     cell_count = branch_count = 0
-    for place, (arm, decision) in enumerate(zip(arms, decisions, strict=True)):
+    for place, (arm, own) in enumerate(zip(arms, looks, strict=True)):
         a1, p_first, branches = SIGNS[place] if coded else arm.name, arm.ratio / total, []
         for r, options in arm.options().items():
             cells = []
             for option, (second, p_second) in enumerate(options.items()):
                 a2 = (SIGNS[option] if second else 0) if coded else second or None
-                data = (a1, r, a2, p_first, p_second, arm.name, second, decision)
+                data = (a1, r, a2, p_first, p_second, arm.name, second, own[0])
                 cells.append(Cell(_letter(cell_count), *data, cell_count, place, branch_count))
                 cell_count += 1
             branches.append(Branch(branch_count, place, r, tuple(cells)))
             branch_count += 1
-        limbs.append(Limb(place, arm.name, a1, p_first, decision, tuple(branches)))
+        if len(own) > 1 and arm.everyone:
+            raise InputError(
+                f"The arm {arm.name!r} randomises `everyone` again, whatever their response, so it "
+                "cannot have several looks. Give that `Arm` one `decision_time` of its own."
+            )
+        judged = own if len(branches) > 1 else own[:1]
+        limbs.append(Limb(place, arm.name, a1, p_first, judged, tuple(branches)))
     return tuple(limbs)
 
 

@@ -49,14 +49,18 @@ def _scaled(plan: Plan, aims: Sequence[Aim], scale: float) -> Plan:
     if _has(regimens, wanted):
         return regimens
     # With the first stage as it was, the same people respond and are randomised again.
-    later = plan.replace(means=np.where(_late(plan), regimens.means, plan.means))
+    moved = regimens.means.to_numpy()
+    if plan.within == "regimen":  # there the cells' means depend on who responds
+        moved = plan.means.to_numpy()
+    later = plan.with_means(np.where(_late(plan), moved, plan.means))
     return _first_possible([later, regimens], wanted)
 
 
 def _late(plan: Plan) -> np.ndarray:
-    """Which means come after their arm's decision, and so move no response rate."""
+    """Which means come after their arm's last look, and so move no response rate."""
     design = plan.design
-    return np.arange(design.occasions) >= np.array([[cell.decision] for cell in design.cells])
+    last = np.array([design.tree[cell.arm].looks[-1:] for cell in design.cells])
+    return np.arange(design.occasions) >= last
 
 
 def _has(plan: Plan, wanted: Truths) -> bool:
@@ -79,7 +83,7 @@ def _first_possible(starts: Sequence[Plan], wanted: Truths) -> Plan:
         gaps = np.concatenate([truth - plan.truth(aim) for aim, truth in wanted.items()])
         step = np.linalg.lstsq(system, gaps, rcond=1e-10)[0]
         if np.allclose(system @ step, gaps, rtol=0, atol=1e-8 * np.abs(gaps).max()):
-            return plan.replace(means=means + (room * step).reshape(means.shape))
+            return plan.with_means(means + (room * step).reshape(means.shape))
     labels = checks.listing(aim.label(starts[0].design) for aim in wanted)
     raise InputError(
         f"No change to the means after the decision scales the effects of {labels} alike. Take "

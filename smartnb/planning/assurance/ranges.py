@@ -13,7 +13,6 @@ from smartnb.model import tables
 from smartnb.model.analysis import PLANNED
 from smartnb.model.dependence.base import STRENGTHS
 from smartnb.model.design import Design
-from smartnb.model.inputs import has_gaps
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
 
@@ -63,7 +62,7 @@ def _between_tables(name: str, low: Any, high: Any, design: Design) -> Doubt:
         if not by_regimen[0]:
             return values
         ratio = low.responders + u * (high.responders - low.responders)
-        return ByRegimen(dict(zip(design.regimens, values, strict=True)), responders=ratio)
+        return ByRegimen.of(values, design, ratio)
 
     return Doubt(at, {"low": low, "high": high} if by_regimen[0] else {"low": first, "high": last})
 
@@ -175,7 +174,7 @@ def warn_of_flattening(doubts: Mapping[str, Doubt], plan: Plan) -> None:
             continue
         table = f'plan.inputs["{name}"]' if name in plan.inputs else f"plan.{name}"
         example = f"(0.9 * {table}, 1.1 * {table})"
-        if name in family.spreads and has_gaps(family, plan.design):
+        if name in family.spreads and family.spread_left_out(plan.design).any():
             given = np.flatnonzero(np.isfinite(family.tables(plan.design).get(name, own)[0]))
             if len(given) == 1:
                 when = plan.design.occasion_name(given[0])

@@ -16,7 +16,8 @@ from smartnb.model.clustering import MAX_ICC
 from smartnb.model.dependence import ONE_NUMBER
 from smartnb.model.missing import MAX_MISSING
 from smartnb.model.plan import Plan
-from smartnb.model.response import Rate
+from smartnb.model.response import Rate, Response, Rule
+from smartnb.model.within.population import each
 from smartnb.planning.assurance import ranges
 from smartnb.planning.assurance.effect_scaling import MARGIN_SCALE, margins_of, varied
 from smartnb.planning.cost import refuse_long
@@ -159,7 +160,10 @@ def usual_variations(plan: Plan, aims: Sequence[Aim] = ()) -> Variations:
         found["effect"] = {words: {"effect_scale": k} for words, k in factors.items()}
     if "means" in plan.inputs and margins_of(aims):
         found["distance from the margin"] = {w: {MARGIN_SCALE: k} for w, k in factors.items()}
-    variances, takes = plan.variances.to_numpy(), plan.outcome.parameters()
+    variances, takes = each(plan.population.stated, "variance"), plan.outcome.parameters()
+    for arm, (what, occasions) in plan.population.tuning.solved.items():
+        if what == "spread" and plan.within == "regimen":  # it still follows from the rate
+            variances[np.ix_([cell.arm == arm for cell in plan.design.cells], occasions)] = np.nan
     if "variances" in takes:
         found["variances"] = {words: {"variances": k * variances} for words, k in factors.items()}
     elif "sds" in takes:
@@ -171,12 +175,17 @@ def usual_variations(plan: Plan, aims: Sequence[Aim] = ()) -> Variations:
         if plan.design.occasions > 2:
             found["structure"] = {kind.label: {"structure": k} for k, kind in others.items()}
     rules = {arm.name: rule for arm, rule in zip(plan.design.tree, plan.rules, strict=True) if rule}
-    if rates := {name: rule.share for name, rule in rules.items() if isinstance(rule, Rate)}:
+    rates = {name: rule.share for name, rule in rules.items() if isinstance(rule, Rate)}
+    tuned = [plan.design.tree[arm].name for arm in plan.population.tuning.solved]
+    if rates := rates | {
+        name: rate for name in tuned if (rate := getattr(rules.get(name), "rate", 0))
+    }:
         found["response rates"] = {}
         for step in (-0.1, 0.1):
             moved = {name: min(max(rate + step, 0.01), 0.99) for name, rate in rates.items()}
             words = checks.listing(f"{rate:.0%}" for rate in moved.values())
-            found["response rates"][words] = {"response": rules | moved}
+            response = {name: _at_rate(rule, moved.get(name)) for name, rule in rules.items()}
+            found["response rates"][words] = {"response": response}
     if plan.icc:
         icc = {f"{k * plan.icc:g}": {"icc": min(k * plan.icc, MAX_ICC)} for k in (0.5, 1.5)}
         found["ICC"] = icc
@@ -186,6 +195,12 @@ def usual_variations(plan: Plan, aims: Sequence[Aim] = ()) -> Variations:
     if (share := getattr(plan.missing, "share", None)) is not None:
         found[MISSING] = _either_side("missing_share", share, 0, MAX_MISSING)
     return found
+
+
+def _at_rate(rule: Response, rate: float | None) -> Response | float:
+    if rate is None:
+        return rule
+    return rule.replace(rate=rate) if isinstance(rule, Rule) else rate
 
 
 def _either_side(name: str, own: float, low: float, high: float) -> dict[str, dict[str, Any]]:

@@ -10,17 +10,27 @@ from smartnb.model import tables
 from smartnb.model.design import Cell, Design
 from smartnb.model.family import Family
 from smartnb.model.margins import Margin
-from smartnb.model.regimen_means import ByRegimen, CellMeans
+from smartnb.model.regimen_means import CellMeans
 from smartnb.model.response import Rate, Response, response_rate
+from smartnb.model.within.expected_rates import Tuning
 
 Arrays = dict[str, np.ndarray]  # each (cells, occasions)
 
 
-def complete(family: Family, design: Design, rules: Sequence[Response | None]) -> Arrays:
-    """Each input as an array. A spread that has gaps, or comes in two forms, takes one form."""
+def complete(
+    family: Family,
+    design: Design,
+    rules: Sequence[Response | None],
+    tuning: Tuning,
+    until: int | None = None,
+) -> Arrays:
+    """Each input as an array. A spread that has gaps, or comes in two forms, takes one form.
+
+    With `until`, only that many occasions are worked out.
+    """
     values, means = family.tables(design), None
-    if isinstance(given := family.inputs.get("means"), ByRegimen):
-        means = CellMeans(given, design)
+    if tuning.means is not None:
+        means = CellMeans(tuning.means, family.inputs["means"].responders, design)
         values = {"means": np.empty((len(design.cells), design.occasions)), **values}
     spreads = {name: values[name] for name in family.spreads if name in values}
     patchy = len(spreads) > 1 or any(np.isnan(table).any() for table in spreads.values())
@@ -28,16 +38,10 @@ def complete(family: Family, design: Design, rules: Sequence[Response | None]) -
         _check_spreads(spreads, design)
         values = {name: table for name, table in values.items() if name not in spreads}
     if means or patchy:
-        _fill(family, design, rules, values, means, spreads if patchy else {})
+        _fill(family, design, rules, values, means, spreads if patchy else {}, tuning, until)
     for table in values.values():
         table.flags.writeable = False
     return values
-
-
-def has_gaps(family: Family, design: Design) -> bool:
-    """Whether some occasion was given no spread, in a family that has one."""
-    spreads = [table for name, table in family.tables(design).items() if name in family.spreads]
-    return bool(spreads) and bool(np.isnan(spreads).all(axis=0).any())
 
 
 def _check_spreads(spreads: Arrays, design: Design) -> None:
@@ -65,6 +69,8 @@ def _fill(
     values: Arrays,
     means: CellMeans | None,
     spreads: Arrays,
+    tuning: Tuning,
+    until: int | None,
 ) -> None:
     """Work out `means` and carry `spreads` forward, into `values`, one occasion after another."""
     others, shape = list(values), (len(design.cells), design.occasions)
@@ -78,7 +84,8 @@ def _fill(
             made[key] = family.margin(entry, cell, occasion, design, blame)
         return made[key]
 
-    for occasion in range(design.occasions):
+    end = until or design.occasions
+    for occasion in range(end):
         if means:
             values["means"][:, occasion] = means.at(occasion, rates)
         for cell in design.cells:
@@ -86,11 +93,12 @@ def _fill(
             entry = {name: float(values[name][at]) for name in others}
             if own := {name: float(t[at]) for name, t in spreads.items() if np.isfinite(t[at])}:
                 last[cell] = entry | own, margin(entry | own, cell, occasion).variance
-            for name, value in (family.carried(*last[cell], entry) if spreads else {}).items():
+            carried = family.carried(*last[cell], entry) if spreads else {}
+            for name, value in tuning.widened(carried, cell.arm, occasion).items():
                 entry[name] = values.setdefault(name, np.full(shape, np.nan))[at] = value
             rule = rules[cell.arm]
             if means and occasion >= cell.decision:
                 margin(entry, cell, occasion)  # a refusal here can name the regimens
-            elif rule and occasion == cell.decision - 1 and cell.arm not in rates:
+            elif rule and occasion == cell.decision - 1 < end - 1 and cell.arm not in rates:
                 arm = design.tree[cell.arm]
                 rates[cell.arm] = response_rate(rule, margin(entry, cell, occasion), arm, design)
