@@ -14,7 +14,6 @@ from smartnb.model.design import Cell, Design
 from smartnb.model.margins import Interval
 from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.response import Change, Rule
-from smartnb.model.within.expected_rates import worked_out
 from smartnb.model.within.population import each
 
 Blocks = list[str | pd.DataFrame]
@@ -96,6 +95,36 @@ def _stated_spreads(plan: Assumptions) -> list[str]:
     ]
 
 
+def uses_responders(plan: Assumptions) -> bool:
+    """Whether the ratio `responders`, and not the correlations, says how some responders do."""
+    return any(
+        rule and (plan.within == "cell" or not isinstance(rule, Rule)) for rule in plan.rules
+    )
+
+
+def carried_from(plan: Assumptions) -> str:
+    """The occasion whose dispersion is kept where no spread was given."""
+    return "the occasion before" if plan.within == "cell" else "the nearest follow-up that has one"
+
+
+def from_rates(plan: Assumptions) -> str:
+    """What was worked out from the expected response rates, in a sentence, if anything was."""
+    design, found = plan.design, dict[str, dict[str, list[str]]]()
+    for position, (what, occasions) in plan.population.tuning.solved.items():
+        arm = design.tree[position]
+        margins = [plan.population.stated[arm.cells[0].position][j] for j in occasions]
+        values = [m.mean if what == "mean" else m.variance**0.5 for m in margins]
+        name = "mean" if what == "mean" else "standard deviation"
+        times = checks.listing(f"{design.times[occasion]:g}" for occasion in occasions)
+        arms = found.setdefault(f"the {name} at {design.time_unit or 'time'} {times}", {})
+        arms.setdefault(checks.listing(f"{value:.3g}" for value in values), []).append(arm.name)
+    parts = [
+        f"{what} ({'; '.join(f'{v} for {checks.listing(names)}' for v, names in arms.items())})"
+        for what, arms in found.items()
+    ]
+    return f"The expected response rate decides {', and '.join(parts)}." if parts else ""
+
+
 def _worked_out(plan: Assumptions) -> list[str]:
     """What was filled in, where the outcome was stated only in part."""
     design, family, tuning, words = plan.design, plan.outcome, plan.population.tuning, []
@@ -106,7 +135,7 @@ def _worked_out(plan: Assumptions) -> list[str]:
         times = [f"{time:g}" for time, gap in zip(design.times, gaps, strict=True) if gap]
         lines = f", and interpolated at {design.time_unit or 'time'} {checks.listing(times)}"
         words.append(f"Means were given by regimen{lines if times else ''}.")
-        if any(r and (plan.within == "cell" or not isinstance(r, Rule)) for r in plan.rules):
+        if uses_responders(plan):
             words.append(
                 "After the decision, responders are assumed to do as well, on average, as the "
                 "non-responders in their arm."
@@ -121,14 +150,11 @@ def _worked_out(plan: Assumptions) -> list[str]:
                 "stated."
             )
     if family.spread_left_out(design).any():
-        source = (
-            "the occasion before" if plan.within == "cell" else "the nearest follow-up with one"
-        )
         words.append(
             f"The spread was given as {checks.listing(_stated_spreads(plan), 'and as')}. Where no "
-            f"spread was given, the dispersion of {source} is kept."
+            f"spread was given, the dispersion of {carried_from(plan)} is kept."
         )
-    return [*words, worked_out(tuning, design)]
+    return [*words, from_rates(plan)]
 
 
 def _by_arm(values: np.ndarray, design: Design) -> pd.DataFrame:

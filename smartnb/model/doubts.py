@@ -7,12 +7,14 @@ from smartnb.model import left_out
 from smartnb.model.assumptions import Assumptions
 from smartnb.model.margins import Interval
 from smartnb.model.response import Rule
+from smartnb.model.within.population import each
 
 PILED = 0.1  # the share of people at each end of a count's range that makes it U-shaped
 ABOVE = 0.01  # the share of people above the ceiling that is worth a warning
 RARE = 0.05  # of responders, or of non-responders
 LARGE = 1.2  # a standardised effect
 OFF = 0.02  # by which an implied response rate may miss the expected one, without a warning
+STRAINED = 1.5  # the factor on the usual standard deviation, where a response rate decides it
 SHRUNK = 0.6  # the last standard deviation over the first, where only the dispersion was kept
 
 
@@ -125,6 +127,7 @@ def surprises(plan: Assumptions) -> list[str]:
             )
     found += [
         _shrunk_spread(plan),
+        _strained_spread(plan),
         *left_out.misread_as_cells(plan),
         *left_out.about_response(plan),
     ]
@@ -149,4 +152,25 @@ def _shrunk_spread(plan: Assumptions) -> str:
         f"the mean, from {first:.3g} to {last:.3g} under "
         f"{design.regimen_name(design.regimens[least])}. If people will differ more than that, the "
         f"sample size is too small. Give a spread at {design.occasion_name(-1)} too."
+    )
+
+
+def _strained_spread(plan: Assumptions) -> str:
+    """A spread that a response rate decided, and that is unlike any which was stated."""
+    design, found = plan.design, []
+    sds = np.sqrt(each(plan.population.stated, "variance"))
+    stated = np.where(plan.outcome.spread_left_out(design), np.nan, sds)
+    for position, (what, occasions) in plan.population.tuning.solved.items():
+        arm = design.tree[position]
+        row, at = arm.cells[0].position, occasions[0]
+        low, high = np.nanmin(stated[row]) / STRAINED, np.nanmax(stated[row]) * STRAINED
+        if what == "spread" and not low <= sds[row, at] <= high:
+            found.append(f"{sds[row, at]:.3g} for {arm.name} at {design.occasion_name(at)}")
+    if not found:
+        return ""
+    return (
+        f"To give the expected response rate, the standard deviation has to be "
+        f"{checks.listing(found)}, which is far from those that you gave. That changes the sample "
+        "size for any aim that uses this occasion, such as the AUC. Check the rate and the mean "
+        "there, or leave that mean out, so that it follows from the rate instead."
     )

@@ -276,6 +276,8 @@ def _checked(design: Design) -> Design:
         fault = f"two arms, but this design has {len(arms)}: {names}"
     elif wide:
         fault = f"at most two options, but {wide[0].name} have {len(wide[0].cells)}"
+    elif design.several_looks:
+        fault = "one time of decision, but this design has several looks"
     elif len(decisions) > 1:
         fault = f"one time of decision, but {arms[0].name} and {arms[1].name} each have their own"
     elif design.alike > 1:

@@ -24,15 +24,15 @@ def time_label(design: Design) -> str:
 
 def mark_decisions(ax: Axes, design: Design, arms: Sequence[Limb], *, named: bool = False) -> None:
     """A line at the last occasion before each decision of these arms, other than at baseline."""
-    deciding = [arm for arm in arms if len(arm.cells) > 1 and arm.decision > 1]
-    times = sorted({design.times[arm.decision - 1] for arm in deciding})
+    deciding = [arm for arm in arms if len(arm.cells) > 1 and arm.looks[-1] > 1]
+    times = sorted({design.times[look - 1] for arm in deciding for look in arm.looks if look > 1})
     for time in times:
         ax.axvline(time, color=PALE, linewidth=1, linestyle=(0, (3, 3)), zorder=1)
     if named and times:
         assessed = all(arm.assessed for arm in deciding)
         words = "Response is assessed" if assessed else "Second stage begins"
         ax.annotate(
-            words + ", by arm" * (len(times) > 1),
+            words + ", by arm" * (len({arm.looks for arm in deciding}) > 1),
             ((times[0] + times[-1]) / 2, 1),
             xycoords=("data", "axes fraction"),
             xytext=(0, 3),
@@ -115,8 +115,9 @@ class Trajectories:
         both = any(sum(cell.randomised for cell in cells) > 1 for cells in self.cells)
         words = "Lines are named by their second treatments" + ", the responders' first" * both
         words += ". Pale lines are the other arms."
-        marked = any(len(arm.cells) > 1 < arm.decision for arm in design.tree)
-        words += " The dashed line marks the decision." * marked
+        marked = any(len(arm.cells) > 1 < arm.looks[-1] for arm in design.tree)
+        mark = "lines mark the looks" if design.several_looks else "line marks the decision"
+        words += f" The dashed {mark}." * marked
         figure.suptitle(textwrap.fill(words, 90), x=0.01, ha="left", size=9, color=GREY)
         figure.supxlabel(time_label(design))
         figure.supylabel(textwrap.fill(self.label, 60))

@@ -75,15 +75,18 @@ class Tree(ABC):
         divided = len(self.design.tree[branch.arm].cells) > 1
         return capital(STATUS[branch.r]) if divided else "Not assessed"
 
-    def _when(self, decision: int) -> str:
-        return f"at {self.design.occasion_name(decision - 1)}" if decision > 1 else ""
+    def _when(self, arm: Limb) -> str:
+        each = "each of " * (len(arm.looks) > 1)
+        return f"at {each}{self.design.look_names(arm)}" if arm.looks[-1] > 1 else ""
 
     def _note(self, branch: Branch, letters: int, timed: bool) -> str:
         """Under an arm's first branch: its rule, and its time if `timed`."""
         arm = self.design.tree[branch.arm]
+        if branch.r == 0 and len(arm.looks) > 1:
+            return textwrap.fill("from the first look that fails", letters)
         if branch != arm.branches[0] or len(arm.cells) == 1:
             return ""
-        when = self._when(arm.decision) or "after baseline" * arm.decision or "at the start"
+        when = self._when(arm) or "after baseline" * arm.decision or "at the start"
         parts = [self.rules.get(arm.position), timed and when]
         return "\n".join(textwrap.fill(part, letters) for part in parts if part)
 

@@ -30,7 +30,7 @@ class Diagram(Tree):
 
     def __init__(self, design: Design, rules: Mapping[int, str] | None = None) -> None:
         super().__init__(design, rules)
-        self.decisions = {arm.decision for arm in design.tree if len(arm.cells) > 1}
+        self.decisions = {arm.looks: arm for arm in design.tree if len(arm.cells) > 1}
         self.foot = -BETWEEN_ARMS
         for arm in design.tree:
             heights = [height for branch in arm.branches for height in self._heights(branch)]
@@ -79,11 +79,11 @@ class Diagram(Tree):
             self._regimens(ax, arm, LETTER, places, width - 0.1)
             places = places[len(arm.regimens()) :] if design.coded else places
 
-        when = self._when(min(self.decisions)) if len(self.decisions) == 1 else ""
+        when = self._when(*self.decisions.values()) if len(self.decisions) == 1 else ""
         group = "Response" if any(arm.assessed for arm in design.tree) else "Decision"
         headings = {
             FIRST: "First treatment",
-            GROUP: textwrap.fill(f"{group} {when}", 22) if self.decisions else "",
+            GROUP: textwrap.fill(f"{group} {when}", 22 + len(when) // 8) if self.decisions else "",
             SECOND: "Second treatment",
             LETTER - 0.04: "Cell",
             (LETTER + 0.25 + width) / 2: "Regimens",

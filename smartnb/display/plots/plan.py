@@ -8,14 +8,17 @@ from smartnb.display.labels import condition
 from smartnb.display.plots import _regimens, draw
 from smartnb.display.plots.design import Diagram
 from smartnb.model.plan import Plan
-from smartnb.model.response import Cutoff
+from smartnb.model.response import Rule
 
 
 def _responding(plan: Plan) -> dict[int, str]:
     """Who responds in each arm, in a few words, by the arm's position."""
     return {
-        arm.position: condition(rule).removeprefix("an ").replace(" of ", " ")
-        if isinstance(rule, Cutoff)
+        arm.position: condition(rule)
+        .removeprefix("an ")
+        .replace(" of ", " ")
+        .replace("the person's ", "")
+        if isinstance(rule, Rule)
         else f"{100 * plan.response_rates[arm.code]:.3g}% assumed"
         for arm, rule in zip(plan.design.tree, plan.rules, strict=True)
         if rule

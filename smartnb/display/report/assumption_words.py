@@ -7,12 +7,14 @@ from smartnb.display.labels import capital
 from smartnb.display.report import design_words as named
 from smartnb.display.report.rounding import number, span
 from smartnb.model.dependence import ONE_NUMBER, Fading
+from smartnb.model.description import carried_from, from_rates, uses_responders
 from smartnb.model.design import Design
 from smartnb.model.margins import Interval
 from smartnb.model.outcomes import Binary
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
-from smartnb.model.response import Cutoff
+from smartnb.model.response import Rule
+from smartnb.model.within.population import each
 
 MOST_LISTED = 12  # numbers that a sentence gives one by one; of more, it gives the range
 _SPREADS = {"sds": "standard deviation", "variances": "variance", "dispersions": "dispersion"}
@@ -22,6 +24,19 @@ def stated_means(plan: Plan) -> ByRegimen | None:
     """The plan's means, if they were given by regimen."""
     means = plan.outcome.inputs.get("means")
     return means if isinstance(means, ByRegimen) else None
+
+
+def group(plan: Plan) -> str:
+    """Whom the plan's spreads and correlations describe."""
+    return "an arm" if plan.within == "regimen" else "a treatment sequence"
+
+
+def _groups(plan: Plan) -> str:
+    return f"{group(plan).partition(' ')[2]}s"
+
+
+def _stated_sds(plan: Plan) -> np.ndarray:
+    return np.sqrt(each(plan.population.stated, "variance"))
 
 
 def _mean(plan: Plan) -> tuple[str, str]:
@@ -55,11 +70,12 @@ def _by_regimen(plan: Plan, given: ByRegimen) -> list[str]:
     words = [f"Its {mean} is {'; '.join(clauses)}."]
     if count > MOST_LISTED:
         words = [f"Its {means} were stated by regimen, and run from {span(stated[whole])}."]
-    gaps = np.isnan(stated[whole]).any(axis=0)
+    tuned = plan.population.tuning.means
+    gaps = np.isnan((stated if tuned is None else tuned)[whole]).any(axis=0)
     if gaps.any():
         times = named.schedule(design, np.flatnonzero(gaps))
         words.append(f"Where none was stated ({times}), the {mean} is interpolated over time.")
-    if any(plan.rules):
+    if uses_responders(plan):
         ratio = "the same as" if given.responders == 1 else f"{given.responders:g} times"
         words.append(
             f"After response is assessed, the responders' {mean} is {ratio} that of the "
@@ -100,8 +116,8 @@ def _partial_spreads(plan: Plan) -> list[str]:
     words = [f"The outcome has {listing(parts)}."]
     if family.spread_left_out(design).any():
         words.append(
-            "At the other occasions it keeps the dispersion of the occasion before, which gives "
-            f"standard deviations of {span(plan.sds.to_numpy())} within treatment sequences."
+            f"At the other occasions it keeps the dispersion of {carried_from(plan)}, which gives "
+            f"standard deviations of {span(_stated_sds(plan))} within {_groups(plan)}."
         )
     return words
 
@@ -110,15 +126,16 @@ def _outcome(plan: Plan) -> list[str]:
     design, inputs, given = plan.design, plan.inputs, stated_means(plan)
     limit = f", with a ceiling of {span(inputs['size'])}" if "size" in inputs else ""
     words = [f"We assume that the outcome is {plan.outcome.label}{limit}."]
-    ranges = [] if given else [f"{_mean(plan)[1]} of {span(plan.means.to_numpy())}"]
+    means = each(plan.population.stated, "mean")
+    ranges = [] if given else [f"{_mean(plan)[1]} of {span(means)}"]
     if not (partial := _partial_spreads(plan)):
         if "zeros" in inputs:
-            ranges.append(_spread("zeros", plan.zeros.to_numpy()))
+            ranges.append(_spread("zeros", inputs["zeros"]))
         elif set(inputs) - {"means"}:
-            ranges.append(f"standard deviations of {span(plan.sds.to_numpy())}")
+            ranges.append(f"standard deviations of {span(_stated_sds(plan))}")
     words += _by_regimen(plan, given) if given else []
     if ranges:
-        across = f"treatment sequences{' and occasions' * (design.occasions > 1)}"
+        across = f"{_groups(plan)}{' and occasions' * (design.occasions > 1)}"
         words.append(f"Across {across}, the outcome has {listing(ranges)}.")
     words += partial
     if plan.ceiling is not None:
@@ -141,15 +158,25 @@ def _response(plan: Plan) -> list[str]:
     if not rates:
         return []
     pairs = zip(design.tree, plan.rules, strict=True)
-    given = [arm for arm, rule in pairs if rule and not isinstance(rule, Cutoff)]
+    given = [arm for arm, rule in pairs if rule and not isinstance(rule, Rule)]
     noun = "response rates" if len(rates) > 1 else "a response rate"
-    among = " among clusters" * design.clustered
-    start = "We expect" if given else "These distributions imply"
-    words = [f"{start} {noun}{among} of {listing(rates)}."]
+    among, tuning = " among clusters" * design.clustered, plan.population.tuning
+    start = "We expect" if given or tuning.solved else "These distributions imply"
+    words = [f"{start} {noun}{among} of {listing(rates)}.", from_rates(plan)]
     if any(arm.decision for arm in given):
         which = "Response" if len(given) == len(rates) else "Response by another measure"
-        words.append(f"{which} is taken to be unrelated to earlier outcomes.")
-    return words
+        tied = plan.within == "regimen" and getattr(stated_means(plan), "responders", 1) != 1
+        only = ", except through their correlation with the later ones" * tied
+        words.append(f"{which} is taken to be unrelated to earlier outcomes{only}.")
+    if any(len(arm.looks) > 1 for arm in given):
+        words.append("The chance of not responding is taken to be the same at each assessment.")
+    if plan.within == "regimen" and len(given) < len(rates):
+        words.append(
+            "Each simulated participant is followed forward in time, and their response is read "
+            "from their own outcomes, so the differences between responders and non-responders "
+            "follow from the spreads and correlations."
+        )
+    return list(filter(None, words))
 
 
 def _correlations(plan: Plan) -> str:
@@ -170,7 +197,8 @@ def _correlations(plan: Plan) -> str:
         "between baseline and a follow-up": strongest[:first, 1:],
     }
     found = [f"{span(v)} {between}" for between, v in parts.items() if np.isfinite(v).any()]
-    return f"the correlation of a participant's outcomes reaches {listing(found)}"
+    verb = "is" if plan.within == "regimen" else "reaches"
+    return f"the correlation of a participant's outcomes {verb} {listing(found)}"
 
 
 def _clusters(plan: Plan) -> list[str]:
@@ -187,7 +215,7 @@ def _clusters(plan: Plan) -> list[str]:
         )
     return [
         words,
-        f"The intraclass correlation (ICC) is {plan.icc:g}, within a treatment sequence"
+        f"The intraclass correlation (ICC) is {plan.icc:g}, within {group(plan)}"
         f"{' and at every occasion' * (plan.design.occasions > 1)}.",
     ]
 
@@ -197,7 +225,7 @@ def description(plan: Plan) -> str:
     words = [*_outcome(plan), *_response(plan)]
     if plan.dependence and plan.design.occasions > 1:
         words.append(
-            f"Within a treatment sequence, {_correlations(plan)} ({plan.dependence.label} "
+            f"Within {group(plan)}, {_correlations(plan)} ({plan.dependence.label} "
             "structure, simulated by a Gaussian copula)."
         )
     return " ".join(map(capital, [*words, *(_clusters(plan) if plan.design.clustered else [])]))

@@ -5,9 +5,10 @@ from typing import TypeVar
 
 from smartnb.common.checks import listing
 from smartnb.display.labels import capital, chance, condition
+from smartnb.model.description import low_baselines
 from smartnb.model.design import STATUS, Branch, Cell, Design, Limb, Regimen
 from smartnb.model.plan import Plan
-from smartnb.model.response import Cutoff
+from smartnb.model.response import Rule
 
 T = TypeVar("T")
 K = TypeVar("K")
@@ -122,7 +123,9 @@ def response(plan: Plan) -> str:
 
     def rule(arm: Limb) -> str:
         own, moment = plan.rules[arm.position], _moment(design, arm.decision)
-        if isinstance(own, Cutoff):
+        if len(arm.looks) > 1:
+            moment = f"at each of {schedule(design, (look - 1 for look in arm.looks))}"
+        if isinstance(own, Rule):
             return f"is defined as {condition(own)} {moment}"
         whole = " for each cluster as a whole" * design.clustered
         return f"is assessed{whole} {moment}, by a measure other than the outcome" if own else ""
@@ -146,9 +149,11 @@ def _second_stage(design: Design) -> str:
     again = " again" * (len(design.tree) > 1)
 
     def offer(branch: Branch) -> str:
-        cells = branch.cells
-        # Response has been given its time, so only a group without one needs it here.
-        moment = f" {_moment(design, cells[0].decision)}" if branch.r is None else ""
+        cells, looks, moment = branch.cells, design.tree[branch.arm].looks, ""
+        # Where response is assessed once, it has been given its time already.
+        if branch.r is None or len(looks) > 1:
+            first_failed = " at the first assessment at which they do not respond"
+            moment = first_failed if branch.r == 0 else f" {_moment(design, looks[-1])}"
         if not branch.randomised:
             return f"go on to {second(design, cells[0])}{moment}" if cells[0].second else ""
         options = _choice((second(design, c) for c in cells), [c.p_second for c in cells])
@@ -166,5 +171,5 @@ def description(plan: Plan) -> str:
     design = plan.design
     times = schedule(design, range(design.occasions))
     name = f", {plan.outcome_name}," if plan.outcome_name else ""
-    parts = [_first_stage(design), response(plan), _second_stage(design)]
+    parts = [_first_stage(design), response(plan), *low_baselines(plan), _second_stage(design)]
     return " ".join([*filter(None, parts), f"The outcome{name} is measured at {times}."])

@@ -11,6 +11,7 @@ from smartnb.estimation.options import imputes
 from smartnb.model.aims import Difference
 from smartnb.model.missing import MAR, Dropout
 from smartnb.model.plan import Plan
+from smartnb.model.response import Rule
 from smartnb.planning.coverage import short_coverage
 from smartnb.planning.settings import Settings
 from smartnb.planning.size import SampleSize
@@ -71,10 +72,17 @@ def _analysis_words(size: SampleSize) -> str:
             f"adjusts for {plan.covariate.description}."
         )
         if plan.covariate.scored:
+            predicts = plan.within == "regimen" and (
+                any(isinstance(rule, Rule) for rule in plan.rules)
+                or getattr(plan.outcome.by_regimen, "responders", 1) != 1
+            )
+            does = (
+                "predicts response through the outcome" if predicts else "does not predict response"
+            )
             words.append(
-                "That correlation is of the covariates taken together, within a treatment "
-                "sequence. They were simulated as one normal score"
-                f"{', which does not predict response' * any(plan.rules)}"
+                "That correlation is of the covariates taken together, within "
+                f"{assumption_words.group(plan)}. They were simulated as one normal score"
+                f"{f', which {does}' * any(plan.rules)}"
                 f"{' and has the ICC of the outcome' * design.clustered}."
             )
     if len(design.cluster_sizes) > 1:
@@ -91,8 +99,13 @@ def _allowance(plan: Plan, settings: Settings) -> str:
     if not plan.missing:
         return "The calculation makes no allowance for missing data or dropout."
     words = f"The sample size allows for missing data ({missing_words(plan)})."
+    selective = isinstance(plan.missing, MAR) and (
+        plan.missing.baseline or plan.missing.interaction
+    )
     if isinstance(plan.missing, Dropout):
-        words += " Dropout is taken to be steady over time, and unrelated to the outcomes."
+        selective = plan.missing.odds_ratio != 1
+        unrelated = "" if selective else ", and unrelated to the outcomes"
+        words += f" Dropout is taken to be steady over time{unrelated}."
     if imputes(plan):
         return (
             f"{words} Missing outcomes are handled by multiple imputation with "
@@ -103,7 +116,7 @@ def _allowance(plan: Plan, settings: Settings) -> str:
         "imputed: the outcomes that were seen are analysed, which assumes that the others are "
         "missing completely at random."
     )
-    if isinstance(plan.missing, MAR) and (plan.missing.baseline or plan.missing.interaction):
+    if selective:
         words += " The plan's missing data are not of that kind, so the estimates may be biased."
     return words
 
@@ -112,8 +125,11 @@ def _simulation_words(size: SampleSize) -> str:
     settings, design = size.settings, size.plan.design
     found = "power" if aim_words.family(size).tested.all() else "the probability of success"
     precision = "with the precision of" if size.donors else "from"
+    beyond = ["clusters"] * design.clustered
+    beyond += ["assumptions that describe whole arms"] * (size.plan.within == "regimen")
+    extended = f", extended to {listing(beyond, 'and to')}" if beyond else ""
     words = (
-        f"Following the approach of {CITED}{', extended to clusters' * design.clustered}, "
+        f"Following the approach of {CITED}{extended}, "
         f"{found} was estimated {precision} "
         f"{settings.trials:,} simulated trials at each of several sizes (smartnb "
         f"{smartnb.__version__}, seed {settings.seed})."

@@ -49,7 +49,7 @@ def contents(findings: Findings) -> tuple[str, list[Block]]:
     lead += f" That is {protocol.people(size)}." if plan.design.clustered else ""
     blocks: list[Block] = [
         Aside(lead, "lead"),
-        *(Aside(caution, "caution") for caution in [*findings.cautions, *plan.doubts]),
+        *(Aside(caution, "caution") for caution in dict.fromkeys(findings.cautions + plan.doubts)),
         Heading("For the protocol"),
         Aside(
             "Before you use the text below, add where the assumed values came from, why this "
@@ -110,7 +110,7 @@ def _stated(given: ByRegimen, design: Design) -> Iterator[Table]:
     names = [design.regimen_name(regimen) for regimen in design.regimens]
     table = by_time(given.stated(design), names, "regimen", design)
     table = table[table.iloc[:, -1].notna()]
-    empty = " An empty entry was interpolated." * bool(table.isna().any(axis=None))
+    empty = " An empty entry was worked out, as the text says." * bool(table.isna().any(axis=None))
     return _tables(f"The means as they were stated, by regimen.{empty}", table)
 
 
@@ -128,7 +128,8 @@ def _assumptions(plan: Plan) -> Iterator[Block]:
         elif isinstance(words, str):
             told = plan.missing.description if plan.missing else "none"
             yield words.replace(told, protocol.missing_words(plan))
-    if any(len(arm.cells) > 1 and arm.decision > 1 for arm in plan.design.tree):
+    divided = any(len(arm.cells) > 1 and arm.decision > 1 for arm in plan.design.tree)
+    if divided and plan.within == "cell":
         yield (
             "Until an arm is divided into cells, the values that are shown for each of its cells "
             "are those of the whole arm."
@@ -215,7 +216,8 @@ def _coverage(findings: Findings) -> Iterator[Block]:
         "points. The last column counts the trials that could not be fitted.",
         pd.DataFrame(columns),
     )
-    yield from (Aside(caution, "caution") for caution in findings.cautions)
+    own = [caution for caution in findings.cautions if caution not in findings.size.plan.doubts]
+    yield from (Aside(caution, "caution") for caution in own)
 
 
 def _reproduction(findings: Findings) -> Iterator[Block]:

@@ -12,7 +12,7 @@ from smartnb.display.report.rounding import INTERVAL, intervals
 from smartnb.estimation.options import imputes
 from smartnb.model.aims import PickBest
 from smartnb.model.plan import Plan
-from smartnb.model.response import Cutoff
+from smartnb.model.response import Rule
 from smartnb.planning.assurance.tornado import Tornado
 from smartnb.planning.size import SampleSize
 
@@ -71,9 +71,10 @@ def sensitivity(size: SampleSize, tornados: Sequence[tuple[Tornado, int]]) -> It
             f"multiply them by about {size.n / tornado.size.n:.2f}."
         )
     yield from _changes(tornado, trials, "Complete data" if imputes(plan) else "As planned")
-    if "variances" in set(tornado.table["input"]) and any(
-        isinstance(r, Cutoff) for r in plan.rules
-    ):
+    pairs = zip(plan.design.tree, plan.rules, strict=True)
+    held = plan.population.tuning.solved
+    implied = any(isinstance(rule, Rule) and arm.position not in held for arm, rule in pairs)
+    if "variances" in set(tornado.table["input"]) and implied:
         yield "Changing the variances also changes the response rates, which follow from them."
     if any(isinstance(aim, PickBest) and aim.within for aim in plan.aims):
         yield "N for picking the best can jump when a regimen comes near enough to count as best."

@@ -22,10 +22,9 @@ class ArmTables:
         self.spreads = {name: table for name, table in typed.items() if name in family.spreads}
         self.others = {name: table for name, table in typed.items() if name not in self.spreads}
         self._made: dict[tuple[tuple[str, float], ...], Margin] = {}
+        firsts = [arm.cells[0].position for arm in design.tree]
         #: Where a spread was given, or none is needed: (arms, occasions).
-        self.has_spread = ~family.spread_left_out(design)[
-            [a.cells[0].position for a in design.tree]
-        ]
+        self.has_spread: np.ndarray = ~family.spread_left_out(design)[firsts]
         if self.spreads:
             self._check_spreads()
 
@@ -37,7 +36,7 @@ class ArmTables:
                 f"{design.occasion_name(occasion)}, but only one of them may be given there. Put "
                 "None for the other."
             )
-        followed = self.has_spread[:, min(design.alike, 1) :].any(axis=1)
+        followed: np.ndarray = self.has_spread[:, min(design.alike, 1) :].any(axis=1)
         if not followed.all():
             lacking = [arm.name for arm in design.tree if not followed[arm.position]]
             who = f" for {checks.listing(lacking)}" if followed.any() else ""

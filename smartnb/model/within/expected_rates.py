@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.common.numerics import root_from_zero
 from smartnb.model.design import Design, Limb
@@ -127,14 +126,3 @@ def _of_spreads(family: Family, design: Design, looks: np.ndarray, start: Tuning
         return replace(start, widening=np.where(free, np.exp(min(turn, 20)), start.widening))
 
     return ("spread", free, -0.3, turned) if free.any() else None
-
-
-def worked_out(tuning: Tuning, design: Design) -> str:
-    """What was worked out from the response rates, in a sentence, if anything was."""
-    arms: dict[str, list[str]] = {}
-    for position, (what, occasions) in tuning.solved.items():
-        times = checks.listing(f"{design.times[occasion]:g}" for occasion in occasions)
-        words = f"{what} at {design.time_unit or 'time'} {times}"
-        arms.setdefault(words, []).append(design.tree[position].name)
-    parts = [f"the {words} for {checks.listing(names)}" for words, names in arms.items()]
-    return f"The expected response rate decides {', and '.join(parts)}." if parts else ""
