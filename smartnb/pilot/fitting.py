@@ -283,6 +283,9 @@ def fit_pilot(
     the intervals for standard deviations and for `tau` contain the true value somewhat less often
     than 95% of the time.
 
+    A latent correlation cannot be estimated beyond about 0.98, and one that stops there gets a
+    warning. Its interval then runs from the lower end of the Pearson correlation's interval to 1.
+
     Examples
     --------
     >>> fit = sn.fit_pilot(pilot, sn.BetaBinomial, size=28, response=sn.AtMost(0), decision=2)

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from smartnb.common.checks import MAX_RHO
 from smartnb.model.calibration import Calibration, largest
 from smartnb.model.outcomes import Binary
 from smartnb.model.plan import Plan
 from smartnb.pilot.estimates import Estimates, jackknife_error
 from smartnb.pilot.grouping import Sample
 from smartnb.pilot.pattern import PilotPattern
-from smartnb.pilot.polychoric import Pairs
+from smartnb.pilot.polychoric import LIMIT, Pairs
 
 COLUMNS = ["estimate", "low", "high"]
 RHOS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.88, 0.94, 0.98])
@@ -77,16 +78,42 @@ def rates(sample: Sample, plan: Plan) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["group", "people", *COLUMNS, "fitted"])
 
 
-def _fisher(own: float, jackknife: np.ndarray, sample: Sample) -> tuple[float, float, float]:
+def _fisher(
+    own: float, jackknife: np.ndarray, sample: Sample, stopped: bool = False
+) -> tuple[float, float, float]:
     """A correlation with a t interval on Fisher's scale.
 
     The bootstrap's standard error is too small in groups of a few dozen people with skewed
-    outcomes, and the jackknife's is not.
+    outcomes, and the jackknife's is not. But replicates that have `stopped` at a limit vary too
+    little, so the standard error is then at least that of normal outcomes.
     """
     freedom = max(len(sample.y) / len(sample.groups) - 1, 2)
-    half = stats.t.ppf(0.975, freedom) * jackknife_error(np.arctanh(jackknife.clip(-0.99, 0.99)))
-    low, high = np.tanh(np.arctanh(np.clip(own, -0.99, 0.99)) + np.array([-half, half]))
-    return own, low, high
+    error = jackknife_error(np.arctanh(jackknife.clip(-MAX_RHO, MAX_RHO)))
+    if stopped or (np.abs(jackknife) >= MAX_RHO).any():
+        error = max(error, max(len(sample.y) - 3 * len(sample.groups), 1) ** -0.5)
+    half = stats.t.ppf(0.975, freedom) * error
+    low, high = np.tanh(np.arctanh(np.clip(own, -MAX_RHO, MAX_RHO)) + np.array([-half, half]))
+    return own, min(low, own), max(high, own)
+
+
+def _past_limit(own: float, pearson: np.ndarray, sample: Sample) -> tuple[float, float, float]:
+    """A correlation that stopped at its limit, so that its own replicates show nothing.
+
+    The data do not rule out a perfect one. The other end comes from the jackknife's replicates of
+    the `pearson` correlation, which has no such limit, and is never stronger than the latent one.
+    """
+    weaker = min(np.nanmean(pearson) * np.sign(own), abs(own))
+    end = _fisher(weaker, pearson, sample, stopped=True)[1]
+    return (own, end, 1.0) if own > 0 else (own, -1.0, -end)
+
+
+def _polychoric(
+    own: float, jackknife: np.ndarray, pearson: np.ndarray, sample: Sample
+) -> tuple[float, float, float]:
+    """A latent correlation and its interval. `pearson` has replicates of the plain one."""
+    if abs(own) >= LIMIT:
+        return _past_limit(own, pearson, sample)
+    return _fisher(own, jackknife, sample, stopped=bool((np.abs(jackknife) >= LIMIT).any()))
 
 
 def lags(sample: Sample, own: Estimates, jackknife: Estimates, plan: Plan) -> pd.DataFrame:
@@ -95,7 +122,8 @@ def lags(sample: Sample, own: Estimates, jackknife: Estimates, plan: Plan) -> pd
     pearson, fitted = np.nan_to_num(own.pearson[0]), plan.latent[pairs.early, pairs.late]
     for lag, gap in enumerate(pairs.gaps):
         if people := (weight := own.together[0] * (pairs.lag == lag)).sum():  # (groups, pairs)
-            latent = _fisher(own.latent[0, lag], jackknife.latent[:, lag], sample)
+            plain = pairs.pooled(jackknife.pearson, weight)
+            latent = _polychoric(own.latent[0, lag], jackknife.latent[:, lag], plain, sample)
             means = [(values * weight).sum() / people for values in (fitted, pearson)]
             rows.append((gap, int(people), *latent, *means))
     return pd.DataFrame(rows, columns=["lag", "pairs", *COLUMNS, "fitted", "pearson"])
@@ -107,16 +135,26 @@ def dependence(
     """The table of tau and rho: those of `pattern`, or else of the sample's structure."""
     table = pd.DataFrame(index=pd.Index([], name="dependence"), columns=COLUMNS, dtype=float)
     if pattern:
-        taus, rhos = pattern.strengths(jackknife)
-        table.loc["tau"] = _fisher(plan.tau, taus, sample)
-        table.loc["rho"] = _fisher(plan.rho, rhos, sample)
+        strongest = pattern.pairs(own)[0].argmax()
+        only = own.together[0] * (np.arange(own.together.shape[-1]) == strongest)
+        stopped = [(pattern.unshrunk(e)[:, strongest] >= LIMIT) for e in (own, jackknife)]
+        for name, replicates in zip(("tau", "rho"), pattern.strengths(jackknife), strict=True):
+            table.loc[name] = (
+                _past_limit(
+                    getattr(plan, name), Pairs(sample).pooled(jackknife.pearson, only), sample
+                )
+                if stopped[0].any()
+                else _fisher(
+                    getattr(plan, name), replicates, sample, stopped=bool(stopped[1].any())
+                )
+            )
     elif len(sample.times) > 1:
         pairs = Pairs(sample, sample.structure)
         mean, means = (pairs.pooled(e.pearson, e.together) for e in (own, jackknife))
         pooled = np.array(_fisher(mean[0], means, sample))
         table.loc["tau"] = _tau(pooled, sample, pairs, own.together[0], plan)
         rho, rhos = (e.rho(sample.structure) for e in (own, jackknife))
-        table.loc["rho"] = _fisher(rho[0], rhos, sample)
+        table.loc["rho"] = _polychoric(rho[0], rhos, means, sample)
     return table.assign(fitted=[plan.tau, plan.rho]) if len(table) else table
 
 
@@ -133,4 +171,5 @@ def _tau(
     calibration = Calibration([plan.margins[cell] for cell in cells], pairs.matrix)
     matrices = np.array([calibration.correlations(rho) for rho in RHOS])
     means = pairs.pooled(matrices[..., pairs.early, pairs.late], counts)
-    return np.sign(pooled) * np.interp(np.abs(pooled), means, list(map(largest, matrices)))
+    taus = np.interp(np.abs(pooled), [*means, 1], [*map(largest, matrices), 1])
+    return np.sign(pooled) * taus

@@ -12,7 +12,7 @@ from smartnb.model.response import Cutoff
 from smartnb.pilot import intervals
 from smartnb.pilot.estimates import Estimates, jackknife_error, matched
 from smartnb.pilot.grouping import Sample, Stratum
-from smartnb.pilot.polychoric import Pairs, powered
+from smartnb.pilot.polychoric import LIMIT, Pairs, powered
 
 LEVEL = 0.02  # of false alarms in one pilot, shared among all the places that are checked
 # A large pilot shows departures too slight to matter. These are the least that are reported.
@@ -127,4 +127,21 @@ def of_structure(sample: Sample, own: Estimates, jackknife: Estimates) -> list[s
         f"{pairs.gaps[lag]:g}. For visits that far apart, the pilot's latent correlation is "
         f"{own.latent[0, lag]:.2f}, but the structure gives {rho ** pairs.exponents[lag]:.2f}. "
         "Leave out `structure` to keep the pilot's own pattern."
+    ]
+
+
+def of_limit(sample: Sample, latent: np.ndarray) -> list[str]:
+    """Where an estimate stopped at its limit. `latent` is one rho, or has one for each pair."""
+    stopped, pairs = np.abs(latent) >= LIMIT - 1e-9, Pairs(sample)
+    if not stopped.any():
+        return []
+    between = ""
+    if len(latent) == len(pairs.early):
+        first, others = stopped.argmax(), stopped.sum() - 1
+        between = f" of occasions {pairs.early[first] + 1} and {pairs.late[first] + 1}"
+        between += f", like that of {others} more of the pairs," * bool(others)
+    return [
+        f"The latent correlation{between} stops at the limit of its estimate, "
+        f"{latent[stopped][0]:.2f}. The true one may be stronger still, and a plan "
+        "will use the limit. Check that no occasion's outcomes were copied from another's."
     ]

@@ -13,8 +13,9 @@ from smartnb.model.dependence import matrices
 from smartnb.model.plan import Plan
 from smartnb.pilot.estimates import Estimates, jackknife_error, moments
 from smartnb.pilot.grouping import Sample
+from smartnb.pilot.polychoric import LIMIT
 
-GRID = np.linspace(-0.98, 0.98, 57)  # latent correlations, between which the curves are straight
+GRID = np.linspace(-LIMIT, LIMIT, 57)  # latent correlations, between which the curves are straight
 DECIMALS = 5  # kept in a plan, so that its file can be read
 
 

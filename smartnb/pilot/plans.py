@@ -107,10 +107,15 @@ class PilotModel:
     def misfits(self) -> list[str]:
         """What does not fit, in words."""
         sample, own = self.sample, self.own
-        found = misfit.of_family(sample, own)[1] + misfit.of_rates(sample, self.fitted)
-        if sample.structure != PATTERN and len(sample.times) > 1:
-            found += misfit.of_structure(sample, own, self.jackknife)
-        return found
+        family, structure, limit = misfit.of_family(sample, own)[1], [], []
+        if self.patterned:
+            limit = misfit.of_limit(sample, self.pattern.pairs(own)[0])
+        elif len(sample.times) > 1:
+            structure = misfit.of_structure(sample, own, self.jackknife)
+            limit = misfit.of_limit(sample, own.rho(sample.structure))
+        # A family with too little spread drives the correlations to their limit: it is one fault.
+        first = [" ".join(family + limit)] if family else limit
+        return first + misfit.of_rates(sample, self.fitted) + structure
 
     @cached_property
     def pattern_words(self) -> str:

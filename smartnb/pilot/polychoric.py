@@ -18,6 +18,7 @@ from smartnb.pilot.grouping import Sample
 CATEGORIES = 12  # more hardly sharpen the estimate
 TERMS = 96
 GRID = np.linspace(-0.99, 0.99, 199)
+LIMIT = 0.98  # stronger latent correlations are not told apart, since the series is too short
 FADING = 0.25  # under AR1, a lag tells about this much of what the one before it does
 
 

@@ -253,3 +253,32 @@ def test_refusals(pilot, options, message):
 def test_refusals_of_a_plan(fit, options, message):
     with pytest.raises(sn.InputError, match=message):
         fit.plan(**options)
+
+
+def correlated(rho, seed, people=24):
+    """Normal outcomes at two occasions that correlate `rho`."""
+    return np.random.default_rng(seed).multivariate_normal([0, 0], [[1, rho], [rho, 1]], people)
+
+
+@pytest.mark.parametrize(("structure", "limit"), [("unstructured", 0.98), ("ar1", 0.99)])
+def test_a_correlation_that_stops_at_its_limit_says_so_and_keeps_an_interval(structure, limit):
+    with pytest.warns(UserWarning, match=f"occasions 1 and 2 stops at the limit.*{limit}"):
+        fit = fitted(long(correlated(0.9995, 1)), sn.Normal, structure=structure)
+    assert fit.rho == pytest.approx(limit)
+    assert "limit" in str(fit)
+    for table in (fit.dependence, fit.lags):
+        assert (table["low"] < 0.9995).all()
+        assert (table["high"] > 0.999).all()
+    assert fit.dependence.loc["rho", "low"] < limit - 0.005
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("structure", ["unstructured", "ar1"])
+def test_the_interval_of_a_binary_pilot_with_an_empty_cell_still_covers(structure):
+    tables = [
+        fitted(long((correlated(0.85, seed, 30) > [-0.3, 0.3]) * 1), sn.Binary, structure=structure)
+        for seed in range(20)
+    ]
+    stopped = [fit.dependence.loc["rho"] for fit in tables if fit.rho > 0.979]
+    assert len(stopped) >= 5
+    assert all(row["low"] < 0.85 < row["high"] for row in stopped)
