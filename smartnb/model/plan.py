@@ -124,6 +124,15 @@ class Plan(Assumptions, Printable):
         with self._told():
             return with_means(self, means)
 
+    def _by_cell(self) -> "Plan":
+        """This plan in the paper's model, for what only that model can do."""
+        if self.within != "cell":
+            raise checks.InputError(
+                f'The plan has within="{self.within}", but subgroups belong to the paper\'s '
+                "model. Use the plan itself: `simulate` and `power` take it as it is."
+            )
+        return self
+
     @contextmanager
     def _told(self) -> Iterator[None]:
         token = _TOLD.set(frozenset(self._doubts))

@@ -10,10 +10,12 @@ from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.model.aims import SUMMARIES, Aim, Compare, FirstStage, SecondStage, default_aims
 from smartnb.model.design import Cell, Limb
-from smartnb.model.response import rules_of
+from smartnb.model.plan import Plan
+from smartnb.model.response import Rule, rules_of
 from smartnb.pilot.grouping import Sample
 
 SIZES = ("difference", "ratio")
+ROUNDS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +103,9 @@ class Effect:
         if self.given is None:
             return {}
         design, name = self.sample.design, self.name
-        sides = self._cells if self.stage == 2 else self._arms
-        decision = min(each.decision for side in sides for each in side)
+        decision = min(arm.decision for side in self._arms for arm in side)
+        if self.stage == 2:  # by the last look, everyone has their second treatment
+            decision = min(self._last_look(cell) for side in self._cells for cell in side)
         if not checks.is_list(self.given):
             return dict.fromkeys(range(decision, design.occasions), checks.number(name, self.given))
         first = decision if self.stage == 2 else design.alike
@@ -113,6 +116,9 @@ class Effect:
                 f"{design.occasions} occasions with {none} at those before the randomisation."
             )
         return dict(list(enumerate(row))[first:])
+
+    def _last_look(self, cell: Cell) -> int:
+        return self.sample.design.tree[cell.arm].looks[-1]
 
     def _target(self, reference: float, occasion: int) -> float:
         size, family = self._sizes[occasion], self.sample.family
@@ -126,10 +132,13 @@ class Effect:
         return target
 
     def _shares(self, arm: Limb, means: np.ndarray, spreads: np.ndarray) -> np.ndarray:
-        """Each cell's share of its arm."""
+        """Each cell's share of its arm. Where whole arms are fitted, any shares will do."""
+        if self.sample.within == "regimen":
+            return np.full(len(arm.cells), 1 / len(arm.cells))
         rule = rules_of(self.sample.response, self.sample.design)[arm.position]
         at = (arm.cells[0].position, max(arm.decision - 1, 0))
         rate = rule.responding(self.sample.family.margin(means[at], spreads[at])) if rule else 0
+        rate = rule.rate or rate if isinstance(rule, Rule) else rate
         return np.array([(rate if cell.r else 1 - rate) * cell.p_second for cell in arm.cells])
 
     def _kept(self, arm: Limb) -> list[int]:
@@ -160,10 +169,29 @@ class Effect:
                     shares = part = self._shares(arm, means, spreads) if shares is None else shares
                 if not np.isclose(part @ means[own, j], target, rtol=1e-13, atol=0):
                     means[own, j] = self.sample.family.moved(means[own, j], part, target)
+        return self._in_options(means) if self.sample.within == "cell" else means
+
+    def _in_options(self, means: np.ndarray) -> np.ndarray:
+        """The cells' means, with an effect of the second stage in them."""
+        means = means.copy()
         for cell in self._cells[0] if self.stage == 2 else ():
-            for j in (j for j in self._sizes if j >= cell.decision):
-                means[cell.position, j] = self._target(means[cell.position, j], j)
+            group = self.sample.design.all_branches[cell.branch].cells
+            other = next(each for each in group if each not in self._cells[0])
+            for j in (j for j in self._sizes if j >= self._last_look(cell)):
+                means[cell.position, j] = self._target(means[other.position, j], j)
         return means
+
+    def completed(self, plan: Plan) -> Plan:
+        """`plan`, with an effect of the second stage if that needs the cells' implied means.
+
+        Those move a little with the effect itself, so a ratio takes a few rounds.
+        """
+        for _ in range(ROUNDS * (plan.within == "regimen" and self.stage == 2)):
+            means = plan.means.to_numpy()
+            if np.allclose(wanted := self._in_options(means), means, rtol=1e-4, atol=0):
+                break
+            plan = plan.with_means(wanted)
+        return plan
 
     @property
     def kept(self) -> str:

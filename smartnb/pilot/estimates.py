@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
+import pandas as pd
 
 from smartnb.common.checks import InputError
 from smartnb.model.dependence import ONE_NUMBER
-from smartnb.model.dependence.matrices import from_pairs
+from smartnb.model.response import Cutoff
 from smartnb.pilot.grouping import Group, Sample, Stratum
 from smartnb.pilot.polychoric import TERMS, correlations
 
@@ -47,7 +48,8 @@ def matched(sample: Sample, estimates: Estimates, stratum: Stratum) -> tuple[flo
     spread = None
     # Where a zero is what decides response, matching the zeros gives the pilot's response rate.
     for group in sample.divisions:
-        if group.rule and family.discrete and sample.stratum(group.decision - 1, group) == stratum:
+        decides = group.looks and sample.stratum(group.looks[0] - 1, group) == stratum
+        if isinstance(group.rule, Cutoff) and family.discrete and decides:
             responds = group.rule.interval.holds(np.array([0, 1, family.high]))
             if responds[0] != responds[1] == responds[2]:
                 spread = family.spread_from_zeros(mean, float(estimates.zeros[at]))
@@ -56,13 +58,12 @@ def matched(sample: Sample, estimates: Estimates, stratum: Stratum) -> tuple[flo
 
 def moments(sample: Sample, own: Estimates, group: Group) -> tuple[np.ndarray, np.ndarray]:
     """A group's own means, (occasions,), and covariances, (occasions, occasions)."""
-    y = np.ma.masked_invalid(sample.y[sample.members(group)])
-    stand_ins = [
-        own.mean[0, sample.strata.index(sample.stratum(j, group))] for j in range(len(y.T))
-    ]
-    sd = np.sqrt(np.ma.filled(y.var(axis=0) * y.count(axis=0) / (y.count(axis=0) - 1).clip(1), 0))
-    pearson = from_pairs(np.nan_to_num(own.pearson[0, sample.groups.index(group)]))
-    return np.where(y.count(axis=0), y.mean(axis=0).data, stand_ins), pearson * np.outer(sd, sd)
+    y = pd.DataFrame(sample.y[sample.members(group)])
+    wider = (sample.stratum(occasion, group) for occasion in y)
+    stand_ins = own.mean[0, [sample.strata.index(stratum) for stratum in wider]]
+    sd, pearson = y.std().fillna(0).to_numpy(), y.corr(min_periods=3).fillna(0).to_numpy().copy()
+    np.fill_diagonal(pearson, 1)
+    return np.where(y.count(), y.mean(), stand_ins), pearson * np.outer(sd, sd)
 
 
 def _margin(y: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:

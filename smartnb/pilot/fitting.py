@@ -90,6 +90,7 @@ class PilotFit(Printable):
         stage: int = 1,
         between: Any = None,
         keep_difference: bool | None = None,
+        within: str | None = None,
         **changes: Any,
     ) -> Plan:
         """A plan with the pilot's means, spreads and correlations, and the effect to detect.
@@ -116,22 +117,23 @@ class PilotFit(Printable):
             The pilot's arms will differ a little, if only by chance. Your effect replaces that
             difference after the decision, but not before it. False leaves out the differences that
             are not replaced, and True keeps them. By default they are kept, with a warning.
+        within
+            The model, as for `Plan`. By default it is "regimen", for which the pilot is fitted
+            again as whole arms. The default is "cell" where you speak of the response groups that
+            this fit shows: with `stage=2`, which turns on the non-responders' own spread; with a
+            `structure` that has one number; with correlations or tables among the `changes`; or
+            with a rate in place of the fit's rule. `Falls`, `Rises` and several looks always have
+            "regimen".
         **changes
             `design`, `response`, `like` or `structure`, as for `fit_pilot`; the pilot is then
             fitted again. Or anything that `Plan.replace` takes, such as `missing` or `aims`. The
             plan has no missing data unless you say so here.
         """
-        changes["stage"] = checks.whole("stage", stage, 1, 2)
-        model = self.model.for_trial(changes)
-        plan = model.plan(
-            model.own,
-            difference=difference,
-            ratio=ratio,
-            between=between,
-            keep_difference=keep_difference,
-            **changes,
-        )
-        warn(model.cautions(plan))
+        changes |= {"stage": checks.whole("stage", stage, 1, 2), "difference": difference}
+        changes |= {"ratio": ratio, "between": between, "keep_difference": keep_difference}
+        plan = self.model.planned(changes, within)
+        assert plan.model
+        warn(plan.model.cautions(plan))
         return plan
 
     def warn_of_misfit(self) -> None:
@@ -158,12 +160,15 @@ class PilotFit(Printable):
                 "the others, and assume that those missing were like them."
             )
         undecided = [
-            sample.members(d) & gaps[:, d.decision - 1] for d in sample.divisions if d.rule
+            sample.members(d) & gaps[:, d.read].any(axis=1) for d in sample.divisions if d.rule
         ]
         if unseen := np.any(undecided, axis=0).sum():
             words.append(
                 f"{unseen:,} of the people have no outcome at the decision, and so take no part in "
                 "the response groups or the dependence."
+                if sample.within == "cell"
+                else f"{unseen:,} of the people lack an outcome that response depends on, and so "
+                "take no part in the response rates."
             )
         return " ".join(words)
 
@@ -214,8 +219,8 @@ def fit_pilot(
     *,
     size: int | None = None,
     response: Any = None,
-    decision: int | None = None,
-    decision_time: float | None = None,
+    decision: int | Sequence[int] | None = None,
+    decision_time: float | Sequence[float] | None = None,
     design: Design | None = None,
     like: Mapping[Any, Any] | None = None,
     structure: str = PATTERN,
@@ -238,8 +243,9 @@ def fit_pilot(
     size
         For `BetaBinomial`, the ceiling.
     response
-        The rule for response, such as `sn.AtMost(0)`, or a dict with one for each arm. Without a
-        rule the dependence is measured within whole arms, as it is under `Rates`.
+        The rule for response, such as `sn.AtMost(0)`, or a dict with one for each arm. The tables
+        then describe responders and non-responders apart. They describe whole arms without a rule,
+        and with `Rates`, `Falls`, `Rises` or several looks.
     decision, decision_time
         The occasion at which response is judged, as for `Design`. Occasion 1 is a baseline that the
         arms share, unless `decision` is 0.

@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smartnb.common.checks import InputError
+from smartnb.model.calibration import Margins
 from smartnb.model.design import STATUS, Cell, Design
-from smartnb.model.response import Cutoff
+from smartnb.model.plan import Plan
+from smartnb.model.response import Rule
+from smartnb.model.within.passing import occasions_read
 from smartnb.pilot.family_matching import Matcher
 from smartnb.pilot.people import People
 
@@ -21,9 +24,14 @@ class Group(NamedTuple):
     """The people of a pilot's arm with the response `r` under a rule. None is all of them."""
 
     arm: int | None = None
-    rule: Cutoff | None = None
-    decision: int = 0  # the occasion, from 1, at which `rule` is applied
+    rule: Rule | None = None
+    looks: tuple[int, ...] = ()  # the occasions, from 1, at which `rule` is applied
     r: int | None = None
+
+    @property
+    def read(self) -> list[int]:
+        """The occasions, from 0, whose outcomes decide response."""
+        return occasions_read(self.rule, self.looks)
 
     @property
     def parts(self) -> list["Group"]:
@@ -44,6 +52,7 @@ class Sample:
 
     `sources` has the pilot's people behind each arm of `design`. Where the user has not yet stated
     the design, its decision or the response, a stand-in is here, and `lacks` says what to give.
+    `within` is the model, which decides whether response groups are fitted, or only whole arms.
     """
 
     people: People
@@ -53,6 +62,7 @@ class Sample:
     response: Any
     sources: tuple[Group, ...]
     lacks: Mapping[str, str]
+    within: str
 
     @property
     def y(self) -> np.ndarray:
@@ -72,18 +82,26 @@ class Sample:
     @cached_property
     def groups(self) -> list[Group]:
         """The groups within which dependence is measured."""
-        return [part for division in self.divisions for part in division.parts]
+        return list(dict.fromkeys(map(self.group, self.design.cells)))
+
+    def people_of(self, cell: Cell) -> Group:
+        """The pilot's people who would have been in a cell."""
+        source = self.sources[cell.arm]
+        return source._replace(r=cell.r) if source.rule else source
 
     def group(self, cell: Cell) -> Group:
         """The one of `groups` that stands for a cell."""
-        source = self.sources[cell.arm]
-        return source._replace(r=cell.r) if source.rule else source
+        return self.people_of(cell) if self.within == "cell" else Group(self.sources[cell.arm].arm)
+
+    def margins(self, plan: Plan) -> Margins:
+        """The plan's distributions for each cell's `group`."""
+        return plan.margins if self.within == "cell" else plan.population.stated
 
     def stratum(self, occasion: int, group: Group) -> Stratum:
         """The outcomes that stand for a group at an occasion: its own, or a wider group's."""
         if occasion < self.design.alike:
             return Stratum(occasion, Group())
-        divided = group.r is not None and occasion >= group.decision
+        divided = group.r is not None and occasion >= group.looks[0] and self.within == "cell"
         return Stratum(occasion, group if divided else Group(group.arm))
 
     @cached_property
@@ -104,8 +122,8 @@ class Sample:
         inside = (self.people.arm == group.arm) | (group.arm is None)
         if group.rule is None or group.r is None:
             return inside
-        deciding = self.y[:, group.decision - 1]
-        return inside & ~np.isnan(deciding) & (group.rule.interval.holds(deciding) == group.r)
+        passed = np.all([group.rule.responds(self.y, look - 1) for look in group.looks], axis=0)
+        return inside & ~np.isnan(self.y[:, group.read]).any(axis=1) & (passed == group.r)
 
     def values(self, stratum: Stratum) -> np.ndarray:
         """A stratum's observed outcomes."""

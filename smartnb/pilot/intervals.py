@@ -168,7 +168,7 @@ def _tau(
     """
     groups = [sample.group(cell) for cell in plan.design.cells]
     cells = [groups.index(group) for group in sample.groups]
-    calibration = Calibration([plan.margins[cell] for cell in cells], pairs.matrix)
+    calibration = Calibration([sample.margins(plan)[cell] for cell in cells], pairs.matrix)
     matrices = np.array([calibration.correlations(rho) for rho in RHOS])
     means = pairs.pooled(matrices[..., pairs.early, pairs.late], counts)
     taus = np.interp(np.abs(pooled), [*means, 1], [*map(largest, matrices), 1])

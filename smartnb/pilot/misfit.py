@@ -8,7 +8,7 @@ from smartnb.common import checks
 from smartnb.model.dependence import ONE_NUMBER
 from smartnb.model.outcomes import BetaBinomial, NegativeBinomial, Poisson
 from smartnb.model.plan import Plan
-from smartnb.model.response import Cutoff
+from smartnb.model.response import Rule
 from smartnb.pilot import intervals
 from smartnb.pilot.estimates import Estimates, jackknife_error, matched
 from smartnb.pilot.grouping import Sample, Stratum
@@ -92,7 +92,7 @@ def of_rates(sample: Sample, plan: Plan) -> list[str]:
     """Where the fitted family gives a response rate that the pilot rules out."""
     rates = intervals.rates(sample, plan)
     cut = [
-        isinstance(plan.rules[sample.sources.index(d)], Cutoff) for d in sample.divisions if d.rule
+        isinstance(plan.rules[sample.sources.index(d)], Rule) for d in sample.divisions if d.rule
     ]
     rates = rates.loc[cut]
     z = np.abs(rates["fitted"] - rates["estimate"]) / (rates["high"] - rates["low"]) * 3.92
@@ -101,8 +101,8 @@ def of_rates(sample: Sample, plan: Plan) -> list[str]:
     )
     return [
         f"In the pilot, {row.estimate:.0%} of {row.group} responded. The fitted family gives "
-        f"{row.fitted:.0%}, and a plan will use that rate. To keep the pilot's rate, give it to "
-        f"the plan, as in response={row.estimate:.2f}, or as a dict with a rate for each arm."
+        f"{row.fitted:.0%}, and a plan will use that rate. To keep the pilot's rate, give the "
+        f"response rule rate={row.estimate:.2f}, or give each arm a rule with its own."
         for row in rates[far].itertuples()
     ]
 

@@ -29,7 +29,8 @@ class PilotPattern:
     def __init__(
         self, sample: Sample, plan: Plan, own: Estimates, jackknife: Estimates, stage: int
     ) -> None:
-        design, pairwise = plan.design, Pairwise(plan.margins)
+        design, margins = plan.design, sample.margins(plan)
+        pairwise = Pairwise(margins)
         early, late = pairwise.pairs
         self._rows = [sample.groups.index(sample.group(cell)) for cell in design.cells]
         self._own = own.pearson[0, self._rows]  # (cells, pairs), as is all else here unless noted
@@ -45,8 +46,8 @@ class PilotPattern:
         means = np.array([seen[row][0] for row in self._rows])
         sds = np.sqrt([seen[row][1].diagonal() for row in self._rows])
         self._weights = usable * mass * sds[:, early] * sds[:, late]
-        fitted_means = np.array([[margin.mean for margin in row] for row in plan.margins])
-        fitted_sds = np.sqrt([[margin.variance for margin in row] for row in plan.margins])
+        fitted_means = np.array([[margin.mean for margin in row] for row in margins])
+        fitted_sds = np.sqrt([[margin.variance for margin in row] for row in margins])
         scale = usable * mass * fitted_sds[:, early] * fitted_sds[:, late]
         self._curves = (np.nan_to_num(curves) * scale).sum(axis=1)  # (GRID, pairs)
         # Part of an arm's covariance lies between its response groups. A plan has too little of it

@@ -8,7 +8,8 @@ from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.model.dependence import ONE_NUMBER
 from smartnb.model.design import Arm, Design, Limb
-from smartnb.model.response import Cutoff, Response, rules_of
+from smartnb.model.response import Change, Response, Rule, rules_of
+from smartnb.model.within import MODELS
 from smartnb.pilot.family_matching import Matcher
 from smartnb.pilot.grouping import Group, Sample
 from smartnb.pilot.people import People
@@ -30,7 +31,7 @@ LACKS = {
 
 def restated(stated: Mapping[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """What is `stated` of the trial, with whatever `changes` says of it taken out of `changes`."""
-    names = ("design", "response", "like", "structure", "stage", *DESIGN)
+    names = ("design", "response", "like", "structure", "stage", "within", *DESIGN)
     new = {name: changes.pop(name) for name in names if name in changes}
     new |= {name: tuple(given) for name, given in new.items() if checks.is_list(given)}
     if isinstance(design := new.get("design"), Design):
@@ -40,7 +41,8 @@ def restated(stated: Mapping[str, Any], changes: dict[str, Any]) -> dict[str, An
     found = {name: given for name, given in stated.items() if name not in dropped} | new
     if isinstance(rule := found.get("response"), Response):
         own = {name: changes.pop(name) for name in vars(rule) if name in changes}
-        found["response"] = dataclasses.replace(rule, **own) if own else rule  # type: ignore[type-var]
+        changed: Any = getattr(type(rule), "replace", dataclasses.replace)
+        found["response"] = changed(rule, **own) if own else rule
     return {name: given for name, given in found.items() if given is not None}
 
 
@@ -56,7 +58,7 @@ def sample_for(
             f"`times` has {design.occasions} values, but the pilot has {people.y.shape[1]} "
             "occasions. Give one for each, or keep only the pilot's matching occasions."
         )
-    if "decision" in lacks and isinstance(response, Cutoff | Mapping):
+    if "decision" in lacks and isinstance(response, Rule | Mapping):
         raise InputError(
             f"`decision` is None, but {response} needs the occasion at which response is judged, "
             "counted from 1 and after baseline, as in decision=2."
@@ -66,17 +68,21 @@ def sample_for(
     elif response is None:
         response, lacks = STAND_IN_RATE, [*lacks, "response"]
     sources, like = [], _like(people, design, stated.get("like", {}))
-    for arm, rule in zip(design.tree, rules_of(response, design), strict=True):
+    rules = rules_of(response, design)
+    needed = design.several_looks or any(isinstance(rule, Change) for rule in rules)
+    within = checks.choice("within", stated.get("within", "regimen" if needed else "cell"), MODELS)
+    for arm, rule in zip(design.tree, rules, strict=True):
         own = like[arm.position]
-        if isinstance(rule, Cutoff):
-            sources.append(Group(own, rule, arm.decision))
+        if isinstance(rule, Rule):
+            sources.append(Group(own, rule, arm.looks))
             continue
-        before = earlier.divisions if earlier and rule else []
-        kept = [group for group in before if (group.arm, group.decision) == (own, arm.decision)]
+        before = (
+            earlier.divisions if earlier and rule and within == earlier.within == "cell" else []
+        )
+        kept = [group for group in before if (group.arm, group.looks) == (own, arm.looks)]
         sources.append(kept[0] if len(kept) == 1 else Group(own))
-    return Sample(
-        people, family, structure, design, response, (*sources,), {n: LACKS[n] for n in lacks}
-    )
+    lacking = {name: LACKS[name] for name in lacks}
+    return Sample(people, family, structure, design, response, (*sources,), lacking, within)
 
 
 def _design(people: People, stated: Mapping[str, Any]) -> tuple[Design, list[str]]:

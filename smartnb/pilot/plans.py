@@ -1,9 +1,9 @@
 """From a pilot's estimates to a plan."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from smartnb.model.dependence import AR1, ONE_NUMBER, Dependence, Unstructured
 from smartnb.model.doubts import misfits
 from smartnb.model.moments import Moments
 from smartnb.model.plan import Plan
-from smartnb.model.response import rules_of
+from smartnb.model.regimen_means import ByRegimen
+from smartnb.model.response import Rule, rules_of
 from smartnb.pilot import misfit, variances
 from smartnb.pilot.effect import Effect
 from smartnb.pilot.estimates import Estimates, estimated, jackknifed, matched
@@ -24,6 +25,8 @@ from smartnb.pilot.pattern import PilotPattern
 from smartnb.pilot.planned_trial import PATTERN, restated, sample_for
 
 EFFECT = [field.name for field in dataclasses.fields(Effect)[1:]]
+#: Changes that, like a fit's own tables, are taken to describe responders and non-responders apart.
+BY_CELL = ("outcome", "dependence", "tau", "rho", "response")
 REGROUPED = (
     "That `response` or design divides the pilot's people differently in each draw. Give it one "
     "value, and draw plans for each value in turn."
@@ -43,11 +46,28 @@ class PilotModel:
     sample: Sample
     stated: Mapping[str, Any]
 
-    def for_trial(self, changes: dict[str, Any]) -> "PilotModel":
-        """The fit for the trial that `changes` describes, which is taken out of `changes`."""
-        if (stated := restated(self.stated, changes)) == self.stated:
-            return self
-        return PilotModel(self._regrouped(stated), stated)
+    def for_trial(self, changes: dict[str, Any], varied: Iterable[str] = ()) -> "PilotModel":
+        """The fit for the trial that `changes` describes, which is taken out of `changes`.
+
+        `varied` names any further changes that its plans will have.
+        """
+        stated = restated(self.stated, changes)
+        sample = self.sample if stated == self.stated else self._regrouped(stated)
+        by_cell = {*BY_CELL, *sample.family.kind.parameters()} & {*changes, *varied}
+        pairs = zip(sample.sources, rules_of(sample.response, sample.design), strict=True)
+        grouped = any(source.rule for source in sample.sources) and (
+            stated["stage"] == 2 or sample.structure != PATTERN
+        )
+        if not (by_cell or grouped or any(s.rule and s.rule != rule for s, rule in pairs)):
+            stated = {"within": "regimen", **stated}
+        return self if stated == self.stated else PilotModel(self._regrouped(stated), stated)
+
+    def planned(self, changes: Mapping[str, Any], within: str | None) -> "PilotPlan":
+        """The pilot's own plan with these `changes`, which can be made again in the other model."""
+        rest = {**changes, "within": within}
+        model = self.for_trial(rest)
+        plan = model.plan(model.own, **rest)
+        return plan.made_from(model, plan.effect_added, partial(self.planned, changes))
 
     def _regrouped(self, stated: Mapping[str, Any]) -> Sample:
         return sample_for(self.sample.people, self.sample.family, stated, self.sample)
@@ -78,7 +98,7 @@ class PilotModel:
     @cached_property
     def pattern(self) -> PilotPattern:
         """The latent correlation of each pair of occasions."""
-        margins = PilotPlan(*_parts(self.sample, self.own, None), AR1(rho=0))
+        margins = _plan(self.sample, self.own, AR1(rho=0))
         return PilotPattern(self.sample, margins, self.own, self.jackknife, self.stated["stage"])
 
     def dependence(self, structure: str, estimates: Estimates) -> Dependence | None:
@@ -95,7 +115,7 @@ class PilotModel:
     def fitted(self) -> Plan:
         """The pilot as a plan, with nothing added."""
         dependence = self.dependence(self.sample.structure, self.own)
-        return PilotPlan(*_parts(self.sample, self.own, None), dependence)
+        return _plan(self.sample, self.own, dependence)
 
     @cached_property
     def moments(self) -> dict[str, Moments]:
@@ -151,8 +171,7 @@ class PilotModel:
         given = {name: changes.pop(name) for name in EFFECT if name in changes}
         effect = Effect(sample, stage=stated["stage"], **given)
         dependence = self.dependence(sample.structure, estimates)
-        aims = changes.pop("aims", None) or effect.aims
-        plan = PilotPlan(*_parts(sample, estimates, effect), dependence, aims=aims)
+        plan = _plan(sample, estimates, dependence, effect, changes.pop("aims", None))
         if "cluster_size" in stated:
             changes.setdefault("cluster_size", stated["cluster_size"])
         try:
@@ -194,8 +213,14 @@ class PilotModel:
         return [*self.misfits, *short, *([KEPT.format(unasked)] if unasked else [])]
 
 
-def _parts(sample: Sample, estimates: Estimates, effect: Effect | None) -> tuple[Any, Any, Any]:
-    """A plan's design, outcome and response, from the first replicate of `estimates`."""
+def _plan(
+    sample: Sample,
+    estimates: Estimates,
+    dependence: Dependence | None,
+    effect: Effect | None = None,
+    aims: Any = None,
+) -> "PilotPlan":
+    """The plan with the means and spreads of the first replicate of `estimates`."""
     design, family = sample.design, sample.family
     found = {stratum: matched(sample, estimates, stratum) for stratum in sample.modelled}
     rows = [
@@ -204,7 +229,19 @@ def _parts(sample: Sample, estimates: Estimates, effect: Effect | None) -> tuple
     ]
     means, spreads = np.moveaxis(np.array(rows), -1, 0)  # each (cells, occasions)
     means = effect.applied(means, spreads) if effect else means
-    return design, family.kind(**family.entries(means, spreads)), sample.response
+    for arm, rule in zip(design.tree, rules_of(sample.response, design), strict=True):
+        if isinstance(rule, Rule) and rule.rate:  # which then decides the spread at its looks
+            spreads[np.ix_([c.position for c in arm.cells], np.array(arm.looks) - 1)] = np.nan
+    entries = family.entries(means, spreads)
+    if sample.within == "regimen":
+        own = [design.cells_of(regimen)[0].position for regimen in design.regimens]
+        entries["means"] = ByRegimen.of(means[own], design, 1)
+    rest: dict[str, Any] = {
+        "within": sample.within,
+        "aims": aims or (effect.aims if effect else ()),
+    }
+    plan: Any = PilotPlan(design, family.kind(**entries), sample.response, dependence, **rest)
+    return effect.completed(plan) if effect else plan  # type: ignore[return-value]
 
 
 class PilotPlan(Plan):
@@ -212,21 +249,35 @@ class PilotPlan(Plan):
 
     model: PilotModel | None = None
     effect_added: Effect | None = None
+    remade: Callable[[str], "PilotPlan"] | None = None  # from the pilot, with another `within`
 
     @cached_property
     def _doubts(self) -> dict[str, str]:
         # A shape that was seen in data is no slip of the pen.
-        return {kind: doubt for kind, doubt in misfits(self).items() if kind == "ceiling"}
+        return {kind: doubt for kind, doubt in misfits(self).items() if kind != "U-shaped"}
 
-    def made_from(self, model: PilotModel | None, effect: Effect | None = None) -> "PilotPlan":
+    def made_from(
+        self, model: PilotModel | None, effect: Effect | None = None, remade: Any = None
+    ) -> "PilotPlan":
         """This plan, with its origin noted."""
-        vars(self).update(model=model, effect_added=effect)
+        vars(self).update(model=model, effect_added=effect, remade=remade)
         return self
 
     def replace(self, **changes: Any) -> "PilotPlan":
+        if self.remade and changes.get("within", self.within) != self.within:
+            return self.remade(changes.pop("within")).replace(**changes)
+        # A table like this plan's own `means` has a row for each cell, in either model.
+        if self.within == "regimen" and np.shape(changes.get("means", 0)) == self.means.shape:
+            plan = self.with_means(np.asarray(changes["means"], dtype=float))
+            plan = Plan.replace(plan, **{k: v for k, v in changes.items() if k != "means"})
+            return plan.made_from(self.model)  # type: ignore[attr-defined]
         plan = super().replace(**changes)
         assert isinstance(plan, PilotPlan)
-        return self if plan is self else plan.made_from(self.model)
+        remade = self.remade and partial(_changed, self.remade, changes)
+        return self if plan is self else plan.made_from(self.model, None, remade)
+
+    def _by_cell(self) -> Plan:
+        return self.replace(within="cell") if self.remade else super()._by_cell()
 
     replace.__doc__ = Plan.replace.__doc__
 
@@ -255,6 +306,10 @@ class PilotPlan(Plan):
                 columns += " No column allows for clusters or covariates."
             blocks += [f"{variances.HEADING} {columns}", variances.rounded(table)]
         return blocks
+
+
+def _changed(make: Callable[[str], PilotPlan], changes: dict[str, Any], within: str) -> PilotPlan:
+    return make(within).replace(**changes)
 
 
 def warn(cautions: list[str]) -> None:

@@ -27,9 +27,10 @@ def pilot_moments(sample: Sample, own: Estimates, plan: Plan) -> Moments:
     for arm, source in zip(design.tree, sample.sources, strict=True):
         if source.rule:
             responders, others = (sample.members(part).sum() for part in source.parts)
-            rates[arm.code] = responders / (responders + others)
-    shares, found = design.shares(rates), {g: moments(sample, own, g) for g in sample.groups}
-    means, covariances = zip(*(found[sample.group(cell)] for cell in design.cells), strict=True)
+            rates[arm.code] = responders / max(responders + others, 1)
+    shares, groups = design.shares(rates), list(map(sample.people_of, design.cells))
+    found = {group: moments(sample, own, group) for group in set(groups)}
+    means, covariances = zip(*map(found.__getitem__, groups), strict=True)
     scatter = shares[:, None, None] * np.array(covariances)
     return Moments(shares[:, None], np.array(means)[..., None], scatter[..., None])
 

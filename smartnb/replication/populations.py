@@ -50,7 +50,7 @@ Process = Callable[[np.random.Generator, np.ndarray], np.ndarray]
 
 def frailty(rng: np.random.Generator, helped: np.ndarray) -> np.ndarray:
     """Poisson counts, at a rate that is the product of a person's own level and their recovery."""
-    level, recovery = rng.gamma([[6], [1.5]], [[1 / 6], [1 / 1.5]], (2, PEOPLE))
+    level, recovery = (rng.gamma(shape, 1 / shape, PEOPLE) for shape in (6, 1.5))
     change = recovery[:, None] * rng.gamma(4, 1 / 4, helped.shape) * np.exp(-0.5 - 0.4 * helped)
     change[:, 0] = 1
     return rng.poisson(8 * level[:, None] * change)
@@ -111,7 +111,7 @@ class People:
         return self.process(np.random.default_rng(self.seed), helped)
 
     def plan(self, within: str = "regimen") -> Plan:
-        """The plan with the true means of the regimens, and spreads and correlations of the arms."""
+        """The plan with the regimens' true means, and the arms' spreads and correlations."""
         design, y = self.design, self.paths[1]
         means = ByRegimen(dict(zip(design.regimens, y.mean(axis=1).tolist(), strict=True)))
         arms = y.reshape(2, -1, OCCASIONS)
@@ -164,17 +164,23 @@ def real_power(people: People, plan: Plan, aim: Aim, trials: int, seed: int) -> 
 
 
 def real_powers(
-    grid: Mapping[str, People] | None = None, within: str = "regimen", *, trials: int, rng: Seed
+    grid: Mapping[str, People],
+    within: str = "regimen",
+    *,
+    adjusted: Sequence[bool] = (False, True),
+    trials: int,
+    rng: Seed,
 ) -> pd.DataFrame:
     """`real_power` for each `population` and `aim`, and with the baseline `adjusted` for or not."""
-    seed, rows = checks.seed_of(rng), []
+    seed, rows = checks.seed_of(rng), list[tuple[Any, ...]]()
     with warnings.catch_warnings():
         # The plans warn of U-shaped outcomes, and the paper's model of what this measures.
         warnings.simplefilter("ignore", UserWarning)
-        for name, people in (grid or populations()).items():
+        for name, people in grid.items():
             plain = people.plan(within)
-            for plan in (plain, plain.replace(covariate=Covariate(baseline=True))):
+            for baseline in adjusted:
+                plan = plain.replace(covariate=Covariate(baseline=True)) if baseline else plain
                 for label, aim in AIMS.items():
                     found = real_power(people, plan, aim, trials, seed + len(rows))
-                    rows.append((name, label, plan is not plain, *found))
+                    rows.append((name, label, baseline, *found))
     return pd.DataFrame(rows, columns=["population", "aim", "adjusted", "n", "power"])

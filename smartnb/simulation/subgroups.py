@@ -54,11 +54,7 @@ class Subgroups(Printable):
 
     def __post_init__(self) -> None:
         checks.instance("plan", self.plan, Plan, 'sn.read_plan("engage")')
-        if self.plan.within != "cell":
-            raise InputError(
-                f'The plan has within="{self.plan.within}", but subgroups belong to the paper\'s '
-                "model. Use the plan itself: `simulate` and `power` take it as it is."
-            )
+        object.__setattr__(self, "plan", self.plan._by_cell())
         layouts = self._layouts  # refuses a design that has no such subgroups
         p, q = self.plan.response_rates.values()
         low, high = max(1 - p - q, 0), min(1 - p, 1 - q)
@@ -95,7 +91,7 @@ class Subgroups(Printable):
     @staticmethod
     def feasible_eta(plan: Plan) -> tuple[float, float] | None:
         """The lowest and highest eta that `plan` allows; None if it allows none."""
-        return potential.feasible_eta(plan)
+        return potential.feasible_eta(plan._by_cell())
 
     @cached_property
     def _layouts(self) -> list[Layout]:

@@ -26,6 +26,8 @@ from example_plans import scenario
 N, TRIALS, ROUNDS = 500, 5000, 5
 CURVE = range(50, N + 1, 50)
 AIMS = {"power": 1.2, "curve of ten sizes": 2.5, "15 regimens": 3}
+AIMS |= {f"whole regimens{name}": 2 for name in ("", ", a rate", ", a fall", ", three looks")}
+AIMS |= {"making a plan": 3, "making a plan, three looks": 3}
 
 
 def power(plan, n=N, trials=TRIALS, workers=1):
@@ -52,12 +54,34 @@ def family(kind, cutoff, scale=1, sds=False, **more):
     return plan.replace(outcome=kind(means=plan.means * scale, **more), response=sn.AtMost(cutoff))
 
 
+def whole(response=None, **design):
+    """The same trial from whole arms' numbers. Its options differ, which is the harder case."""
+    late = {(+1, +1): 4.8, (+1, -1): 4.2, (-1, +1): 2.8, (-1, -1): 3.2}
+    means = sn.ByRegimen({"baseline": 5, **late}, responders=0.6 if response == 0.4 else 1)
+    outcome = sn.NegativeBinomial(means=means, sds={"baseline": 4, 5: 5})
+    dependence = sn.Fading(adjacent=0.6, distant=0.4, baseline=0.3)
+    trial = sn.Design(range(6), **design or {"decision": 2})
+    return sn.Plan(trial, outcome, response or sn.AtMost(2), dependence, within="regimen")
+
+
+def making(**design):
+    """A plan with a rate to solve for, read back as the planner does."""
+    whole()  # the planner has made one before
+    return lambda: repr(whole(sn.Falls(share=0.3, rate=0.4), **design)), N * TRIALS * 6
+
+
 CASES = {
     "power": lambda: power(scenario()),
     "one size on all cores": lambda: power(scenario(), workers=None),
     "curve of ten sizes": lambda: power(scenario(), CURVE),
     "ten sizes on all cores": lambda: power(scenario(), CURVE, workers=None),
     "15 regimens": lambda: power(sn.read_plan("adapt-r")),
+    "whole regimens": lambda: power(whole()),
+    "whole regimens, a rate": lambda: power(whole(0.4)),
+    "whole regimens, a fall": lambda: power(whole(sn.Falls(share=0.3))),
+    "whole regimens, three looks": lambda: power(whole(sn.Falls(share=0.3), decision=[2, 3, 4])),
+    "making a plan": making,
+    "making a plan, three looks": lambda: making(decision=[2, 3, 4]),
     "sample size for one aim": lambda: size(scenario()),
     "ten times the people": lambda: power(scenario(), 10 * N),
     "ten times the trials": lambda: power(scenario(), trials=10 * TRIALS),

@@ -14,11 +14,11 @@ EDITS = {
     '"baseline": 14': ('"baseline": 15', "the baseline mean"),
     "{1: 8, 6: 6}": ("{6: 5}", "the first regimen"),
     "{1: 10, 6: 9.5}": ("9", "the second regimen"),
-    "responders = 1": ("responders = 0.5", "responders"),
-    "{0: 13.5": ("{0: 7", "the SD at baseline"),
+    "responders = 1": ("responders = 0.7", "responders"),
+    "{0: 9": ("{0: 7", "the SD at baseline"),
     "6: 11}": ("6: 6}", "the SD at the end"),
     "ceiling = None": ("ceiling = 28", "ceiling"),
-    "sn.AtMost(2)": ("0.4", "response"),
+    "sn.AtMost(2, rate=0.35)": ("0.4", "the response rule"),
     "adjacent=0.5": ("adjacent=0.6", "adjacent correlation"),
     "distant=0.3": ("distant=0.4", "distant correlation"),
     "baseline=0.1": ("baseline=0.2", "baseline correlation"),
@@ -42,7 +42,8 @@ def run(edits, until, changes=EDITS):
 @pytest.mark.parametrize("kept", EDITS)
 def test_the_one_value_that_was_not_changed_is_named(kept):
     left = run(EDITS.keys() - {kept}, until="Now make the plan")["left"]
-    assert [name.partition(":")[0] for name in left] == [EDITS[kept][1]]
+    also = ["the response rate"] * ("rate" in kept)
+    assert [name.partition(":")[0] for name in left] == [EDITS[kept][1], *also]
 
 
 def test_every_answer_reaches_the_plan():
@@ -51,8 +52,9 @@ def test_every_answer_reaches_the_plan():
     assert not names["left"]
     assert isinstance(plan.outcome, sn.BetaBinomial)
     assert plan.effects["effect"].tolist() == pytest.approx([5 - 9])
-    assert plan.sds.loc["B", [1, 5]].tolist() == pytest.approx([7, 6])
-    assert plan.means.loc["A", 5] == pytest.approx(0.5 * plan.means.loc["B", 5])
+    assert plan.within == "regimen"
+    assert plan.regimen_sds.iloc[0, [0, -1]].tolist() == pytest.approx([7, 6], rel=1e-3)
+    assert plan.means.loc["A", 5] == pytest.approx(0.7 * plan.means.loc["B", 5], rel=1e-3)
     assert list(plan.response_rates.values()) == pytest.approx([0.4, 0.4])
     assert (plan.missing, plan.covariate) == (sn.Dropout(0.2), sn.Covariate(baseline=True))
     assert plan.tau == pytest.approx(0.6)
@@ -66,8 +68,8 @@ def test_it_takes_a_binary_outcome_with_no_baseline():
         "{1: 8, 6: 6}": ["{1: 0.3, 6: 0.25}"],
         "{1: 10, 6: 9.5}": ["{1: 0.2, 6: 0.15}"],
         "family = sn.NegativeBinomial": ["family = sn.Binary"],
-        "{0: 13.5, 6: 11}": ["{}"],
-        "sn.AtMost(2)": ["sn.Above(0)"],
+        "{0: 9, 6: 11}": ["{}"],
+        "sn.AtMost(2, rate=0.35)": ["sn.Above(0)"],
         ", baseline=0.1": [""],
     }
     names = run(binary, "## Step 6", binary)

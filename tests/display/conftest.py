@@ -48,7 +48,7 @@ def cannabis():
     means = sn.ByRegimen({"baseline": 8, best: 3.5, worst: 5}, responders=0.5)
     return sn.Plan(
         design,
-        sn.BetaBinomial(size=14, means=means, sds={"baseline": 4.5}),
+        sn.BetaBinomial(size=14, means=means, sds={"baseline": 4.5, 24: 4.2}),
         sn.AtMost(2),
         sn.Fading(adjacent=0.6, distant=0.4, baseline=0.3),
         covariate=sn.Covariate(0.2, baseline=True),
@@ -61,7 +61,7 @@ def clinics():
     means = sn.ByRegimen({"baseline": 3, +1: 1.7, -1: 2.7}, responders=0.8)
     return sn.Plan(
         sn.Design([0, 3, 6], 2, time_unit="month", cluster_size=[4, 8, 12]),
-        sn.NegativeBinomial(means=means, sds={"baseline": 2.5}),
+        sn.NegativeBinomial(means=means, sds={"baseline": 2.5, 6: 2.5}),
         sn.Rates(0.5, 0.3),
         sn.AR1(tau=0.4),
         icc=0.05,
@@ -69,6 +69,17 @@ def clinics():
         covariate=sn.Covariate(0.3),
         aims=sn.FirstStage(),
     )
+
+
+def published():
+    """Whole arms' numbers, with response as a fall from baseline at an expected rate."""
+    plan = cannabis()
+    means = sn.ByRegimen({"baseline": 8, ("Coach", "Augment"): 3.5, "App": 5})
+    return plan.replace(within="regimen", means=means, response=sn.Falls(share=0.5, rate=0.4))
+
+
+def whole_clinics():
+    return clinics().replace(within="regimen", responders=0.9, icc=0.1)
 
 
 MIXED = [
@@ -100,6 +111,9 @@ TREES = {
     ),
     "clusters": clinics,
     "by regimen": cannabis,
+    "whole regimens": published,
+    "whole clusters": whole_clinics,
+    "several looks": lambda: sn.read_plan("adhd"),
     "adapt-r": lambda: sn.read_plan("adapt-r"),
     "bestfit": lambda: sn.read_plan("bestfit"),
 }

@@ -103,6 +103,13 @@ def test_the_design_can_be_read_back_from_its_words(plan):
         ("one arm", "The trial has one randomisation. All participants start with “all”."),
         ("no response", "equal probability. All participants are randomised again at time 1, to"),
         ("bestfit", "up to week 3. Response to “early” is assessed at week 3, by a measure other"),
+        (
+            "whole regimens",
+            "defined as an outcome at least 50% below the person's baseline at week",
+        ),
+        ("whole regimens", "Someone whose baseline is zero responds by staying at zero"),
+        ("several looks", "at each of months 2, 3 and 4"),
+        ("several looks", "again at the first assessment at which they do not respond, to"),
         ("one occasion, binary", "Response is assessed before the outcome is first measured"),
         ("baseline and final, gamma", "Response is assessed between time 0 and time 1"),
     ],

@@ -180,7 +180,8 @@ def test_the_read_back_says_what_was_filled_in():
         "standardised",
     ):
         assert words in shown
-    assert "Check this" not in shown
+    assert shown.count("Check this") == 1
+    assert "Check this. The spread was given at baseline alone" in shown
 
 
 def test_a_u_shaped_count_gets_one_warning():

@@ -90,14 +90,15 @@ def test_each_named_arm_takes_its_own_people_under_its_own_rule():
     )
     pilot = sn.simulate(truth, 600, rng=1)[["id", "occasion", "time", "a1", "y"]]
     fit = fitted(pilot, design=THREE, response=RULES)
-    plan, y = fit.plan(), pilot.pivot(index=["a1", "id"], columns="occasion", values="y")
-    late = y.loc["late"]
+    y = pilot.pivot(index=["a1", "id"], columns="occasion", values="y")
+    plan, late = fit.plan(within="cell"), y.loc["late"]
+    np.testing.assert_allclose(fit.plan().regimen_means.iloc[-1, 1:], late.mean()[1:])
     assert plan.means.iloc[0, 3] == pytest.approx(y.loc["control"][4].mean())
     assert plan.means.iloc[-1, 2] == pytest.approx(late[3].mean())
     assert plan.means.iloc[-1, 3] == pytest.approx(late[4][late[3] > 3].mean())
     assert plan.aims[0] == sn.Compare(("early", "coach"), ("control",))
     plain = fitted(pilot)
-    assert plain.plan(design=THREE, response=RULES) == plan
+    assert plain.plan(design=THREE, response=RULES) == fit.plan()
     with pytest.raises(sn.InputError, match="needs `design`"):
         plain.plan()
     effect = fit.plan(difference=-1, between=("late", "early"), keep_difference=False)

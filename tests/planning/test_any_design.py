@@ -67,7 +67,7 @@ def test_a_design_typed_as_arms_gives_the_results_of_its_shorthand(who):
         pd.testing.assert_frame_equal(coded, typed)
 
 
-@pytest.mark.parametrize("name", ["m-bridge", "adapt-r", "bestfit", "extend"])
+@pytest.mark.parametrize("name", ["m-bridge", "adapt-r", "bestfit", "extend", "adhd"])
 def test_each_example_is_sized_and_swept(name):
     plan, options = sn.read_plan(name), {"trials": 600, "workers": 1}
     size = sn.sample_size(plan, plan.aims[0], rng=1, **options)

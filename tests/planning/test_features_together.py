@@ -7,7 +7,7 @@ import pytest
 import smartnb as sn
 from smartnb.files.plans import parse_plan
 
-pytestmark = pytest.mark.filterwarnings("ignore:Coverage")
+pytestmark = pytest.mark.filterwarnings("ignore:Coverage", 'ignore:.*within="regimen"')
 
 DESIGN = sn.Design(
     times=[0, 4, 8, 12],
@@ -212,15 +212,18 @@ def test_a_refusal_names_the_way_out(plan, call, way_out):
 
 def test_an_aim_that_rests_on_interpolated_means_is_pointed_out(plan):
     auc = sn.Compare(("app", "augment"), ("coach", "augment"), "auc")
+    plan = plan.replace(sds={"baseline": 4.5, 12: 4}, responders=0.8)
     assert not plan.doubts
     assert "means at week 4 and 8 that were not given" in plan.replace(aims=[auc]).doubts[0]
     assert "means at week 8 that" in plan.replace(aims=[sn.SecondStage("auc")]).doubts[0]
     assert "straight lines" in " ".join(str(sn.power(plan, auc, 100, trials=5, rng=1)).split())
-    whole = sn.ByRegimen({"baseline": 8, "app": [6, 5, 4], "coach": [7, 6, 5]})
+    whole = sn.ByRegimen({"baseline": 8, "app": [6, 5, 4], "coach": [7, 6, 5]}, responders=0.8)
     assert not plan.replace(means=whole, aims=[auc]).doubts
 
 
 def test_a_standard_deviation_that_falls_far_with_the_mean_is_pointed_out(plan):
-    falling = plan.replace(outcome=sn.Gamma(means=means(4), sds={"baseline": 6}))
-    assert "from 6 to 3 under (app, augment)" in falling.doubts[0]
+    falling = plan.replace(outcome=sn.Gamma(means=means(4, 0.99), sds={"baseline": 6}))
+    assert "6 there, is taken to be 3 to 3.75 at week 12" in falling.doubts[0]
+    by_cell = falling.replace(outcome=sn.Gamma(means=falling.means, sds={"baseline": 6}))
+    assert "from 6 to 3 under (app, augment)" in by_cell.doubts[0]
     assert not falling.replace(sds={"baseline": 6, 12: 3}).doubts

@@ -116,6 +116,7 @@ def test_an_arm_that_is_never_assessed_needs_no_rate():
         (lambda f: f.first_stage(sn.read_plan("m-bridge").design, delta=1), "two arms.* has 3: "),
         (lambda f: f.pilot(two(non_responders=["x", "y", "z"]), rates=0.4), "non-responders to A"),
         (lambda f: f.first_stage(sn.read_plan("bestfit").design, delta=1), "one time of decision"),
+        (lambda f: f.first_stage(sn.read_plan("adhd").design, delta=1), "several looks"),
     ],
 )
 def test_refusals(call, message):

@@ -41,7 +41,7 @@ def test_the_beta_binomial_gives_a_usable_plan(pilot):
     assert fit.agreement["fits"].all()
     plan = fit.plan(difference=-1.5, keep_difference=True)
     baseline = pilot.query("occasion == 1")["y"]
-    assert plan.variances.iloc[0, 0] == pytest.approx(baseline.var())
+    assert plan.regimen_sds.iloc[0, 0] ** 2 == pytest.approx(baseline.var(), rel=1e-3)
     rates = (pilot.query("occasion == 2").dropna().set_index("a1")["y"] == 0).groupby("a1").mean()
     assert plan.response_rates == pytest.approx(rates.to_dict())
     assert sn.simulate(plan, 2000, rng=1)["y"].between(0, 28).all()
@@ -91,7 +91,8 @@ def resampled_power(pools, n, weights, cutoff, trials=10_000):
         ("cases/pilot_weak_baseline.csv", 2),
     ],
 )
-def test_trials_resampled_from_the_pilot_have_the_plans_power(reference, file, cutoff):
+@pytest.mark.parametrize(("within", "off"), [("cell", 0.02), ("regimen", 0.15)])
+def test_trials_resampled_from_the_pilot_have_the_plans_power(reference, file, cutoff, within, off):
     if not (reference.parent / file).exists():
         pytest.skip(f"no {file} beside the reference data")
     people = completers(reference.parent / file)
@@ -105,9 +106,9 @@ def test_trials_resampled_from_the_pilot_have_the_plans_power(reference, file, c
     arm = np.repeat([1, -1], [len(pool) for pool in pools])[person]
     pilot = pd.DataFrame({"id": person, "occasion": occasion + 1, "a1": arm, "y": y.ravel()})
     rule = {"response": sn.AtMost(cutoff), "decision": 2}
-    plan = sn.fit_pilot(pilot, **family, **rule, resamples=200, rng=1).plan()
+    plan = sn.fit_pilot(pilot, **family, **rule, resamples=200, rng=1).plan(within=within)
     table, auc = plan.aim_variances, plan.aims[1]
-    np.testing.assert_allclose(table["plan"], table["pilot"], rtol=0.02)
+    np.testing.assert_allclose(table["plan"], table["pilot"], rtol=off)
     n = round(2.5**2 * table["pilot"][1] / plan.effect(auc) ** 2)  # about 70% power
     # The difference has a Monte Carlo standard error of 0.007.
     promised = sn.power(plan, auc, n, working="independence", trials=8000, rng=1)

@@ -16,12 +16,14 @@ from smartnb.display.labels import capital, minus, size_label
 from smartnb.display.palette import series
 from smartnb.display.uncertainty import power_band
 from smartnb.estimation.options import imputes
+from smartnb.model import groups
 from smartnb.model.aims import Aim
 from smartnb.model.dependence import ONE_NUMBER
-from smartnb.model.design import Cell, Limb
+from smartnb.model.design import Cell, Design, Limb
 from smartnb.model.margins import margin_of
 from smartnb.model.plan import Plan
-from smartnb.model.response import Cutoff, Rates
+from smartnb.model.regimen_means import ByRegimen
+from smartnb.model.response import Rates, Rule
 from smartnb.planning import shortcut
 from smartnb.planning.assurance.effect_scaling import varied
 from smartnb.planning.power import questions_of, simulate_power
@@ -164,18 +166,46 @@ def zeros_change(plan: Plan, zeros: float | None) -> dict[str, Any]:
     return {"zeros": special.expit(special.logit(table) + shift) if np.ptp(table) else zeros}
 
 
-def entries_change(
-    plan: Plan, cell: Cell, occasion: int, entries: Mapping[str, float]
-) -> dict[str, Any]:
-    """The tables with `entries` at `occasion`, from 0, in `cell` and all not yet split from it."""
-    design = plan.design
-    alike = [design.history(c, occasion) == design.history(cell, occasion) for c in design.cells]
-    tables = {}
+def with_entries(plan: Plan, cell: Cell, occasion: int, entries: Mapping[str, float]) -> Plan:
+    """The plan with `entries` at `occasion`, from 0, in `cell` and all that share its inputs."""
+    design, depth = plan.design, 1 if plan.within == "regimen" else None
+    own = design.history(cell, occasion)[:depth]
+    alike = [design.history(c, occasion)[:depth] == own for c in design.cells]
+    tables: dict[str, Any] = {}
     for name, value in entries.items():
         if np.any(plan.inputs[name][alike, occasion] != value):
             tables[name] = plan.inputs[name].copy()
             tables[name][alike, occasion] = value
-    return tables
+    if not tables:
+        return plan
+    if plan.within == "regimen":
+        # The regimens of an arm move together, and stay as far apart as they were.
+        moved = plan.means + tables.get("means", plan.inputs["means"]) - plan.inputs["means"]
+        tables = {**plan.inputs, **tables, "means": regimens_of(plan, moved.to_numpy())}
+    return plan.replace(**tables, **_without_rates(plan))
+
+
+def regimens_of(plan: Plan, means: np.ndarray, design: Design | None = None) -> ByRegimen:
+    """The regimen means that these cells' means make, at the plan's response rates."""
+    design, ratio = design or plan.design, getattr(plan.outcome.by_regimen, "responders", 1)
+    shares = groups.by_regimen(design).shares(design.shares(plan.response_rates))
+    return ByRegimen.of(shares @ means, design, ratio)
+
+
+def _responses(plan: Plan) -> dict[str, Any]:
+    """Each arm's rule or rate, by its name."""
+    return {
+        arm.name: rule if isinstance(rule, Rule) else plan.response_rates[arm.code]
+        for arm, rule in zip(plan.design.tree, plan.rules, strict=True)
+        if rule
+    }
+
+
+def _without_rates(plan: Plan) -> dict[str, Any]:
+    """What to replace so that the response rates follow from the outcome, and not the reverse."""
+    given = _responses(plan)
+    rated = {k: r.replace(rate=None) for k, r in given.items() if isinstance(r, Rule) and r.rate}
+    return {"response": given | rated} if rated else {}
 
 
 def assessed_arms(plan: Plan, least: int, panel: str) -> list[Limb]:
@@ -199,7 +229,7 @@ def rate_control(plan: Plan, name: str, arm: Limb, values: Sequence[float]) -> S
 def with_rate(plan: Plan, arm: Limb, rate: float) -> Plan:
     """The plan in which `rate` of `arm` respond.
 
-    Under a cutoff the rate follows from the outcome at the decision, so that is what changes:
+    Under a rule the rate follows from the outcome at the decision, so that is what changes:
     the share of zeros where zeros decide response, and otherwise the mean.
     """
     own, rule = plan.response_rates[arm.code], plan.rules[arm.position]
@@ -207,19 +237,24 @@ def with_rate(plan: Plan, arm: Limb, rate: float) -> Plan:
         return plan
     if isinstance(plan.response, Rates):
         return plan.replace(response=Rates(*(plan.response_rates | {arm.code: rate}).values()))
-    if not isinstance(rule, Cutoff):
-        pairs = zip(plan.design.tree, plan.rules, strict=True)
-        rules = {
-            each.name: given if isinstance(given, Cutoff) else plan.response_rates[each.code]
-            for each, given in pairs
-            if given
-        }
-        return plan.replace(response=rules | {arm.name: rate})
+    if not isinstance(rule, Rule):
+        return plan.replace(response=_responses(plan) | {arm.name: rate})
+    if rule.rate or plan.within == "regimen":
+        means = plan.regimen_means.to_numpy().copy()
+        own_rows = [regimen[0] == arm.code for regimen in plan.design.regimens]
+        for look in arm.looks:  # where the arms are still alike, they have one mean
+            means[own_rows | (np.array(look) <= plan.design.alike), look - 1] = np.nan
+        ratio = getattr(plan.outcome.by_regimen, "responders", 1)
+        response = _responses(plan) | _without_rates(plan).get("response", {})
+        return plan.replace(
+            means=ByRegimen.of(means, plan.design, ratio),
+            response=response | {arm.name: rule.replace(rate=rate)},
+        )
     at, cell = arm.decision - 1, arm.cells[0]
     entry = {name: float(table[cell.position, at]) for name, table in plan.inputs.items()}
     by_zeros = "zeros" in entry and abs(entry["zeros"] - own) < 1e-9
     if by_zeros:
-        return plan.replace(**entries_change(plan, cell, at, {"zeros": rate}))
+        return with_entries(plan, cell, at, {"zeros": rate})
     name = "means" if "means" in entry else next(iter(entry))
 
     def miss(value: float) -> float:
@@ -234,7 +269,7 @@ def with_rate(plan: Plan, arm: Limb, rate: float) -> Plan:
             with contextlib.suppress(InputError):
                 if miss(near + 2 * step) * (own - rate) <= 0:
                     value = optimize.brentq(miss, near, near + 2 * step)
-                    return plan.replace(**entries_change(plan, cell, at, {name: value}))
+                    return with_entries(plan, cell, at, {name: value})
                 near, step = near + 2 * step, 2 * step
     raise InputError(
         f"No value of `{name}` at the decision makes {rate:.0%} respond to {minus(arm.name)}, "

@@ -41,7 +41,9 @@ def define(plan: Plan, seed: int) -> Definition:
         for rho in RHOS:
             try:
                 dependence = base.dependence.replace(base.solved, rho=rho)
-                taus.append(dependence.solve(base.margins, design.times, design.alike > 0).tau)
+                taus.append(
+                    dependence.solve(base.solved.margins, design.times, design.alike > 0).tau
+                )
             except InputError:  # a pattern cannot be made as strong as every rho
                 taus.append(np.nan)
         return base, taus
@@ -49,7 +51,7 @@ def define(plan: Plan, seed: int) -> Definition:
     def view(rho: float, structure: str | None = None, zeros: float | None = None) -> View:
         base, taus = curve(structure, zeros)
         moved = base if rho == base.rho else base.replace(rho=rho)
-        matrices = np.array([moved.correlation(letter) for letter in design.letters])
+        matrices = moved.solved.correlations
         pairs = [np.diagonal(matrices, lag, 1, 2).ravel() for lag in lags]  # (cells x pairs,)
         most = np.array([np.fmax.reduce(values) for values in pairs])
         least = np.array([np.fmin.reduce(values) for values in pairs])
@@ -82,8 +84,9 @@ def define(plan: Plan, seed: int) -> Definition:
         if len(lags) > 1:
             readout["Correlation of first and last occasion"] = f"{most[-1]:.3f}"
         note = (
-            "The second chart shows the largest correlation in any cell, by how many occasions "
-            "apart two outcomes are. The band reaches down to the smallest."
+            "The second chart shows the largest correlation in any "
+            f"{'cell' if plan.within == 'cell' else 'arm'}, by how many occasions apart "
+            "two outcomes are. The band reaches down to the smallest."
         )
         return View(moved, charts, readout, note)
 

@@ -27,6 +27,7 @@ from smartnb.display.panels._shared import (
     likely_size,
     move_trials,
     power_lines,
+    regimens_of,
     size_control,
     size_grid,
     with_option,
@@ -84,11 +85,13 @@ def _redesigned(plan: Plan, who: str | None, setting: dict[str, float]) -> Plan:
         return _reweighted(plan, changes)
     if who != old.rerandomized:
         changes |= {"rerandomized": who, "p_second": setting["p_second"], "second_names": None}
-        rows = []
-        for cell in old.replace(**changes).cells:
+        rows, new = [], old.replace(**changes)
+        for cell in new.cells:
             alike = old.all_branches[cell.branch]
             rows.append((alike.find(cell.a2) or alike.cells[0]).position)
         changes |= {name: table[rows] for name, table in plan.inputs.items()} | {"aims": ()}
+        if plan.within == "regimen":
+            changes["means"] = regimens_of(plan, plan.means.to_numpy()[rows], new)
     return varied(plan, **changes)
 
 

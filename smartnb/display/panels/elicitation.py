@@ -16,11 +16,10 @@ from smartnb.display.interactive import (
 )
 from smartnb.display.labels import minus
 from smartnb.display.palette import INK, PALE, series
-from smartnb.display.panels._shared import entries_change, figure, round_values
+from smartnb.display.panels._shared import figure, round_values, with_entries
 from smartnb.model.design import Cell
 from smartnb.model.plan import Plan
-from smartnb.model.response import Cutoff
-from smartnb.planning.assurance.effect_scaling import varied
+from smartnb.model.response import Cutoff, Rule
 
 LABELS = {
     "means": "Mean",
@@ -73,16 +72,17 @@ def define(plan: Plan, seed: int) -> Definition:
         low, high = np.clip(original.mean() + original.std() * np.array([-4, 4]), least, most)
         x = np.linspace(low, high, 81)[1:-1]
     response = plan.rules[arm.position]
-    rule = response.interval if isinstance(response, Cutoff) else None
+    rule = response.interval if isinstance(response, Cutoff) and len(arm.looks) == 1 else None
     responds = rule.holds(x) if rule else np.ones(len(x), bool)
     groups = [(responds, "Responders" if rule else "This outcome", series(1))]
     groups += [(~responds, "Non-responders", PALE)] if rule else []
     counted = plan.discrete and least == 0 and most > 1
     poisson_like = counted and plan.dispersions is not None
-    where = f"after treatment {minus(arm.name)}" if in_arm else f"in cell {cell.letter}"
+    whole = in_arm or plan.within == "regimen"
+    where = f"after treatment {minus(arm.name)}" if whole else f"in cell {cell.letter}"
 
     def view(**entries: float) -> View:
-        moved = varied(plan, **entries_change(plan, cell, occasion, entries))
+        moved = with_entries(plan, cell, occasion, entries)
         distribution = moved.distribution(cell.letter, occasion + 1)
         mean, variance = distribution.mean(), distribution.var()
         y = distribution.pmf(x) if plan.discrete else distribution.pdf(x)
@@ -103,7 +103,7 @@ def define(plan: Plan, seed: int) -> Definition:
                 f"A Poisson count with this mean would have a variance of {figure(mean)}, and "
                 f"{np.exp(-mean):.1%} zeros in place of {distribution.pmf(0):.1%}."
             )
-        if rule:
+        if isinstance(response, Rule):
             readout["Response rate"] = f"{moved.response_rates[arm.code]:.1%}"
         if x[-1] < most:
             readout[f"People above {x[-1]:,.4g}, where the chart ends"] = (

@@ -50,7 +50,7 @@ def define(plan: Plan, seed: int) -> Definition:
     arm = assessed_arms(plan, 1, "estimation")[0]
     row, regimen = next((k, r) for k, r in enumerate(design.regimens) if r[0] == arm.code)
     pair = [cell.position for cell in design.cells_of(regimen)]  # responders first
-    ends, truth = plan.inputs["means"][pair, -1], float(plan.regimen_means.iloc[row, -1])
+    ends, truth = plan.means.to_numpy()[pair, -1], float(plan.regimen_means.iloc[row, -1])
     distribution = plan.distribution(design.letters[pair[1]], design.occasions)
     least, most = distribution.support()
     reach = min(distribution.std(), truth - least, most - truth)
@@ -61,10 +61,10 @@ def define(plan: Plan, seed: int) -> Definition:
     start = {"gap": float(ends[1] - ends[0]), "rate": responding.start}
     rated = remember(lambda rate: with_rate(plan, arm, rate))
 
-    def parted(gap: float, rate: float) -> Plan:
+    def parted(gap: float | None, rate: float) -> Plan:
         """The plan with this gap and rate, in which the regimen's true mean is what it was."""
-        if {"gap": gap, "rate": rate} == start:
-            return plan
+        if gap is None or {"gap": gap, "rate": rate} == start:
+            return rated(rate)
         base = rated(rate)
         means = base.inputs["means"].copy()
         yes, no = means[pair, -1]
@@ -73,8 +73,9 @@ def define(plan: Plan, seed: int) -> Definition:
             means[cell.position, -1] += shifts[bool(cell.r)]
         return base.replace(means=means)
 
-    def view(gap: float, rate: float, trials: int) -> View:
+    def view(rate: float, trials: int, gap: float | None = None) -> View:
         moved = parted(gap, rate)
+        gap = float(np.diff(moved.means.to_numpy()[pair, -1])[0]) if gap is None else gap
         trials = checks.whole("trials", trials, 2, 100_000)
         bare = (
             moved.replace(covariate=None, missing=None) if plan.covariate or plan.missing else moved
@@ -126,6 +127,8 @@ def define(plan: Plan, seed: int) -> Definition:
         ),
         responding,
     ]
+    if plan.within == "regimen":
+        del controls[0]  # the gap follows from the spreads and correlations
     subtitle = f"{minus(design.regimen_name(regimen))}, at the end of the study"
     trials = Trials(move=500 if design.clustered else 2000, page=1000)
     return Definition("Two estimates of a regimen's mean", controls, view, trials, subtitle)

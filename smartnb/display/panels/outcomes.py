@@ -25,6 +25,7 @@ from smartnb.display.panels._shared import (
     likely_size,
     move_trials,
     power_lines,
+    regimens_of,
     size_grid,
     zeros_change,
     zeros_control,
@@ -32,6 +33,7 @@ from smartnb.display.panels._shared import (
 from smartnb.model.outcomes import Normal, Poisson
 from smartnb.model.plan import Plan
 from smartnb.model.response import Rates
+from smartnb.model.within.population import each
 from smartnb.planning.assurance.effect_scaling import varied
 from smartnb.planning.settings import Settings
 from smartnb.planning.size import simulate_size
@@ -46,11 +48,12 @@ SHORT_CUTS = {
 
 def _simplified(plan: Plan, short_cut: str) -> Plan:
     """The plan with its own means, response rates and tau, under another family."""
-    sds = np.sqrt(plan.variances)
+    sds = np.sqrt(each(plan.population.stated, "variance"))
+    means = plan.means if plan.within == "cell" else regimens_of(plan, plan.means.to_numpy())
     outcome = (
-        Poisson(means=plan.means)
+        Poisson(means=means)
         if short_cut == "poisson"
-        else Normal(means=plan.means, sds=sds.iloc[0, 0] if short_cut == "first-sd" else sds)
+        else Normal(means=means, sds=sds[0, 0] if short_cut == "first-sd" else sds)
     )
     rates = plan.response_rates
     response = Rates(*rates.values()) if plan.design.coded else rates or None

@@ -9,7 +9,7 @@ from smartnb.display.palette import series
 from smartnb.display.panels._shared import assessed_arms, rate_control, with_rate
 from smartnb.display.style import arm_colors
 from smartnb.model.plan import Plan
-from smartnb.model.response import Cutoff
+from smartnb.model.response import Rule
 
 
 def define(plan: Plan, seed: int) -> Definition:
@@ -64,7 +64,7 @@ def define(plan: Plan, seed: int) -> Definition:
         rate_control(plan, "q", second, steps(0.1, 0.9, 0.1)),
         Slider("overlap", "Subgroup 4, from smallest (0) to largest (1)", steps(0, 1, 0.2), 1.0),
     ]
-    judged = [arm.decision for arm in arms if isinstance(plan.rules[arm.position], Cutoff)]
+    judged = [arm.decision for arm in arms if isinstance(plan.rules[arm.position], Rule)]
     if judged == [plan.design.alike] * 2:
         del controls[1]  # both rules judge one shared outcome, so the rates move together
     return Definition("Who would respond to what", controls, view)

@@ -16,6 +16,7 @@ from smartnb.display.style import colors
 from smartnb.model.design import STATUS, Branch, Cell, Code, Design, Limb
 
 LINE = 0.15
+MOST_LOOKS = 4  # that are each named
 MOST_COLUMNS = 9  # regimens of one arm that are each drawn; more are only counted
 
 
@@ -76,8 +77,9 @@ class Tree(ABC):
         return capital(STATUS[branch.r]) if divided else "Not assessed"
 
     def _when(self, arm: Limb) -> str:
-        each = "each of " * (len(arm.looks) > 1)
-        return f"at {each}{self.design.look_names(arm)}" if arm.looks[-1] > 1 else ""
+        if len(arm.looks) > MOST_LOOKS:
+            return f"at {len(arm.looks)} looks, to {self.design.occasion_name(arm.looks[-1] - 1)}"
+        return f"at {self.design.look_names(arm)}" if arm.looks[-1] > 1 else ""
 
     def _note(self, branch: Branch, letters: int, timed: bool) -> str:
         """Under an arm's first branch: its rule, and its time if `timed`."""

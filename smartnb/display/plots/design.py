@@ -83,7 +83,9 @@ class Diagram(Tree):
         group = "Response" if any(arm.assessed for arm in design.tree) else "Decision"
         headings = {
             FIRST: "First treatment",
-            GROUP: textwrap.fill(f"{group} {when}", 22 + len(when) // 8) if self.decisions else "",
+            GROUP: textwrap.fill(f"{group} {when}", 22 if len(when) < 16 else 20)
+            if self.decisions
+            else "",
             SECOND: "Second treatment",
             LETTER - 0.04: "Cell",
             (LETTER + 0.25 + width) / 2: "Regimens",

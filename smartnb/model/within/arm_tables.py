@@ -36,7 +36,7 @@ class ArmTables:
                 f"{design.occasion_name(occasion)}, but only one of them may be given there. Put "
                 "None for the other."
             )
-        followed: np.ndarray = self.has_spread[:, min(design.alike, 1) :].any(axis=1)
+        followed = np.count_nonzero(self.has_spread[:, min(design.alike, 1) :], axis=1)
         if not followed.all():
             lacking = [arm.name for arm in design.tree if not followed[arm.position]]
             who = f" for {checks.listing(lacking)}" if followed.any() else ""

@@ -12,7 +12,6 @@ import numpy as np
 from scipy import special
 
 from smartnb.common.numerics import even_normals
-from smartnb.model.design import Limb
 from smartnb.model.margins import Margin
 from smartnb.model.response import Change, Response, Rule
 from smartnb.model.within.course import Judge
@@ -23,11 +22,11 @@ WIDTH, BINS = 1 / 32, 384  # of the grid on the normal scale, which runs from -6
 GRID = (np.arange(BINS + 1) - BINS / 2) * WIDTH
 
 
-def occasions_read(rule: Response | None, arm: Limb) -> list[int]:
+def occasions_read(rule: Response | None, looks: Sequence[int]) -> list[int]:
     """The occasions, from 0, whose outcomes decide response."""
     if not isinstance(rule, Rule):
         return []
-    return [0] * isinstance(rule, Change) + [look - 1 for look in arm.looks]
+    return [0] * isinstance(rule, Change) + [look - 1 for look in looks]
 
 
 class Passing:
@@ -37,7 +36,7 @@ class Passing:
     """
 
     def __init__(self, judge: Judge, margins: Sequence[Margin], latent: np.ndarray) -> None:
-        self._read = occasions_read(judge.rule, judge.arm)
+        self._read = occasions_read(judge.rule, judge.arm.looks)
         self._root = np.linalg.cholesky(latent) if self._read else np.eye(1)
         self._normals = even_normals(len(self._root), POINTS)
         self._z = self._root @ self._normals

@@ -72,13 +72,13 @@ class WithinRegimens(Population):
         return self.parts.solve([row])
 
     def _passing(self, judge: Judge, solved: Latent) -> Passing:
-        read, (row,) = occasions_read(judge.rule, judge.arm), solved.margins
+        read, (row,) = occasions_read(judge.rule, judge.arm.looks), solved.margins
         return Passing(judge, [row[j] for j in read], solved.matrix[np.ix_(read, read)])
 
     def _plain_rate(self, references: References, arm: Limb) -> float | None:
         """The arm's response rate, if it follows from one margin."""
         rule = self.parts.rules[arm.position]
-        if rule is None or len(occasions_read(rule, arm)) > 1:
+        if rule is None or len(occasions_read(rule, arm.looks)) > 1:
             return None
         return rule.responding(references.margin(arm, arm.looks[-1] - 1))
 
@@ -102,7 +102,9 @@ class WithinRegimens(Population):
         (latent,), (shared,) = self.parts.latents(solved)
         tied = shared if design.clustered else latent
         link = response_score.link(judge, self._ratio, row, tied, design)
-        along = latent[:, occasions_read(rule, arm)] if isinstance(rule, Rule) else link[:, None]
+        along = (
+            latent[:, occasions_read(rule, arm.looks)] if isinstance(rule, Rule) else link[:, None]
+        )
         occasions = [
             Occasion(self._references, arm, j, passing.at(j, along[j], margin), rate or 1)
             for j, margin in enumerate(row)

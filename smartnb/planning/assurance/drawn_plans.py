@@ -127,7 +127,7 @@ def draw_plans(
             pd.DataFrame(index=range(draws)),
         )
     else:
-        model = plan.model.for_trial(fixed)
+        model = plan.model.for_trial(fixed, doubts)
         model.own  # noqa: B018 - it refuses groups that are too small to resample
         replicates = resampled(model.sample, draws, checks.stream(seed, 1))
         makers = [partial(_from_pilot, model, replicates.one(k), cautions) for k in range(draws)]
