@@ -45,7 +45,9 @@ class Plan(Assumptions, Printable):
         Whose means, spreads and correlations you are giving. With "regimen" they are those of
         whole arms, which is what papers print. Each person is then followed forward in time, and
         how responders differ from the others follows from your numbers. The means are a
-        `ByRegimen`, or have one row for each arm, and some follow-up needs a spread.
+        `ByRegimen`, or have one row for each arm, and some follow-up needs a spread. An arm's
+        spread is what it has if its options do equally well. Each option keeps that dispersion, so
+        a difference between them adds a little to the spread of the whole arm.
 
         With "cell", the default and the paper's model, they are those among the responders, and
         among the non-responders given each option, except that values up to the decision describe
