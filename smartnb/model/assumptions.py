@@ -171,11 +171,7 @@ class Assumptions:
 
     @property
     def means(self) -> pd.DataFrame:
-        """The mean of each cell at each occasion.
-
-        In the paper's model it is the whole arm's up to the decision. With `within="regimen"` it is
-        always that of the cell's own people, so responders can differ from the others at baseline.
-        """
+        """The mean of each cell at each occasion. Up to the decision it is the whole arm's."""
         return self._as_typed("means", each(self.population.shown, "mean"))
 
     @property

@@ -191,9 +191,9 @@ def by_response(plan: Assumptions) -> Blocks:
         return []
     return [
         "Implied means of responders and non-responders:",
-        by_cell(plan.means, plan.design),
+        by_cell(each(plan.margins, "mean"), plan.design),
         "Implied standard deviations of responders and non-responders:",
-        by_cell(plan.sds, plan.design),
+        by_cell(np.sqrt(each(plan.margins, "variance")), plan.design),
     ]
 
 

@@ -264,13 +264,11 @@ class PilotPlan(Plan):
         return self
 
     def replace(self, **changes: Any) -> "PilotPlan":
+        tables = [changes.get(name, 0) for name in self.outcome.parameters()]
+        if self.remade and any(isinstance(table, pd.DataFrame) for table in tables):
+            changes = {"within": "cell", **changes}  # a table like its own `means` is by cell
         if self.remade and changes.get("within", self.within) != self.within:
             return self.remade(changes.pop("within")).replace(**changes)
-        # A table like this plan's own `means` has a row for each cell, in either model.
-        if self.within == "regimen" and np.shape(changes.get("means", 0)) == self.means.shape:
-            plan = self.with_means(np.asarray(changes["means"], dtype=float))
-            plan = Plan.replace(plan, **{k: v for k, v in changes.items() if k != "means"})
-            return plan.made_from(self.model)  # type: ignore[attr-defined]
         plan = super().replace(**changes)
         assert isinstance(plan, PilotPlan)
         remade = self.remade and partial(_changed, self.remade, changes)

@@ -39,6 +39,11 @@ def people(plan, n=PEOPLE, exact=True):
     return cell, y
 
 
+def own(plan):
+    """The means and standard deviations of each cell's own people, from baseline on."""
+    return np.moveaxis([[(m.mean, m.variance**0.5) for m in row] for row in plan.margins], -1, 0)
+
+
 def assert_moments(y, means, sds, correlations=None):
     """Each has the Monte Carlo error of its own influence function."""
     assert_mean(y, means)
@@ -61,7 +66,7 @@ def test_a_large_trial_has_the_stated_means_spreads_and_correlations(family, exa
     plan = whole(family, sn.AtMost(0 if family is sn.Binary else 4))
     cell, y = people(plan, PEOPLE // (1 + 2 * (family is sn.Gamma and exact)), exact)
     for arm, ends in zip(DESIGN.tree, [(6, 4), (7, 5.5)], strict=True):
-        own = y[np.isin(cell, [c.position for c in arm.cells])]
+        inside = y[np.isin(cell, [c.position for c in arm.cells])]
         row = arm.cells[0].position
         stated = [plan.distribution(DESIGN.letters[row], j + 1) for j in range(5)]
         means, sds = np.array([(each.mean(), each.std()) for each in stated]).T
@@ -69,7 +74,7 @@ def test_a_large_trial_has_the_stated_means_spreads_and_correlations(family, exa
             np.testing.assert_allclose(means[[0, 1, 4]], [8, *ends])
         if family not in (sn.Binary, sn.Poisson):
             np.testing.assert_allclose(sds[[0, 1, 4]], [4, 4.5, 4.8])
-        assert_moments(own, means, sds, FADED)
+        assert_moments(inside, means, sds, FADED)
 
 
 RULES = [
@@ -106,8 +111,10 @@ def test_people_obey_the_rule_and_their_cells_are_as_read_back(rule, design):
         np.testing.assert_array_equal(responder[cell], passed)
         assert_rate(np.bincount(cell) / len(cell), plan.shares, len(cell))
         for at in range(len(design.cells)):
-            assert_moments(y[cell == at], plan.means.iloc[at].array, plan.sds.iloc[at].array)
+            assert_moments(y[cell == at], *own(plan)[:, at])
     np.testing.assert_allclose(plan.regimen_means.iloc[:, -1], [3.5, 4.5, 5.5, 5.5])
+    np.testing.assert_allclose(plan.means.iloc[:3, :2], [[8, 6]] * 3)
+    np.testing.assert_allclose(plan.means.iloc[:, 2:], own(plan)[0, :, 2:])
 
 
 def test_someone_is_switched_at_the_first_look_that_fails_and_not_before():
@@ -131,7 +138,7 @@ def test_normal_responders_are_those_of_the_closed_form():
     cut = (3 - (8 - 6)) / sd
     assert plan.response_rates[+1] == pytest.approx(stats.norm.sf(cut), abs=1e-3)
     expected = means + with_fall / sd * stats.norm.pdf(cut) / stats.norm.sf(cut)
-    np.testing.assert_allclose(plan.means.iloc[0, [0, 1, 2, 4]], expected[[0, 1, 2, 4]], atol=0.01)
+    np.testing.assert_allclose(own(plan)[0, 0, [0, 1, 2, 4]], expected[[0, 1, 2, 4]], atol=0.01)
 
 
 @settings(max_examples=15)
@@ -163,7 +170,7 @@ def test_the_moments_that_power_draws_are_those_of_single_people():
     spread = np.sqrt(plan.shares * (1 - plan.shares) * 150)
     assert_mean(((moments.count.T - 150 * plan.shares) / spread) ** 2, 1)
     for at, (count, mean) in enumerate(zip(moments.count, moments.mean, strict=True)):
-        z = (mean.T - plan.means.iloc[at].array) * np.sqrt(count)[:, None] / plan.sds.iloc[at].array
+        z = (mean.T - own(plan)[0, at]) * np.sqrt(count)[:, None] / own(plan)[1, at]
         assert_moments(z, 0, 1)
 
 

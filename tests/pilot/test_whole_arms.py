@@ -49,8 +49,7 @@ def test_the_other_model_is_fitted_again_and_not_given_the_same_numbers(fit):
     assert plan.replace(within="cell") == cells
     assert cells.replace(title="x").replace(within="regimen") == plan.replace(title="x")
     assert sn.Subgroups(plan).plan == cells
-    lower = plan.replace(means=0.9 * plan.means)
-    np.testing.assert_allclose(lower.regimen_means, 0.9 * plan.regimen_means)
+    assert plan.replace(means=0.9 * plan.means) == cells.replace(means=0.9 * plan.means)
 
 
 @pytest.mark.parametrize("decision", [2, [2, 3]])

@@ -41,7 +41,7 @@ def test_the_beta_binomial_gives_a_usable_plan(pilot):
     assert fit.agreement["fits"].all()
     plan = fit.plan(difference=-1.5, keep_difference=True)
     baseline = pilot.query("occasion == 1")["y"]
-    assert plan.regimen_sds.iloc[0, 0] ** 2 == pytest.approx(baseline.var(), rel=1e-3)
+    assert plan.variances.iloc[0, 0] == pytest.approx(baseline.var())
     rates = (pilot.query("occasion == 2").dropna().set_index("a1")["y"] == 0).groupby("a1").mean()
     assert plan.response_rates == pytest.approx(rates.to_dict())
     assert sn.simulate(plan, 2000, rng=1)["y"].between(0, 28).all()

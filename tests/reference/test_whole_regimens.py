@@ -61,4 +61,5 @@ def test_responders_come_out_like_the_real_ones(reference):
     plan = plan_of(pd.concat({arm: people.droplevel(0) for arm in "ab"}), sn.AtMost(0))
     real = people.groupby(people[1] > 0).mean().to_numpy()
     assert plan.response_rates[+1] == pytest.approx((people[1] == 0).mean(), abs=0.06)
-    np.testing.assert_allclose(plan.means.iloc[:2, [0, -1]], real[:, [0, -1]], rtol=0.1)
+    implied = [[row[0].mean, row[-1].mean] for row in plan.margins[:2]]
+    np.testing.assert_allclose(implied, real[:, [0, -1]], rtol=0.1)

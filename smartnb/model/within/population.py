@@ -79,7 +79,7 @@ class Population:
 
     @property
     def shown(self) -> Margins:
-        """The margins behind a plan's tables of means, spreads and zeros."""
+        """Each cell's whole arm up to the decision, and its own people after it."""
         raise NotImplementedError
 
     @property

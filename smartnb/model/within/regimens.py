@@ -132,9 +132,10 @@ class WithinRegimens(Population):
         arms = (zip(*(each.cells() for each in arm), strict=True) for arm in self._occasions)
         return tuple(row for arm in arms for row in arm)
 
-    @property
+    @cached_property
     def shown(self) -> Margins:
-        return self.margins
+        rows = zip(self.parts.design.cells, self.stated, self.margins, strict=True)
+        return [[*arm[: cell.decision], *own[cell.decision :]] for cell, arm, own in rows]
 
     @cached_property
     def _walked(self) -> list[tuple[np.ndarray, np.ndarray]]:
