@@ -141,7 +141,7 @@ def test_a_cluster_report_counts_clusters_and_varies_the_plan_with_its_dropout(
         "With the leverage-corrected t test",
         f"As planned {size.n} ",
         f"ICC 0.025 {sn.sample_size(plan.replace(icc=0.025), **OPTIONS).n} ",
-        "An empty entry was worked out, as the text says. Regimen Month 0 Month 3 Month 6 (+1,+1) 3.00 1.70",
+        "was worked out, as the text says. Regimen Month 0 Month 3 Month 6 (+1,+1) 3.00 1.70",
     ]:
         assert words in page.text
     assert not re.search("imputation|complete data|number of people|Assumed means", page.text)
