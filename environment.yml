@@ -11,6 +11,7 @@ dependencies:
   - statsmodels>=0.14.2
   - seaborn>=0.13.2
   - ipywidgets>=8.1
+  - pyarrow>=16
   - quarto>=1.7
   - pip
   - pip:

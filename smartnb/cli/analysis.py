@@ -3,6 +3,7 @@
 import argparse
 import ast
 import contextlib
+import itertools
 import re
 import shlex
 import sys
@@ -18,18 +19,21 @@ from smartnb.common.checks import InputError
 from smartnb.estimation.labels import means_nothing
 from smartnb.estimation.options import Analysis
 from smartnb.files.plans import read_protocol
+from smartnb.files.values import code_of, is_numeral
 from smartnb.model.design import Design
 from smartnb.model.design.tree import SIGNS
 from smartnb.model.plan import Plan
 from smartnb.planning.settings import Settings
 
 TABLES = ("contrasts", "means", "coefficients", "cells", "aims")
-_COLUMNS = ("id", "a1", "r", "a2", "occasion", "time", "cluster")
+_COLUMNS = ("a1", "r", "a2", "occasion", "time", "start", "cluster")
 _DOUBTS = ("occasions", "categorical", "coding", "missing", "sheet", "encoding", "decimal")
-_READING = (*_COLUMNS, "y", "exposure", "covariates", *_DOUBTS)
+_ROWS = ("where", "windows", "combine")
+_READING = (*_COLUMNS, "id", "y", "baseline", "exposure", "covariates", *_ROWS, *_DOUBTS)
 _SHORTHAND = ("rerandomized", "p_first", "p_second")
 _ABSENT = {
     "r": "the trial has no response",
+    "baseline": "the first occasion comes after the first randomisation",
     "exposure": "a column only looks like an exposure",
     "cluster": "a column only looks like a cluster",
 }
@@ -37,6 +41,7 @@ _ABSENT = {
 
 def analyze(args: Arguments) -> None:
     """Read the file, settle the design, and print the fit."""
+    _take_back_data(args)
     if args.plot:
         from smartnb.display import saving
 
@@ -74,10 +79,23 @@ def analyze(args: Arguments) -> None:
         print(*trial.attrs["reading"], file=sys.stderr)
 
 
+def _take_back_data(args: Arguments) -> None:
+    """A flag that takes several values also takes the name of a file that follows them."""
+    if args.decision_time:
+        times = list(itertools.takewhile(is_numeral, args.decision_time)) or args.decision_time
+        args.data = [*args.data, *args.decision_time[len(times) :]]
+        times = [checks.number("--decision-time", code_of(time)) for time in times]
+        args.decision_time = times if times[1:] else times[0]
+    if not args.data and len(args.sheet or ()) > 1:
+        args.data = [args.sheet.pop()]
+    if not args.data:
+        raise InputError("the following arguments are required: DATA. Give it before the flags.")
+
+
 def _reading(args: Arguments) -> dict[str, Any]:
     """The options of `read_trial`."""
     reading = given(args, *_READING)
-    for name in ("y", "exposure"):
+    for name in ("id", "y", "exposure", "sheet"):
         if checks.is_list(reading.get(name)) and len(reading[name]) == 1:
             reading[name] = reading[name][0]
     if args.cluster is False:
@@ -86,7 +104,42 @@ def _reading(args: Arguments) -> dict[str, Any]:
         reading["coding"] = _coding(args.coding)
     if args.occasions:
         reading["occasions"] = _occasions(args.occasions)
+    if args.where:
+        reading["where"] = _where(args.where)
+    if args.windows:
+        reading["windows"] = _windows(args.windows)
     return reading
+
+
+def _pairs(flag: str, words: list[str], example: str) -> list[tuple[Any, Any]]:
+    """Words such as NAME=VALUE, or one dict as Python spells it, as pairs."""
+    if len(words) == 1 and isinstance(pasted := _literal(words[0]), Mapping):
+        return list(pasted.items())
+    for word in words:
+        if "=" not in word[1:]:
+            raise InputError(f"--{flag} has {word!r}, but must be like {example}.")
+    return [word.partition("=")[::2] for word in words]
+
+
+def _where(words: list[str]) -> dict[str, Any]:
+    """COLUMN=VALUE, with the same column again for each further value."""
+    found: dict[str, list[Any]] = {}
+    for name, value in _pairs("where", words, "PARAMCD=DRINKS"):
+        found.setdefault(name, []).extend(value if checks.is_list(value) else [value])
+    return {name: values if values[1:] else values[0] for name, values in found.items()}
+
+
+def _windows(words: list[str]) -> dict[Any, Any]:
+    """TIME=FIRST:LAST for each occasion."""
+    found = {}
+    for time, days in _pairs("windows", words, "0=-6:0 4=22:28"):
+        if isinstance(days, str):
+            ends = re.split(r":|,|\.\.|(?<=\d)-", days.strip("()[]"))
+            days = tuple(map(code_of, ends if ends[1:] else ends * 2))
+        if code_of(time) in found:
+            raise InputError(f"--windows has the time {time} twice. Give each occasion one window.")
+        found[code_of(time)] = days
+    return found
 
 
 def _literal(words: str) -> Any:
@@ -139,11 +192,12 @@ def _design(args: Arguments, trial: pd.DataFrame) -> Design:
     """The design that the flags give. Data that the shorthand cannot hold give the arms."""
     if args.decision_time is not None and not args.times and "time" not in trial:
         raise InputError(
-            f"{args.data} does not give the times of its occasions, so --decision-time cannot be "
+            f"{checks.listing(args.data)} does not give the times of its occasions, so --decision-time cannot be "
             "placed. Add --times, or give the occasion's number as --decision."
         )
     times = trial.groupby("occasion")["time" if "time" in trial else "occasion"].first()
     schedule = {"times": args.times or times, **given(args, "decision", "decision_time")}
+    schedule |= {"alike_until": 0} if args.baseline is False else {}
     shorthand = given(args, *_SHORTHAND)
     if len(args.p_second or ()) == 1:
         shorthand["p_second"] = args.p_second[0]
@@ -158,7 +212,7 @@ def _design(args: Arguments, trial: pd.DataFrame) -> Design:
     if shorthand:
         raise InputError(
             f"--{next(iter(shorthand)).replace('_', '-')} is for two arms with a response and two "
-            f"options, but {args.data} has another design. State it in a file, and give --plan."
+            f"options, but the data have another design. State it in a file, and give --plan."
         )
     design = Design(**schedule, arms=arms[:: -1 if set(people["a1"]) == set(SIGNS) else 1])
     checks.warn(
@@ -195,14 +249,23 @@ def with_flags(message: str) -> str:
             return advice[0]
         if value is False or value == []:
             return f"{advice[0]} (--no-{name})"
-        words = value if checks.is_list(value) else [value]
+        if name == "id" and checks.is_list(value):
+            return f"{advice[0]} ({shlex.join(word for own in value for word in ('--id', own))})"
+        words = [] if value is True else value if checks.is_list(value) else [value]
         if isinstance(value, Mapping):
-            words = (
-                _coding_words(value) if name == "coding" else [f"{k}={v}" for k, v in value.items()]
-            )
-        return f"{advice[0]} (--{name} {shlex.join(map(str, words))})"
+            words = _coding_words(value) if name == "coding" else _pair_words(name, value)
+        return f"{advice[0]} ({shlex.join([f'--{name}', *map(str, words)])})"
 
     return re.sub(r"`(\w+)=([^`]+)`", add, message)
+
+
+def _pair_words(name: str, pairs: Mapping[Any, Any]) -> list[str]:
+    if any(str(label).startswith("-") for label in pairs):  # which would be taken for a flag
+        return [repr(pairs)]
+    if name == "windows":
+        return [f"{time}={first}:{last}" for time, (first, last) in pairs.items()]
+    listed = {label: own if checks.is_list(own) else [own] for label, own in pairs.items()}
+    return [f"{label}={value}" for label, values in listed.items() for value in values]
 
 
 def _coding_words(coding: Mapping[str, Any]) -> list[str]:
@@ -217,7 +280,10 @@ def _coding_words(coding: Mapping[str, Any]) -> list[str]:
 def add_arguments(command: argparse.ArgumentParser) -> None:
     """Add the flags of `analyze`."""
     add = command.add_argument
-    add("data", metavar="DATA", help="wide or long: CSV, TSV, Excel, Stata, SAS or SPSS")
+    about = (
+        "wide or long: text, Excel, Stata, SAS, SPSS, R or Parquet. Several are joined by person"
+    )
+    add("data", nargs="*", default=[], metavar="DATA", help=about)
     add("--covariates", nargs="+", metavar="COLUMN", help="baseline covariates")
     add_options(command, Analysis)
     add("--bootstrap", type=int, metavar="B", help="resamples for studentised intervals")
@@ -233,7 +299,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         metavar="K",
         help="the last occasion before the second randomisation",
     )
-    add("--decision-time", type=float, metavar="T", help="or the time of that occasion")
+    add("--decision-time", nargs="+", metavar="T", help="or its time; or the time of each look")
     add("--plan", help="or a plan file, for its design, its analysis and its aims")
     add = design.add_argument
     add("--times", type=float, nargs="+", metavar="T", help="default the data's, or one unit apart")
@@ -244,10 +310,20 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     )
 
     add = command.add_argument_group("columns, where they have other names").add_argument
+    add("--id", action="append", metavar="COLUMN", help="once, or once for each table")
     for name in _COLUMNS:
         add(f"--{name}", metavar="COLUMN")
     add("--y", nargs="+", metavar="COLUMN", help="one if long; if wide, their stem or all in order")
     add("--exposure", nargs="+", metavar="COLUMN", help="how long each outcome was observed for")
+    about = "a baseline that has a column of its own. Alone, it confirms the first occasion as one"
+    add("--baseline", nargs="?", const=True, metavar="COLUMN", help=about)
+
+    add = command.add_argument_group("which rows to read, and when they fall").add_argument
+    about = "only the rows with these values, as in PARAMCD=DRINKS; DTYPE= asks for an empty entry"
+    add("--where", nargs="+", action="extend", metavar="COLUMN=VALUE", help=about)
+    about = "each occasion's time and days, as in 0=-6:0 4=22:28. Dates count from --start"
+    add("--windows", nargs="+", action="extend", metavar="TIME=FIRST:LAST", help=about)
+    add("--combine", choices=("nearest", "sum"), help="a window's records (default nearest)")
 
     add = command.add_argument_group("where the file leaves doubt").add_argument
     add(
@@ -263,7 +339,12 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         "code or a name, as in a2:-1=Switch or a1:control=0. Repeat it for several labels",
     )
     add("--missing", nargs="+", metavar="CODE", help="further codes for missing, such as -99")
-    add("--sheet", help="the sheet of a workbook")
+    add(
+        "--sheet",
+        nargs="+",
+        action="extend",
+        help="the sheets of a workbook, or tables of an R file",
+    )
     add("--encoding", help="the code page, such as cp1251")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal point or comma")
     about = "adjust for nothing, although the plan does"

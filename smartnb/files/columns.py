@@ -3,9 +3,9 @@
 import math
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,14 @@ class NotNumbers(InputError):
     """A column that should hold numbers has something else in it."""
 
 
+class Part(NamedTuple):
+    """One of the tables that were joined into another."""
+
+    name: str
+    columns: frozenset[int]  # where its columns lie in the join
+    separator: str | None
+
+
 @dataclass(frozen=True)
 class Table:
     """A table as it was read. Columns are known by position, since names may repeat."""
@@ -45,6 +53,8 @@ class Table:
     labels: dict[int, dict[Any, str]] = field(default_factory=dict)  # of a column's codes
     captions: dict[int, str] = field(default_factory=dict)  # Stata's and SPSS's variable labels
     notes: list[str] = field(default_factory=list)  # how it was read, in sentences
+    person: int | None = None  # the column of ids, in a study's data
+    parts: tuple[Part, ...] = ()  # of a join, whose index has each row's part before its number
 
     def say(self, sentence: str) -> None:
         """Record a step of the reading."""
@@ -79,16 +89,38 @@ class Table:
 
     def contents(self) -> str:
         """The column names, as a clause."""
-        names = _first_of([quoted(title) for title in self.header if title], 30)
+        names = first_of([quoted(title) for title in self.header if title], 30)
         return f"the columns of {self.name} are {names or 'unnamed'}"
 
     def titles(self, columns: Iterable[int]) -> str:
         """The names of some columns, as a phrase."""
-        return _first_of([f"`{self.header[at]}`" for at in columns], 20)
+        return first_of([f"`{self.header[at]}`" for at in columns], 20)
 
     def row(self, at: int) -> str:
         """A row as the user finds it in the source."""
+        if self.parts:
+            return f"row {self.body.index[at][1]} ({self.parts[self.part[at]].name})"
         return f"row {self.body.index[at]}"
+
+    @cached_property
+    def part(self) -> np.ndarray:
+        """The part that each row came from."""
+        index = self.body.index
+        return np.asarray(index.get_level_values(0)) if self.parts else np.zeros(len(index), int)
+
+    def holds(self, column: int) -> np.ndarray:
+        """The rows that have a column at all, which in a join are those of some of the parts."""
+        return np.array([column in part.columns for part in self.parts] or [True])[self.part]
+
+    def beside(self, column: int) -> "Table":
+        """The table in which only the columns that came with `column` can be found by name."""
+        own = {at for part in self.parts if column in part.columns for at in part.columns}
+        header = [title * (at in own) for at, title in enumerate(self.header)]
+        return replace(self, header=header) if self.parts else self
+
+    def plain(self) -> "Table":
+        """The table without the user's codes for missing: 99 may be somebody's id, or a day."""
+        return self if self.missing == MISSING else replace(self, missing=MISSING)
 
     def distinct(self, column: int) -> tuple[np.ndarray, list[Any]]:
         """A column as its different entries, and each row's place among them: -1 if missing."""
@@ -132,7 +164,7 @@ class Table:
             entries = [entry if at in used else math.nan for at, entry in enumerate(entries)]
         if len(entries) <= 2 and all(str(entry).upper() in _LOGICAL for entry in entries):
             entries = [_LOGICAL[str(entry).upper()] for entry in entries]
-        decimal = self._decimal_of(entries)
+        decimal = self._decimal_of(column, entries)
         found = plain_numbers(entries, decimal)
         if found is None:
             found = np.empty(len(entries))
@@ -153,30 +185,29 @@ class Table:
         found[np.isin(found, self._missing_numbers)] = np.nan
         return np.append(found, np.nan)[codes]
 
-    def _decimal_of(self, entries: list[Any]) -> str | None:
+    def _decimal_of(self, column: int, entries: list[Any]) -> str | None:
         """The decimal mark of a column: by its own entries, the other columns or the separator."""
         if self.decimal:
             return self.decimal
         if own := decimal_marks(entries):
             return own.pop() if len(own) == 1 else None
         doubtful = set(EITHER.findall("\n".join(e for e in entries if isinstance(e, str))))
-        if not doubtful or (doubtful == {"."} and self.separator in (",", None)):
+        separators = {p.separator for p in self.parts if column in p.columns} or {self.separator}
+        if not doubtful or (doubtful == {"."} and separators <= {",", None}):
             return "."
-        if len(self._marks) == 1:
-            return self._marks[0]
-        usual = "," if self.separator == ";" else "."
+        beside = self.body.iloc[np.flatnonzero(self.holds(column))[: 10 * HEAD]]
+        if len(marks := decimal_marks(beside.to_numpy(object).ravel())) == 1:
+            return marks.pop()
+        usual = "," if ";" in separators else "."
         return usual if doubtful == {usual} else None
-
-    @cached_property
-    def _marks(self) -> list[str]:
-        return list(decimal_marks(self.body.head(10 * HEAD).to_numpy(object).ravel()))
 
     @cached_property
     def _missing_numbers(self) -> list[float]:
         return [float(code) for code in self.missing if re.fullmatch(r"-?\d+(\.\d+)?", code)]
 
 
-def _first_of(names: list[str], most: int) -> str:
+def first_of(names: list[str], most: int) -> str:
+    """Names as a phrase, which only counts those after the `most` first."""
     return listing([*names[:most], f"{len(names) - most:,} more"] if names[most + 1 :] else names)
 
 

@@ -87,7 +87,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     if re.search("[\x01-\x08\x0e-\x19]", text[:4000]):
         raise InputError(
             f"{name} is not text, nor a kind of file that smartnb reads. "
-            "Save data as CSV, Excel, Stata, SAS or SPSS, and a plan as plain text."
+            "Save data as CSV, Excel, Stata, SAS, SPSS, R or Parquet, and a plan as plain text."
         )
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")
     text = text.lstrip("\ufeff").rstrip("\x1a")

@@ -10,7 +10,7 @@ import numpy as np
 from smartnb.common.checks import InputError
 from smartnb.files.columns import Table
 from smartnb.files.occasions import positions
-from smartnb.files.tables import read_table
+from smartnb.files.tables import read_tables
 from smartnb.files.values import MISSING, folded, is_numeral, key, spelled
 from smartnb.model.design import STATUS, Design
 from smartnb.model.rows import Label, by_letters, by_names
@@ -74,7 +74,7 @@ def read_elicited(path: Path, name: str, design: Design) -> Any:
 
 def _table(path: Path, name: str, design: Design) -> Table:
     """The table in a file, whose first row may or may not name its columns."""
-    table = read_table(path, known=_known, headless=True, prefer=name)
+    (table,) = read_tables(path, known=_known, headless=True, prefer=name)
     if table.body.size > _MAX_ENTRIES:
         raise InputError(
             f"{table.name} has {len(table.body):,} rows and {len(table.header):,} columns, but "

@@ -9,7 +9,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +46,15 @@ class Sheet:
     separator: str | None = None
     hidden: bool = False
     uncomputed: str | None = None  # a cell whose formula was never computed
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A table whose columns have types, with what its file says of them by name."""
+
+    data: pd.DataFrame
+    labels: dict[Any, dict[Any, str]] = field(default_factory=dict)  # of a column's codes
+    captions: dict[Any, str] = field(default_factory=dict)
 
 
 def check_size(name: str, rows: int, entries: int) -> None:
@@ -121,8 +130,8 @@ def delimited(text: str, name: str) -> Sheet:
 
 
 @contextmanager
-def library(name: str, kind: str) -> Iterator[None]:
-    """Turn whatever a library raises on a damaged file into a refusal."""
+def library(name: str, kind: str, extra: str = "") -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into a refusal. `extra` installs it."""
     try:
         with warnings.catch_warnings():
             # openpyxl warns of styles and validation rules, which do not touch the values.
@@ -131,9 +140,10 @@ def library(name: str, kind: str) -> Iterator[None]:
     except InputError:
         raise
     except ImportError as error:
+        how = f' with `pip install "smartnb[{extra}]"`' * bool(extra)
         raise InputError(
             f"Reading {name} needs a package that is not installed ({error}). "
-            "Install it, or save the file as CSV."
+            f"Install it{how}, or save the file as CSV."
         ) from error
     except Exception as error:
         raise InputError(
@@ -142,8 +152,8 @@ def library(name: str, kind: str) -> Iterator[None]:
         ) from error
 
 
-def statistical(path: Path, encoding: str | None) -> tuple[pd.DataFrame, Any] | None:
-    """A Stata, SAS or SPSS file and pyreadstat's account of it, or None if it is not one."""
+def statistical(path: Path, encoding: str | None) -> Frame | None:
+    """A Stata, SAS or SPSS file, or None if it is not one."""
     if path.suffix.lower() not in _STATISTICAL:
         return None
     kind, function = _STATISTICAL[path.suffix.lower()]
@@ -158,7 +168,7 @@ def statistical(path: Path, encoding: str | None) -> tuple[pd.DataFrame, Any] | 
             frame, about = read(str(path), encoding="cp1252", row_limit=MAX_ROWS + 1)
     if kind.startswith("SAS"):
         _add_sas_labels(path, about, encoding)
-    return frame, about
+    return Frame(frame, about.variable_value_labels, about.column_names_to_labels)
 
 
 def _add_sas_labels(path: Path, about: Any, encoding: str | None) -> None:

@@ -1,36 +1,42 @@
 """A pilot study's data, from the file as it was saved to the long table that `fit_pilot` takes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
-from smartnb.files.study.outcomes import expecting
+from smartnb.files.study.options import Options
 from smartnb.files.study.reading import Study, checked_coding
+from smartnb.files.study.roles import ARMS
+from smartnb.files.study.sources import gathered
 from smartnb.files.study.treatments import first_treatment, settle_first
-from smartnb.files.tables import Source, read_table
-
-_ARMS = ("a1", "arm", "treatment", "trt", "tx", "group", "condition")
+from smartnb.files.tables import Source
 
 
 @checks.known_options
 def read_pilot(
-    data: Source,
+    data: Source | Sequence[Source],
     *,
-    id: str | None = None,
+    id: str | Sequence[str] | None = None,
     arm: str | bool | None = None,
     y: str | Sequence[str] | None = None,
     occasion: str | None = None,
     time: str | None = None,
     occasions: Sequence[Any] | Mapping[Any, float] | None = None,
+    baseline: str | bool | None = None,
+    where: Mapping[str, Any] | None = None,
+    windows: Mapping[float, tuple[float, float]] | None = None,
+    combine: str | None = None,
+    start: str | None = None,
     exposure: str | Sequence[str] | bool | None = None,
     cluster: str | None = None,
     categorical: Sequence[str] | None = None,
     coding: Mapping[str, Any] | None = None,
     missing: Sequence[float | str] = (),
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
@@ -64,30 +70,12 @@ def read_pilot(
     >>> pilot = sn.read_pilot("pilot.csv", y="days", occasion="week", coding={"arm": "Phone"})
     """
     chosen = checked_coding(coding, ("arm", "a1"), '{"arm": "Phone"}')
-    table = read_table(
-        data,
-        known=expecting(id, arm, occasion, y, _ARMS),
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-        missing=missing,
-    )
-    place = table.find(_ARMS) if arm is None else None if arm is False else table.column("arm", arm)
+    options = replace(Options.among(locals()), covariates=())
+    table = gathered(data, options, [arm, ARMS])
+    place = table.find(ARMS) if arm is None else None if arm is False else table.column("arm", arm)
     if place is None and chosen:
         raise InputError(f"`coding` names an arm, but {table.contents()}. Say which is `arm`.")
-    study = Study(
-        table,
-        {} if place is None else {"arm": place},
-        id=id,
-        y=y,
-        occasion=occasion,
-        time=time,
-        occasions=occasions,
-        exposure=exposure,
-        cluster=cluster,
-        covariates=(),
-        categorical=categorical,
-    )
+    study = Study(table, options, {} if place is None else {"arm": place}, ["arm"] * (arm is None))
     column = study.columns.get("arm")
     arms = None
     if column is None or len(column.codes) < 2:

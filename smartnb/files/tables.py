@@ -2,19 +2,20 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from smartnb.common.checks import InputError, choice, instance, is_list, listing, text, warn
-from smartnb.files import formats
+from smartnb.files import formats, frames
 from smartnb.files.columns import Table
 from smartnb.files.decoding import as_path, decode, read_bytes
-from smartnb.files.formats import HEAD, Sheet
+from smartnb.files.formats import HEAD, Frame, Sheet
 from smartnb.files.values import (
     MISSING,
     folded,
@@ -24,7 +25,8 @@ from smartnb.files.values import (
 )
 from smartnb.files.workbooks import workbook
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | frames.ArrowTable
+DESCRIPTIONS = 6  # the data start within this many rows of the header
 
 
 def _blank(entry: Any) -> bool:
@@ -96,8 +98,8 @@ def _check_lengths(
     return header
 
 
-def _from_frame(frame: pd.DataFrame, name: str, about: Any = None) -> Table:
-    """`about` is what pyreadstat tells of a file."""
+def _from_frame(stored: Frame, name: str) -> Table:
+    frame = stored.data
     formats.check_size(name, len(frame), frame.size)
     if named := [level for level in frame.index.names if level and level not in frame.columns]:
         frame = frame.reset_index(named)
@@ -107,11 +109,11 @@ def _from_frame(frame: pd.DataFrame, name: str, about: Any = None) -> Table:
     ]
     header = ["" if re.fullmatch(r"Unnamed: \d+", title) else title for title in header]
     body = frame.set_axis(range(1, len(frame) + 1)).dropna(how="all")
-    if about is None:
-        return Table(name, header, body)
+    labels: dict[int, Any]
+    captions: dict[int, Any]
     labels, captions = (
         {at: found[title] for at, title in enumerate(frame.columns) if found.get(title)}
-        for found in (about.variable_value_labels, about.column_names_to_labels)
+        for found in (stored.labels, stored.captions)
     )
     labels = {at: _without_codes(own) for at, own in labels.items()}
     return Table(name, header, body, labels=labels, captions=captions)
@@ -125,7 +127,33 @@ def _without_codes(labels: dict[Any, str]) -> dict[Any, str]:
     }
 
 
-def _named_sheet(sheets: dict[str, Sheet], name: str, wanted: str) -> str:
+def _without_descriptions(table: Table) -> Table:
+    """The table without the rows under its header that only describe the columns.
+
+    Such a row has words where the rows below have numbers, no number itself, and nothing of the
+    form of another entry in its column, as a person's treatment or id would be.
+    """
+    rows = table.body.head(HEAD).to_numpy(object)
+    top = next((at for at, row in enumerate(rows[:DESCRIPTIONS]) if any(map(is_numeral, row))), 0)
+    if not top:
+        return table
+
+    def forms(entries: np.ndarray) -> set[str]:
+        words = {folded(spelled(entry)) for entry in entries[pd.notna(entries)]} - table.missing
+        return {"#" if is_numeral(word) else re.sub(r"\d+", "#", word) for word in words}
+
+    above, below = (list(map(forms, part.T)) for part in (rows[:top], rows[top:]))
+    columns = list(zip(above, below, strict=True))
+    if any(a & b for a, b in columns) or not any(a and b == {"#"} for a, b in columns):
+        return table
+    numbers = listing(table.body.index[:top])
+    what = f"Rows {numbers} of {table.name} describe" if top > 1 else ""
+    what = what or f"Row {numbers} of {table.name} describes"
+    table.say(f"{what} the columns, and {'are' if top > 1 else 'is'} passed over.")
+    return replace(table, body=table.body.iloc[top:])
+
+
+def _named_sheet(sheets: Mapping[str, Any], name: str, wanted: str) -> str:
     for title in sheets:
         if folded(title) == folded(wanted):
             return title
@@ -158,69 +186,105 @@ def _best_sheet(
         )
     as_good = [title for title in visible if merit(title) == (matches, numeric)]
     if numeric and len(as_good) > 1:
-        way = f"Name the right one {prefer!r}" if prefer else f"Choose one: `sheet={best!r}`"
+        way = f"Name the right one {prefer!r}" if prefer else _choose_or_join([best, *as_good])
         raise InputError(f"{name} has tables on the sheets {listing(map(repr, as_good))}. {way}.")
     return best
 
 
-def _from_workbook(
-    sheets: dict[str, Sheet], title: str, name: str, known: Callable[[str], bool], headless: bool
-) -> Table:
-    name = f"{name} (sheet {title!r})"
-    if cell := sheets[title].uncomputed:
-        raise InputError(
-            f"Cell {cell} of {name} has a formula that was never computed. Open the workbook in a "
-            "spreadsheet program, recalculate it, and save it again."
-        )
-    table = _from_sheet(sheets[title], name, known, headless)
-    if others := [f"{t!r}{' (hidden)' * s.hidden}" for t, s in sheets.items() if t != title]:
-        table.say(f"The workbook also has {listing(others)}, from which nothing was read.")
-    return table
+def _choose_or_join(titles: list[str]) -> str:
+    titles = list(dict.fromkeys(titles))
+    return f"Choose one: `sheet={titles[0]!r}`. Or join them by person: `sheet={titles!r}`"
 
 
-def read_table(
+def _from_book(
+    book: Mapping[str, Any],
+    name: str,
+    wanted: Sequence[str | None],
+    known: Callable[[str], bool],
+    headless: bool,
+    prefer: str,
+) -> list[Table]:
+    """The `wanted` sheets of a workbook, or data frames of an R file."""
+
+    def title_of(sheet: str | None) -> str:
+        if sheet:
+            return _named_sheet(book, name, sheet)
+        if isinstance(next(iter(book.values())), Sheet):
+            return _best_sheet(dict(book), name, known, prefer)
+        if len(book) > 1:
+            frames = listing(map(repr, book))
+            raise InputError(f"{name} has the data frames {frames}. {_choose_or_join([*book])}.")
+        return next(iter(book))
+
+    def table_of(title: str) -> Table:
+        if isinstance(sheet := book[title], Frame):
+            return _from_frame(sheet, f"{name} ({title!r})" if len(book) > 1 else name)
+        called = f"{name} (sheet {title!r})"
+        if sheet.uncomputed:
+            raise InputError(
+                f"Cell {sheet.uncomputed} of {called} has a formula that was never computed. Open "
+                "the workbook in a spreadsheet program, recalculate it, and save it again."
+            )
+        return _from_sheet(sheet, called, known, headless)
+
+    titles = list(map(title_of, wanted))
+    tables = list(map(table_of, titles))
+    hidden = {title: " (hidden)" * getattr(each, "hidden", False) for title, each in book.items()}
+    if others := [f"{title!r}{hidden[title]}" for title in book if title not in titles]:
+        tables[0].say(f"{name} also has {listing(others)}, from which nothing was read.")
+    return tables
+
+
+def has_sheets(source: Any) -> bool:
+    """Whether a source is the path of a file that can hold several tables."""
+    ending = Path(source).suffix.lower() if isinstance(source, str | os.PathLike) else ""
+    return ending.startswith(".xl") or ending in frames.R_FILES[1:]
+
+
+def read_tables(
     source: Source,
+    sheets: Sequence[str | None] = (None,),
     *,
+    called: str = "the DataFrame",
     known: Callable[[str], bool] = lambda title: False,
     headless: bool = False,
     prefer: str = "",
-    sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     missing: Sequence[float | str] | float | str = (),
-) -> Table:
-    """Read a DataFrame, or a text, Excel, Stata, SAS or SPSS file.
+) -> list[Table]:
+    """Read a table in memory, which is `called` so in messages, or a file of any kind.
 
-    `known` says whether a name is that of an expected column, which helps to find the header and
-    the sheet. With `headless`, the first row of a sheet's table also stays in the body, for a
-    caller who can tell whether it is a header. `prefer` is the sheet to take if there is one of
-    that name. The other options are those of `read_trial`.
+    A workbook or an R file gives a table for each of `sheets`, in which None stands for the one
+    that has such a table. `known` says whether a name is that of an expected column, which helps
+    to find the header and the sheet. With `headless`, the first row of a sheet's table also stays
+    in the body, for a caller who can tell whether it is a header. `prefer` is the sheet to take if
+    there is one of that name. The other options are those of `read_trial`.
     """
     if decimal is not None:
         choice("decimal", decimal, [".", ","])
-    for option, words in (("sheet", sheet), ("encoding", encoding)):
+    for option, words in (*(("sheet", sheet) for sheet in sheets), ("encoding", encoding)):
         if words is not None:
             text(option, words)
-    instance("data", source, str | os.PathLike | pd.DataFrame, '"trial.csv", or a DataFrame')
-    if isinstance(source, pd.DataFrame):
-        table = _from_frame(source, "the DataFrame")
+    if frames.is_table(source):
+        tables = [_from_frame(Frame(frames.as_pandas(source, called)), called)]
     else:
+        instance("data", source, str | os.PathLike, '"trial.csv", or a DataFrame')
         path = as_path("data", source)
         data, name = read_bytes(path, formats.MAX_MEGABYTES), path.name
-        if stored := formats.statistical(path, encoding):
-            table = _from_frame(stored[0], name, stored[1])
-        elif sheets := workbook(data, name):
-            if sheet:
-                title = _named_sheet(sheets, name, sheet)
-            else:
-                title = _best_sheet(sheets, name, known, prefer)
-            table = _from_workbook(sheets, title, name, known, headless)
+        if stored := formats.statistical(path, encoding) or frames.arrow_file(path, data):
+            tables = [_from_frame(stored, name)]
+        elif book := frames.r_file(path, data, encoding) or workbook(data, name):
+            tables = _from_book(book, name, sheets, known, headless, prefer)
         else:
             lines = formats.delimited(decode(data, name, encoding), name)
-            table = _from_sheet(lines, name, known, headless)
-    if table.body.empty:
-        raise InputError(f"{table.name} has no rows of data below its column names.")
+            tables = [_from_sheet(lines, name, known, headless)]
+    for table in tables:
+        if table.body.empty:
+            raise InputError(f"{table.name} has no rows of data below its column names.")
     codes: Any = missing if is_list(missing) or isinstance(missing, set) else [missing]
     if len(codes):
-        table.say(f"As `missing` says, {listing(map(quoted, codes), 'or')} means missing.")
-    return replace(table, decimal=decimal, missing=MISSING | {folded(spelled(c)) for c in codes})
+        tables[0].say(f"As `missing` says, {listing(map(quoted, codes), 'or')} means missing.")
+    absent = MISSING | {folded(spelled(code)) for code in codes}
+    tables = [replace(table, decimal=decimal, missing=absent) for table in tables]
+    return tables if headless else list(map(_without_descriptions, tables))

@@ -10,27 +10,23 @@ import pandas as pd
 from smartnb.common import checks
 from smartnb.estimation.labels import for_design
 from smartnb.files.columns import Table
-from smartnb.files.study.outcomes import expecting, locate
+from smartnb.files.study.options import Options
 from smartnb.files.study.reading import Study, checked_coding
 from smartnb.files.study.response import response
+from smartnb.files.study.roles import STAGES, locate
+from smartnb.files.study.sources import gathered
 from smartnb.files.study.treatments import Second, first_treatment, settle_first
-from smartnb.files.tables import Source, read_table
+from smartnb.files.tables import Source
 from smartnb.model.design import Design
 from smartnb.model.plan import Plan
-
-_USUAL = {
-    "a1": ("a1", "first treatment", "treatment 1", "trt1", "tx1"),
-    "r": ("r", "responder", "responds", "responded", "response"),
-    "a2": ("a2", "second treatment", "treatment 2", "trt2", "tx2"),
-}
 
 
 @checks.known_options
 def read_trial(
-    data: Source,
+    data: Source | Sequence[Source],
     *,
     design: Design | Plan | None = None,
-    id: str | None = None,
+    id: str | Sequence[str] | None = None,
     a1: str | None = None,
     r: str | bool | None = None,
     a2: str | None = None,
@@ -38,13 +34,18 @@ def read_trial(
     occasion: str | None = None,
     time: str | None = None,
     occasions: Sequence[Any] | Mapping[Any, float] | None = None,
+    baseline: str | bool | None = None,
+    where: Mapping[str, Any] | None = None,
+    windows: Mapping[float, tuple[float, float]] | None = None,
+    combine: str | None = None,
+    start: str | None = None,
     exposure: str | Sequence[str] | bool | None = None,
     cluster: str | None = None,
     covariates: Sequence[str] | None = None,
     categorical: Sequence[str] | None = None,
     coding: Mapping[str, Any] | None = None,
     missing: Sequence[float | str] = (),
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
@@ -146,31 +147,14 @@ def read_trial(
     >>> trial = sn.read_trial("wide.csv", id="ID", y=["Y0", "Y1", "Y2"])
     >>> trial = sn.read_trial("long.xlsx", y="days", occasion="week", coding={"a1": "Phone"})
     """
-    chosen = checked_coding(coding, _USUAL, '{"a1": "Phone"}')
+    chosen = checked_coding(coding, STAGES, '{"a1": "Phone"}')
     design = design.design if isinstance(design, Plan) else design
     if design is not None:
         checks.instance("design", design, Design, "plan.design, or sn.Design(...)")
-    table = read_table(
-        data,
-        known=expecting(id, occasion, y, a1, r, a2, *_USUAL.values()),
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-        missing=missing,
-    )
-    study = Study(
-        table,
-        _treatment_columns(table, {"a1": a1, "r": r, "a2": a2}, chosen, design),
-        id=id,
-        y=y,
-        occasion=occasion,
-        time=time,
-        occasions=occasions,
-        exposure=exposure,
-        cluster=cluster,
-        covariates=covariates,
-        categorical=categorical,
-    )
+    options, named = Options.among(locals()), {"a1": a1, "r": r, "a2": a2}
+    table = gathered(data, options, [*named.values(), *STAGES.values()])
+    found = [role for role, name in named.items() if name is None]
+    study = Study(table, options, _treatment_columns(table, named, chosen, design), found)
     treatments, codings = _treatments(study, chosen, design, r is None and design is None)
     trial = study.long(treatments, partial(_may_be_cluster, a1=treatments["a1"]))
     trial.attrs["coding"] = codings
@@ -187,13 +171,13 @@ def _treatment_columns(
         "a2": design is not None and not design.branches,
     }
     return {
-        role: locate(table, role, name, _USUAL[role])
+        role: locate(table, role, name, STAGES[role])
         for role, name in given.items()
         if name is not False or role != "r"
         if name is not None
         or role in chosen
         or not optional[role]
-        or table.find(_USUAL[role]) is not None
+        or table.find(STAGES[role]) is not None
     }
 
 
@@ -212,7 +196,7 @@ def _treatments(
     if "r" not in columns:
         study.table.say("No column is read as response.")
         if doubt_response and second and second.is_tailored():
-            locate(study.table, "r", None, _USUAL["r"])  # which refuses
+            locate(study.table, "r", None, STAGES["r"])  # which refuses
 
     unassessed = not pd.Series(r).notna().groupby(arm).any().all()
     several = second is not None and second.several and "a2" not in chosen

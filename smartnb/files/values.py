@@ -11,6 +11,8 @@ import numpy as np
 
 from smartnb.common.checks import is_number
 
+Code = float | str  # a number, or words in one case and spacing
+
 # Stata and SAS also have .a to .z. A dash is not here: in a spreadsheet it often means zero.
 MISSING = frozenset(
     ["", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "#null!"]
@@ -92,6 +94,17 @@ def parse_number(value: Any, decimal: str | None = ".", *, percent: bool = False
     if math.isinf(found):
         raise Unreadable("is not a finite number")
     return found
+
+
+def code_of(entry: Any) -> Code:
+    """An entry for comparison: 1, 1.0 and "1" are one code, as are "Yes" and "yes"."""
+    if isinstance(entry, bool | np.bool_):
+        return str(entry).lower()
+    try:
+        number = parse_number(entry)
+    except Unreadable:
+        number = math.nan
+    return folded(spelled(entry)) if math.isnan(number) else number
 
 
 def is_numeral(entry: Any) -> bool:

@@ -90,8 +90,8 @@ def test_rows_may_run_backwards_or_have_one_entered_late():
     ],
 )
 def test_numbers_in_labels_order_shuffled_rows(labels, times):
-    right(shuffled(long(labels)), times)
-    right(long(labels).sort_values(["id", "visit"]), times)
+    right(shuffled(long(labels)), times, baseline=True)
+    right(long(labels).sort_values(["id", "visit"]), times, baseline=True)
 
 
 @pytest.mark.parametrize("labels", [POST, GERMAN, ["Baseline", "Post", "Month 3", "Month 6"]])
@@ -145,13 +145,14 @@ def test_a_remark_may_start_the_numbers_again():
 
 def test_a_remark_that_labels_share_names_a_part_of_the_study():
     labels = ["Week 6 (acute)", "Week 12 (acute)", "Week 4 (maintenance)", "Week 24 (maintenance)"]
-    right(long(labels))
+    right(long(labels), baseline=False)
     with pytest.raises(sn.InputError, match="not plain"):
         sn.read_trial(long(labels).sort_values(["id", "visit"]))
 
 
 def test_numbers_may_start_again_in_a_later_part_of_the_study():
-    right(long(["Pregnancy week 20", "Pregnancy week 36", "Birth week 1", "Postpartum week 6"]))
+    labels = ["Pregnancy week 20", "Pregnancy week 36", "Birth week 1", "Postpartum week 6"]
+    right(long(labels), baseline=True)
     with pytest.warns(UserWarning, match="also alphabetical"):
         right(long(["C1D1", "C1D15", "C2D1", "C2D15"]))
 
@@ -173,7 +174,7 @@ def test_a_column_that_numbers_the_visits_must_agree_with_the_rows():
 
 def test_a_column_of_stages_is_refused_with_the_way_to_name_the_occasions():
     rows = long([1, 1, 2, 2], week=[0, 4, 8, 12]).rename(columns={"visit": "period"})
-    with pytest.raises(sn.InputError, match=r"`period` 1 twice.*`occasion=`"):
+    with pytest.raises(sn.InputError, match=r"`period` 1 twice.*`occasion='week'`"):
         sn.read_trial(rows)
     right(rows, [0, 4, 8, 12], occasion="week")
 
@@ -219,7 +220,7 @@ def test_evidence_that_conflicts_is_refused(rows):
 )
 def test_rows_or_columns_that_contradict_the_labels_get_a_warning(labels, read):
     with pytest.warns(UserWarning, match=r"differs from that of the rows.*occasions=\["):
-        read(long(labels))
+        read(long(labels), baseline=True)
     np.testing.assert_array_equal(read(long(labels), occasions=labels).y, Y.ravel())
     with pytest.warns(UserWarning, match="differs from that of the columns"):
         read(wide("y_0", "y_4", "y_baseline2", "y_12"))
@@ -305,7 +306,7 @@ def test_occasions_finds_its_column_or_labels_numbered_visits():
     right(shuffled(long(POST)).rename(columns={"visit": "Zeitpunkt"}), occasions=POST)
     timed = dict(zip(POST, [0, 2, 5, 8], strict=True))
     right(shuffled(long([1, 2, 3, 4])), [0, 2, 5, 8], occasions=timed)
-    with pytest.raises(sn.InputError, match="name the column of occasions"):
+    with pytest.raises(sn.InputError, match="occasion='Zeitpunkt'"):
         sn.read_trial(long(WEEKS).rename(columns={"visit": "Zeitpunkt"}), occasions=POST)
     right(wide("y0", "y1", "y2", "y3").iloc[:, ::-1], [0, 2, 5, 8], occasions=timed)
 
@@ -323,7 +324,8 @@ def test_occasions_can_be_timed_and_are_checked():
     reading = right(rows, [0, 2, 5, 8], occasions=dict(zip(POST[::-1], [8, 5, 2, 0], strict=True)))
     assert "(2) 'Post-treatment' at time 2" in reading
     with pytest.warns(UserWarning, match="does not list 'Baseline'.* 20 rows"):
-        assert sn.read_trial(rows, occasions=POST[1:]).y.tolist() == Y[:, 1:].ravel().tolist()
+        later = sn.read_trial(rows, occasions=POST[1:], baseline=False)
+    assert later.y.tolist() == Y[:, 1:].ravel().tolist()
     for occasions, message in [
         ([*POST[:3], "Later"], "has 'Later', but `visit` has"),
         ([*POST, "baseline"], "twice"),

@@ -6,8 +6,6 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 import smartnb as sn
-from smartnb.files.study.outcomes import repeated
-from smartnb.files.tables import read_table
 
 NAN = np.nan
 
@@ -61,7 +59,7 @@ def test_a_final_outcome_only(y, wide):
 )
 def test_occasions_go_by_their_numbers(labels, times, long):
     source = long.drop(columns="occasion").assign(week=labels * 12).iloc[::-1]
-    trial = sn.read_trial(source)
+    trial = sn.read_trial(source, baseline=True)
     assert (trial.pop("time").tolist()[:3] if "time" in trial else None) == times
     assert_frame_equal(trial, long)
 
@@ -103,7 +101,9 @@ def test_doubtful_occasions(wide, long):
         sn.read_trial(long.assign(occasion=[1, 2, 4] * 12))
     twice = pd.concat([long, long.assign(id=long.id + 12)], ignore_index=True)
     with pytest.warns(UserWarning, match="1.5 in only 1 .*person 1 in row 2"):
-        sn.read_trial(changed(twice, 1, occasion=1.5).rename(columns={"occasion": "month"}))
+        sn.read_trial(
+            changed(twice, 1, occasion=1.5).rename(columns={"occasion": "month"}), baseline=True
+        )
 
 
 def test_text_ids_stay_as_written_and_in_natural_order(wide, long):
@@ -264,9 +264,9 @@ def test_covariates(wide, long):
 
 def test_outcomes_can_be_read_without_a_smarts_columns():
     pilot = pd.DataFrame({"who": [5, 2, 2, 5], "week": [8, 0, 4, 0], "days": [1, 9, 3, 7]})
-    found = repeated(read_table(pilot), y="days")
-    assert (found.ids.tolist(), found.layout.times) == ([2, 5], [0, 4, 8])
-    np.testing.assert_array_equal(found.y, [[9, 3, NAN], [7, NAN, 1]])
+    found = sn.read_pilot(pilot, y="days")
+    assert (found.id.unique().tolist(), found.time.unique().tolist()) == ([2, 5], [0, 4, 8])
+    np.testing.assert_array_equal(found.y, [9, 3, NAN, 7, NAN, 1])
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["engage", "abstinence", "symptom-score"]))

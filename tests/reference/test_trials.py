@@ -7,8 +7,6 @@ import pytest
 
 import smartnb as sn
 from smartnb.files.plans import parse_plan
-from smartnb.files.study.outcomes import repeated
-from smartnb.files.tables import read_table
 
 DESIGNS = {
     "d3_adhd.csv": "non-responders",
@@ -58,7 +56,8 @@ def test_earlier_waves_leave_the_final_means_alone(name, y, decision, reference)
 
 
 def test_a_study_with_gaps_and_no_second_stage(reference):
-    days = repeated(read_table(reference / "trials" / "ctn0030_use_days.csv"), y="days").y
+    pilot = sn.read_pilot(reference / "trials" / "ctn0030_use_days.csv", y="days", arm=False)
+    days = pilot.pivot(index="id", columns="occasion", values="y").to_numpy()
     assert np.isfinite(days).sum(axis=0).tolist() == [653, 526, 450, 395]
     assert np.nanmean(days, axis=0) == pytest.approx([25.73, 2.39, 6.50, 3.24], abs=0.005)
 

@@ -1,21 +1,22 @@
 """The columns of a long table that tell the time: clocks, dates, and other names for the visits."""
 
-import warnings
+import contextlib
 from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.tseries.api import guess_datetime_format
 
 from smartnb.common.checks import InputError
 from smartnb.files import occasions as when
 from smartnb.files.columns import NotNumbers, Table
+from smartnb.files.dates import days_of, is_date
 from smartnb.files.study.redcap import EVENTS, REPEATS
-from smartnb.files.values import is_numeral, spelled
+from smartnb.files.values import Unreadable, is_numeral, spelled
 
 #: The names that the column of occasions is sought under, in this order, and then that of times.
-WHEN = (*EVENTS, *when.COUNTERS, *when.CLOCKS, "event", "assessment", "visit name", *REPEATS)
+_VISITS = ("event", "assessment", "visit name", "avisit")
+WHEN = (*EVENTS, *when.COUNTERS, *when.CLOCKS, *_VISITS, *REPEATS)
 CLOCKS = (*when.CLOCKS, "weeks", "months", "study week", "study month", "study day")
 
 
@@ -32,24 +33,14 @@ def numbers(table: Table, columns: Iterable[Any], required: bool = False) -> dic
 
 
 def dates(table: Table) -> dict[int, np.ndarray]:
-    """The columns that hold dates, as days, each in the format that reads the most of it."""
+    """The columns that hold dates beyond doubt, as days."""
     found = {}
     for column in range(len(table.header)):
         codes, entries = table.distinct(column)
-        if entries and not is_numeral(entries[0]) and (forms := _date_formats(str(entries[0]))):
-            texts = pd.Series(map(str, entries))
-            ways = (pd.to_datetime(texts, format=f, errors="coerce", utc=True) for f in forms)
-            best = max(ways, key=pd.Series.count)
-            found[column] = np.append((best - best.min()) / pd.Timedelta(days=1), np.nan)[codes]
+        if entries and not is_numeral(entries[0]) and is_date(entries[0]):
+            with contextlib.suppress(Unreadable):
+                found[column] = np.append(days_of(entries), np.nan)[codes]
     return found
-
-
-def _date_formats(text: str) -> list[str]:
-    """The formats in which `text` is a date, with the day before the month or after it."""
-    with warnings.catch_warnings(action="ignore"):  # that the day cannot be where it was asked
-        forms = [guess_datetime_format(text.title(), dayfirst=first) for first in (True, False)]
-    dated = [form for form in forms if form and "%d" in form and "%Y" in form]
-    return dated[-1:] if text[:4].isdigit() else dated  # the month always follows a leading year
 
 
 def naming(table: Table, place: np.ndarray, besides: Collection[int]) -> dict[int, list[str]]:

@@ -1,6 +1,5 @@
 """A column of codes or labels, of which each person has one."""
 
-import math
 from collections.abc import Mapping
 from itertools import chain
 from typing import Any
@@ -14,19 +13,7 @@ from smartnb.common.text import keep_literal
 from smartnb.estimation.people import per_person, refuse
 from smartnb.files.study.outcomes import Repeated
 from smartnb.files.study.value_labels import without_missing
-from smartnb.files.values import Unreadable, folded, parse_number, quoted, spelled
-
-Code = float | str  # a number, or words in one case and spacing
-
-
-def code_of(entry: Any) -> Code:
-    if isinstance(entry, bool | np.bool_):
-        return str(entry).lower()
-    try:
-        number = parse_number(entry)
-    except Unreadable:
-        number = math.nan
-    return folded(spelled(entry)) if math.isnan(number) else number
+from smartnb.files.values import Code, code_of, quoted, spelled
 
 
 class Column:

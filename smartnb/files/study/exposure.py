@@ -10,11 +10,12 @@ import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError, listing
-from smartnb.estimation.people import per_person, refuse
+from smartnb.estimation.people import refuse
 from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.files.columns import Table
 from smartnb.files.occasions import parse
-from smartnb.files.study.outcomes import Repeated, spread
+from smartnb.files.study.layout import spread
+from smartnb.files.study.outcomes import Repeated
 from smartnb.files.study.stems import sharing
 from smartnb.files.study.value_labels import as_measurements
 from smartnb.files.values import is_numeral, key
@@ -58,10 +59,24 @@ def read(data: Repeated, given: Any, columns: list[int]) -> tuple[str, np.ndarra
         data.ids.repeat(occasions),
         faulty.ravel(),
         f"has an outcome at occasion {at % occasions + 1}, but {has} for its exposure in {titles}. "
-        "Give how long they were observed, which must be above 0, or leave the outcome empty.",
+        "Give how long they were observed, which must be above 0, or leave the outcome empty. A "
+        "baseline in a column of its own needs a column of exposure too, listed first.",
     )
     table.say(f"The exposure is {table.titles(columns)}, which runs from {_range(data, values)}.")
     return given if isinstance(given, str) else "exposure", values
+
+
+def days_recorded(data: Repeated) -> np.ndarray:
+    """The number of days that each outcome is the sum of, as its exposure."""
+    days = data.layout.recorded
+    assert days is not None
+    if np.isnan(days).any():
+        raise InputError(
+            "With `baseline` in a column of its own, its days are not known, so they cannot be the "
+            "exposure. Put the baseline's days in the diary, or leave out `exposure`."
+        )
+    data.table.say(f"The exposure is the number of days recorded: {_range(data, days)}.")
+    return np.where(days > 0, days, np.nan)
 
 
 def _range(data: Repeated, values: np.ndarray) -> str:
@@ -70,12 +85,12 @@ def _range(data: Repeated, values: np.ndarray) -> str:
 
 
 def _values(data: Repeated, columns: list[int]) -> np.ndarray:
-    """(people, occasions). One column of a wide table holds for every occasion."""
-    if len(columns) == len(data.layout.outcomes):
-        return spread(data, data.layout, columns)
-    numbers = data.table.numbers(columns[0], where=data.who)
-    each = per_person(data.table.header[columns[0]], numbers, data.person, data.ids).to_numpy()
-    return np.broadcast_to(each[:, None], data.y.shape)
+    """(people, occasions). One value for a person holds for every occasion."""
+    layout, read = data.layout, data.layout.place[:, -1] >= 0
+    lacking = len(layout.outcomes) - len(columns)  # in a long table, a baseline that is apart
+    if data.table.holds(columns[-1])[read].all() and (layout.counter is not None or not lacking):
+        return spread(data, layout, [None] * lacking + columns)
+    return np.broadcast_to(np.column_stack(list(map(data.numbers, columns))), data.y.shape)
 
 
 def _beside_outcomes(data: Repeated, columns: list[int]) -> list[int]:
@@ -103,7 +118,9 @@ def unnamed(data: Repeated, used: Collection[int]) -> dict[str, np.ndarray]:
             stem = re.sub(r"[\W_]+[^\W_]*$|(?<=\D)\d+$", "", title)
             series.setdefault(stem, []).append(column)
     for stem, columns in series.items():
-        together = _beside_outcomes(data, columns) if len(data.layout.outcomes) > 1 else []
+        together = (
+            _beside_outcomes(data, columns) if data.layout.by_column and data.y[0, 1:].size else []
+        )
         for group in [together] if together else [[column] for column in columns]:
             name = stem if together else table.header[group[0]]
             try:

@@ -9,10 +9,11 @@ import pandas as pd
 from smartnb.common.checks import MAX_OCCASIONS, InputError, listing
 from smartnb.files.columns import Table
 from smartnb.files.occasions import in_step, is_derived, label_of, one_series, times_of
-from smartnb.files.study import clocks, redcap
+from smartnb.files.study import clocks, redcap, windows
 from smartnb.files.study.attendance import Attendance
 from smartnb.files.study.clocks import CLOCKS, WHEN
 from smartnb.files.study.layout import Layout, Rows
+from smartnb.files.study.options import Options
 from smartnb.files.study.order import Evidence, by_rank, said_by, within_people
 from smartnb.files.study.schedule import Schedule, listed, matching
 from smartnb.files.values import is_numeral, key, quoted, spelled
@@ -29,13 +30,15 @@ class Visits(NamedTuple):
     codes: list[Any]  # behind the labels, as the table has them
 
 
-def column_of_occasions(table: Table, name: Any, clock: int | None, given: Any) -> int | None:
-    """The column that says when. `name` and `given` are the options `occasion` and `occasions`.
+def column_of_occasions(table: Table, options: Options) -> int | None:
+    """The column that says when.
 
-    Unless the user named it or a `clock`, it has a usual name or is the only one with the labels.
+    Unless the user named it or a column of times, it has a usual name or is the only one with the
+    labels in `occasions`.
     """
-    if name is not None:
-        return table.column("occasion", name)
+    given, clock = options.occasions, _named_clock(table, options)
+    if options.occasion is not None:
+        return table.column("occasion", options.occasion)
     if given is None:
         return table.find(WHEN) if clock is None else clock
     if (usual := table.find(WHEN)) is not None:
@@ -50,28 +53,36 @@ def column_of_occasions(table: Table, name: Any, clock: int | None, given: Any) 
     return found[0] if len(found) == 1 else clock
 
 
-def long_layout(
-    rows: Rows,
-    outcome: int,
-    read: np.ndarray,
-    *,
-    counter: int,
-    insisted: bool,
-    clock: int | None,
-    given: Any,
-) -> Layout:
-    """The layout of the rows marked `read`, whose occasions are in the column `counter`.
+def column_of_days(rows: Rows, table: Table, options: Options) -> int | None:
+    """The column that `windows` places: the one named, or else the only one of days or of dates."""
+    if options.occasion is not None:
+        return table.column("occasion", options.occasion)
+    dated = [at for at in clocks.dates(table) if table.header[at] and not rows.is_constant(at)]
+    found = [
+        at for at, title in enumerate(table.header) if key(title) in ("day", "studyday")
+    ] or dated
+    if len(found) > 1:
+        ways = listing((f"`occasion={table.header[at]!r}`" for at in found), "or")
+        raise InputError(f"Which column of {table.name} do the `windows` place? Give {ways}.")
+    return found[0] if found else None
 
-    `insisted` is whether the user named that column, `clock` is the column of times if they named
-    one, and `given` is the option `occasions`.
-    """
-    table, visits = rows.table, _visits(rows, counter, read)
+
+def _named_clock(table: Table, options: Options) -> int | None:
+    return None if options.time is None else table.column("time", options.time)
+
+
+def long_layout(
+    rows: Rows, outcome: int, read: np.ndarray, counter: int, options: Options
+) -> Layout:
+    """The layout of the rows marked `read`, whose occasions are in the column `counter`."""
+    table, given = rows.table, options.occasions
+    visits, clock = _visits(rows, counter, read, options), _named_clock(table, options)
     required = clock not in (None, counter)
-    clock = table.find(CLOCKS) if clock is None else clock
+    clock = table.beside(outcome).find(CLOCKS) if clock is None else clock
     told = {} if clock in (counter, outcome) else clocks.numbers(table, [clock], required)
     if given is None:
         measured = clocks.dates(table) | told
-        visits = _as_scheduled(rows, visits, outcome, measured, insisted)
+        visits = _as_scheduled(rows, visits, outcome, measured, options)
         schedule = Schedule(*_evidence(rows, visits, measured).order())
     else:
         names = list(zip(visits.labels, visits.codes, strict=True))
@@ -82,36 +93,48 @@ def long_layout(
     times = schedule.times or clocked or _own_times(table, visits)
     title = table.header[visits.column]
     table.say(f"The outcome is `{table.header[outcome]}`, and `{title}` says when it was measured.")
-    table.say(schedule.described(list(map(quoted, visits.labels)), times))
     _warn_of_rare(rows, visits)
     if given is None and (derived := list(filter(is_derived, visits.labels))):
         table.doubt(
             f"`{title}` has {listing(map(quoted, derived))}, which may have been computed from the "
             "other occasions. List the real ones in `occasions`."
         )
-    return Layout([outcome], visits.place, times, visits.column, clock if clocked else None)
+    place, names, clock = (
+        visits.place[:, None],
+        list(map(quoted, visits.labels)),
+        clock if clocked else None,
+    )
+    return Layout(
+        [outcome], place, visits.labels, names, schedule.source, times, visits.column, clock
+    )
 
 
-def _visits(rows: Rows, column: int, read: np.ndarray) -> Visits:
+def _visits(rows: Rows, column: int, read: np.ndarray, options: Options) -> Visits:
     """The occasions that the rows marked `read` have in a column."""
     table = rows.table
     title, (place, entries) = table.header[column], table.distinct(column)
     if (empty := read & (place < 0)).any():
         raise InputError(
-            f"In {table.name}, {rows.who(int(empty.argmax()))} has no `{title}`. Add it."
+            f"In {table.name}, {rows.who(int(empty.argmax()))} has no `{title}`. Add it, or "
+            "leave such rows out with `where`."
         )
     used, first, counts = np.unique(place[read], return_index=True, return_counts=True)
-    if len(used) > 10 * MAX_OCCASIONS:
-        raise _too_many(table, title, len(used))
     codes, words = [entries[at] for at in used], table.labels.get(column, {})
+
+    def ask_for_windows(labels: list[Any]) -> None:
+        days = windows.days_for_advice(rows, column, read) if len(labels) > 6 else np.empty(0)
+        most = int(np.bincount(rows.person[read]).max())
+        windows.ask_for_windows(table, f"`{title}`", labels, days, most, options)
+
+    if len(used) > 10 * MAX_OCCASIONS:
+        ask_for_windows(codes)
     labels = [redcap.without_arm(spelled(words.get(code, code))) for code in codes]
     if not words and _meant_as_numbers(labels, counts):
         labels = table.numbers(column, where=rows.who, advice="Correct it.")[read][first].tolist()
     # "Week 4" and "week4" are one occasion.
     same = pd.factorize(pd.Series(map(label_of, labels)))[0]
     kept = np.unique(same, return_index=True)[1]
-    if len(kept) > MAX_OCCASIONS:
-        raise _too_many(table, title, len(kept))
+    ask_for_windows([labels[at] for at in kept])
     merged = np.full(len(entries) + 1, -1)
     merged[used] = same
     place = np.where(read, merged[place], -1)
@@ -126,15 +149,8 @@ def _meant_as_numbers(labels: list[str], counts: np.ndarray) -> bool:
     return slip or not words
 
 
-def _too_many(table: Table, title: str, count: int) -> InputError:
-    return InputError(
-        f"`{title}` in {table.name} has {count:,} different values, but the limit is "
-        f"{MAX_OCCASIONS} occasions. Give the scheduled occasion, not the day of the visit."
-    )
-
-
 def _as_scheduled(
-    rows: Rows, visits: Visits, outcome: int, measured: dict[int, np.ndarray], insisted: bool
+    rows: Rows, visits: Visits, outcome: int, measured: dict[int, np.ndarray], options: Options
 ) -> Visits:
     """`visits`, or the schedule in another column if these only count who came how often."""
     table, attendance = rows.table, Attendance.of(rows, visits.column, visits.place, visits.labels)
@@ -148,13 +164,13 @@ def _as_scheduled(
         f"`{table.header[visits.column]}` counts the visits that each person attended, and "
         f"`{table.header[column]}` says which they were"
     )
-    if insisted:
+    if options.occasion is not None:
         raise InputError(
             f"In {table.name}, {counts}. Outcomes after a missed visit would be misplaced. "
             f"Give `occasion={table.header[column]!r}`, or list `occasions` to insist."
         )
     table.say(f"{counts}.")
-    return _visits(rows, column, visits.place >= 0)
+    return _visits(rows, column, visits.place >= 0, options)
 
 
 def _evidence(rows: Rows, visits: Visits, measured: dict[int, np.ndarray]) -> Evidence:

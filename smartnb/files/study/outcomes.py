@@ -1,6 +1,6 @@
 """Repeated outcomes, wide or long, as people x occasions. Nothing here knows of a SMART."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,36 +11,20 @@ from smartnb.common import checks
 from smartnb.common.checks import MAX_OCCASIONS, InputError
 from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.files.columns import Table
+from smartnb.files.dates import is_date
 from smartnb.files.formats import MAX_ROWS
-from smartnb.files.occasions import label_of
-from smartnb.files.study import redcap
+from smartnb.files.study import redcap, sources, windows
+from smartnb.files.study.baseline import check_baseline, with_baseline
 from smartnb.files.study.clocks import WHEN
-from smartnb.files.study.layout import Layout, Rows, people_in
-from smartnb.files.study.long import column_of_occasions, long_layout
-from smartnb.files.study.stems import Stem
+from smartnb.files.study.layout import Layout, Rows, spread
+from smartnb.files.study.long import column_of_days, column_of_occasions, long_layout
+from smartnb.files.study.options import Options
+from smartnb.files.study.repeats import Repeats, refuse_copies
+from smartnb.files.study.roles import IDS, OUTCOMES, locate, named_like, names_an_outcome, question
+from smartnb.files.study.stems import Stem, sharing
 from smartnb.files.study.value_labels import as_measurements
 from smartnb.files.study.wide import wide_layout
-from smartnb.files.values import MISSING, key, quoted
-
-#: The names that a column is sought under, in this order, unless the user names it.
-PERSON = ("person", "subject", "participant", "patient", "record", "study")
-IDS = ("id", *(f"{word} id" for word in PERSON), *PERSON[:4], "pid", "subjid", "usubjid", "who")
-OUTCOMES = ("y", "outcome")
-_KNOWN = {key(name) for name in (*IDS, *WHEN, *OUTCOMES)}
-
-
-def expecting(*names: Any) -> Callable[[str], bool]:
-    """A test of whether a title is a usual one or among `names`, which may be lists or None."""
-    flat = [one for name in names for one in (name if checks.is_list(name) else [name])]
-    expected = _KNOWN | {key(name) for name in flat if name}
-
-    return lambda title: key(title) in expected or _names_an_outcome(title)
-
-
-def _names_an_outcome(title: str) -> bool:
-    """Whether a title is a usual one for the outcome at one occasion, such as y0."""
-    rests = [key(title).removeprefix(stem) for stem in OUTCOMES if key(title).startswith(stem)]
-    return any(label_of(rest).is_occasion for rest in rests)
+from smartnb.files.values import is_numeral, key
 
 
 @dataclass(frozen=True)
@@ -69,73 +53,101 @@ class Repeated(Rows):
         return frame
 
 
-def spread(rows: Rows, layout: Layout, columns: Iterable[int]) -> np.ndarray:
-    """The numbers in columns that are laid out as the outcome is: (people, occasions)."""
-    values, read = np.full((len(rows.ids), layout.occasions), np.nan), layout.place >= 0
-    for shift, column in enumerate(columns):
-        numbers = rows.table.numbers(column, where=rows.who, only=read)
-        values[rows.person[read], layout.place[read] + shift] = numbers[read]
-    return values
-
-
-def locate(table: Table, option: str, given: Any, usual: Sequence[str]) -> int:
-    """The column that the user named as `option`, or else the one with a `usual` name."""
-    found = table.find(usual) if given is None else table.column(option, given)
-    if found is None:
-        raise InputError(
-            f"No column is named `{usual[0]}`: {table.contents()}. Say which it is, as in "
-            f'`{option}="its name"`.'
-        )
-    return found
-
-
 def repeated(
     table: Table,
-    *,
-    id: str | None = None,
-    y: str | Sequence[str] | None = None,
-    occasion: str | None = None,
-    time: str | None = None,
-    occasions: Any = None,
+    options: Options,
+    roles: Mapping[str, int],
     taken: Collection[int] = (),
     covariates: Collection[int] = (),
 ) -> Repeated:
-    """The outcomes in a wide or long table. The options are those of `read_trial`.
+    """The outcomes in a wide or long table.
 
-    `taken` has the columns that are something else. One in `covariates` may be an occasion too.
+    `roles` has the columns of the treatments and the response, the first treatment first, and
+    `taken` any others that are something else. One in `covariates` may be an occasion too.
     """
-    clock = None if time is None else table.column("time", time)
-    told_long = occasion is not None or time is not None
-    outcomes, stem = _outcome_columns(table, y, told_long, taken, occasions is not None)
-    identity = _identity(table, id, needed=len(outcomes) == 1)
-    # A user's code for missing, such as 99, may still be somebody's id or a week.
-    plain = table if table.missing == MISSING else replace(table, missing=MISSING)
-    rows = Rows(plain, *people_in(plain, identity))
-    counter = None
-    if told_long or (len(outcomes) == 1 and len(rows.ids) < len(rows.person)):
-        counter = column_of_occasions(plain, occasion, clock, occasions)
-    shape = "for each person" if counter is None else "for each person and occasion"
-    table.notes.insert(0, f"Read {len(rows.ids):,} people from {table.name}, with a row {shape}.")
-
-    read = redcap.rows_to_read(table, outcomes)
-    if counter is None:
-        _check_once(rows, Layout(outcomes, np.where(read, 0, -1)))
-        layout = wide_layout(table, outcomes, stem, read, occasions, covariates)
-    else:
-        layout = long_layout(
-            rows,
-            outcomes[0],
-            read,
-            counter=counter,
-            insisted=occasion is not None,
-            clock=clock,
-            given=occasions,
-        )
-        _check_once(rows, layout)
-    used = {identity, layout.counter, layout.clock, *layout.outcomes}
-    values = _outcomes(replace(rows, table=table), layout)
+    apart = (
+        [table.column("baseline", options.baseline)] if isinstance(options.baseline, str) else []
+    )
+    taken = {*roles.values(), *taken}
+    outcomes, stem = _outcome_columns(table, options, {*taken, *apart})
+    if not (outcomes := [at for at in outcomes if at not in apart]):
+        raise InputError("`baseline` and `y` name the same column. `y` is the later outcomes.")
+    if table.person is None and len(outcomes) == 1:
+        locate(table, "id", None, IDS)  # rows can be people only if each has all the occasions
+    if table.parts:
+        table = sources.matched(table, next(iter(roles.values()), None), outcomes)
+    rows = Rows.of(as_measurements(table, [*apart, *outcomes]))
+    layout = _layout(rows, outcomes, stem, roles, options, covariates)
+    for column in apart:
+        layout = with_baseline(rows, layout, column, options)
+    table.say(layout.described())
+    y = _outcomes(rows, layout)
+    refuse_copies(rows, y, roles, options)
+    used = {table.person, layout.counter, layout.clock, *layout.outcomes}
     columns = frozenset(column for column in used if column is not None)
-    return Repeated(table, rows.ids, rows.person, values, layout, columns)
+    check_baseline(rows, layout, y, options, columns | taken)
+    return Repeated(table, rows.ids, rows.person, y, layout, columns)
+
+
+def _layout(
+    rows: Rows,
+    outcomes: list[int],
+    stem: Stem | None,
+    roles: Mapping[str, int],
+    options: Options,
+    covariates: Collection[int],
+) -> Layout:
+    """Where the `outcomes` lie: in a long table or a wide one, by occasion or by day."""
+    table, plain = rows.table, replace(rows, table=rows.table.plain())
+    read, counter = redcap.rows_to_read(table, outcomes), None
+    beside, named = (
+        plain.table.beside(outcomes[0]),
+        (options.occasion, options.time) != (None, None),
+    )
+    if options.windows is not None and len(outcomes) == 1:
+        counter = column_of_days(plain, beside, options)
+        counter = locate(beside, "occasion", None, ["day"]) if counter is None else counter
+    elif named or (
+        len(outcomes) == 1 and np.bincount(rows.person[table.holds(outcomes[0])]).max() > 1
+    ):
+        counter = column_of_occasions(beside, options)
+    shape = "" if counter is None else " and occasion" if options.windows is None else " and day"
+    who = (
+        "No column names them"
+        if table.person is None
+        else f"They are named by {table.titles([table.person])}"
+    )
+    table.notes.insert(
+        0,
+        f"Read {len(rows.ids):,} people from {table.name}, with a row for each person{shape}. {who}.",
+    )
+    repeats = Repeats(plain, outcomes, counter, roles, options)
+    if counter is None:
+        entries = np.column_stack([_without_copies(rows, column, read) for column in outcomes])
+        for held in np.unique(entries, axis=1).T if table.parts else [read]:
+            repeats.refuse_twice(np.where(held, 0, -1))
+    if options.windows is not None:
+        days = windows.Days(rows, outcomes, counter, read, options)
+        if counter is not None:
+            inside = windows.Windows.of(options.windows).place(days.day[:, 0]) >= 0
+            repeats.refuse_twice(np.where(inside, pd.factorize(days.day[:, 0])[0], -1))
+        return windows.windowed(rows, outcomes, counter, days, options)
+    if counter is None:
+        return wide_layout(table, outcomes, stem, entries, options, covariates)
+    layout = long_layout(plain, outcomes[0], read, counter, options)
+    replace(repeats, counter=layout.counter).refuse_twice(layout.place[:, 0])
+    return layout
+
+
+def _without_copies(rows: Rows, column: int, read: np.ndarray) -> np.ndarray:
+    """The rows in which to read a wide table's column. Joined tables may both have its values."""
+    table, read = rows.table, read & rows.table.holds(column)
+    if sum(column in part.columns for part in table.parts) < 2:
+        return read
+    values = table.numbers(column, where=rows.who, only=read)
+    entries = pd.DataFrame({"person": rows.person, "value": values, "part": table.part})
+    copies = entries.duplicated(["person", "value"]) & ~entries.duplicated(["person", "part"])
+    return read & ~np.isnan(values) & ~copies.to_numpy()
 
 
 def _outcomes(rows: Rows, layout: Layout) -> np.ndarray:
@@ -146,13 +158,13 @@ def _outcomes(rows: Rows, layout: Layout) -> np.ndarray:
             f"{table.name} has {len(rows.ids):,} people and {layout.occasions:,} occasions, but "
             f"the limit is {MAX_OCCASIONS} occasions, and {4 * MAX_ROWS:,} outcomes in all."
         )
-    measured = replace(rows, table=as_measurements(table, layout.outcomes))
-    values = spread(measured, layout, layout.outcomes)
+    values = spread(rows, layout, layout.outcomes)
     if np.isnan(values).all():
         raise InputError(
             f"{table.titles(layout.outcomes[:1])} in {table.name} is empty. Check `y`."
         )
-    warn_of_codes("The outcome", values, rows.ids)
+    if layout.recorded is None:  # the days of a sum were checked one by one
+        warn_of_codes("The outcome", values, rows.ids)
     if gaps := np.isnan(values).sum():
         table.say(
             f"Of the {values.size:,} outcomes, {gaps:,} {'are' if gaps > 1 else 'is'} missing."
@@ -160,35 +172,49 @@ def _outcomes(rows: Rows, layout: Layout) -> np.ndarray:
     return values
 
 
-def _identity(table: Table, given: str | None, needed: bool) -> int | None:
-    """The column of ids. Rows can be people without one only if each has all the occasions."""
-    if given is None and table.find(IDS) is None:
-        if redcap.is_export(table):
-            return 0  # REDCap starts with the record's id, whatever its name
-        if not needed:
-            return None
-    return locate(table, "id", given, IDS)
-
-
 def _outcome_columns(
-    table: Table, y: Any, long: bool, taken: Collection[int], listed: bool
+    table: Table, options: Options, taken: Collection[int]
 ) -> tuple[list[int], Stem | None]:
-    """The outcome's columns, and its stem if other columns in a wide table have that too.
-
-    `long` is whether the user named a column of occasions, and `listed` whether their labels.
-    """
+    """The outcome's columns, and its stem if other columns in a wide table have that too."""
+    y, long = options.y, (options.occasion, options.time) != (None, None)
     if checks.is_list(y):
         return _listed_columns(table, y, long), None
     for name in () if long else filter(key, OUTCOMES if y is None else [str(y)]):
+        if options.windows is not None:
+            if table.find([name]) is None and (days := _diary_columns(table, name, options, taken)):
+                return days, None
+            continue
         single, stem = table.find([name]), Stem(table, name, taken)
         several = stem.occasions()
         if single is not None:
             if y is None:
                 _check_alone(table, single, several)
-            return [single], stem if several else None
-        if columns := list(stem.rests) if listed else several:
+            return _unrivalled(table, y, single), stem if several else None
+        if columns := list(stem.rests) if options.occasions is not None else several:
             return columns, stem
-    return [locate(table, "y", y, OUTCOMES)], None
+    if options.windows is not None and y is None and table.find(OUTCOMES) is None:
+        titles = enumerate(table.header)  # a calendar, whose columns are named by their days alone
+        if days := [at for at, title in titles if is_numeral(title) or is_date(title)]:
+            return days, None
+    return _unrivalled(table, y, locate(table, "y", y, OUTCOMES)), None
+
+
+def _diary_columns(table: Table, stem: str, options: Options, taken: Collection[int]) -> list[int]:
+    """The columns of a wide diary: those that have the stem and a number, unless they are listed."""
+    rests = {at: rest for at, rest in sharing(table, stem).items() if at not in taken}
+    return [at for at, rest in rests.items() if options.occasions or any(map(str.isdigit, rest))]
+
+
+def _unrivalled(table: Table, given: Any, chosen: int) -> list[int]:
+    """The outcome's one column, with a question if another has a usual name for it too."""
+
+    def is_rival(at: int) -> bool:
+        (codes, entries), own = table.distinct(at), table.distinct(chosen)[0]
+        return bool(entries) and all(map(is_numeral, entries[:50])) and (codes != own).any()
+
+    if given is None and (rivals := list(filter(is_rival, named_like(table, OUTCOMES)))):
+        table.doubt(question(table, "y", chosen, rivals))
+    return [chosen]
 
 
 def _listed_columns(table: Table, y: Sequence[str], long: bool) -> list[int]:
@@ -206,26 +232,8 @@ def _listed_columns(table: Table, y: Sequence[str], long: bool) -> list[int]:
 def _check_alone(table: Table, single: int, several: list[int]) -> None:
     """Refuse `y` beside `y0`, except in a long table, which may repeat its baseline there."""
     names = [table.header[at] for at in [*several, single]]
-    if any(map(_names_an_outcome, names)) and table.find(WHEN) is None:
+    if any(map(names_an_outcome, names)) and table.find(WHEN) is None:
         raise InputError(
             f"The order of the outcomes {checks.listing(names)} in {table.name} is not "
             f"plain. List those to use, earliest first, as in `y={names!r}`."
-        )
-
-
-def _check_once(rows: Rows, layout: Layout) -> None:
-    """Refuse one person and occasion twice."""
-    table, read = rows.table, np.flatnonzero(layout.place >= 0)
-    pair = rows.person[read] * MAX_OCCASIONS + layout.place[read]
-    twice = pd.Index(pair).duplicated()
-    if twice.any():
-        first, second = read[pair == pair[twice.argmax()]][:2]
-        what = "appears"
-        way = ", or name the column of occasions with `occasion=`" * (len(layout.outcomes) == 1)
-        if layout.counter is not None:
-            at = quoted(table.body.iloc[second, layout.counter])
-            what = f"has `{table.header[layout.counter]}` {at}"
-        raise InputError(
-            f"Person {rows.ids[rows.person[second]]} {what} twice in {table.name}: in "
-            f"{table.row(first)} and {table.row(second)}. Keep one{way}."
         )

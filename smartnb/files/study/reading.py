@@ -1,6 +1,6 @@
 """The steps of reading that a trial and a pilot share, which are all but their treatments."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +13,12 @@ from smartnb.common.text import keep_literal
 from smartnb.estimation.people import refuse
 from smartnb.files.columns import Table
 from smartnb.files.study import exposure as exposures
+from smartnb.files.study import gaps
 from smartnb.files.study.codes import Column
 from smartnb.files.study.covariates import RESERVED, columns_named, covariates_of
+from smartnb.files.study.options import Options
 from smartnb.files.study.outcomes import repeated
+from smartnb.files.study.roles import ask_of_rivals
 from smartnb.files.study.value_labels import as_identifiers
 
 
@@ -31,31 +34,23 @@ def checked_coding(coding: Any, roles: Collection[str], example: str) -> Mapping
 class Study:
     """A table's people and outcomes, and its columns of treatments and response by their roles.
 
-    `places` has those columns. The options are those of `read_trial`, and `outcome` has the ones
-    that `repeated` takes.
+    `places` has those columns, and `found` the roles whose columns the user did not name.
     """
 
     def __init__(
-        self,
-        table: Table,
-        places: Mapping[str, int],
-        *,
-        exposure: Any,
-        cluster: str | None,
-        covariates: Any,
-        categorical: Any,
-        **outcome: Any,
+        self, table: Table, options: Options, places: Mapping[str, int], found: Iterable[str]
     ) -> None:
+        cluster, self._options = options.cluster, options
         self._clusters = columns_named(table, "cluster", None if cluster is None else [cluster])
         for column in self._clusters.values():
             table = as_identifiers(table, column)
-        self.table, self._exposure, self._all = table, exposure, covariates is None
-        categories = columns_named(table, "categorical", categorical) | self._clusters
-        self._named = columns_named(table, "covariates", covariates) | categories
+        categories = columns_named(table, "categorical", options.categorical) | self._clusters
+        self._named = columns_named(table, "covariates", options.covariates) | categories
         self._categories = set(categories.values())
-        self._observed = exposures.columns_of(table, exposure)
-        taken = {*places.values(), *self._observed, *self._categories}
-        self.people = repeated(table, **outcome, taken=taken, covariates=self._named.values())
+        self._observed = [] if options.by_days else exposures.columns_of(table, options.exposure)
+        taken = {*self._observed, *self._categories}
+        self.people = repeated(table, options, places, taken, self._named.values())
+        self.table = self.people.table
         self._used = set(self.people.used)
         for role, place in (*places.items(), *(("exposure", at) for at in self._observed)):
             if place in self._used:
@@ -64,6 +59,10 @@ class Study:
                     "Name a different column for each."
                 )
             self._used.add(place)
+        ask_of_rivals(self.people, places, found, {*self._used, *self._named.values()})
+        if self.people.layout.recorded is None:
+            gaps.warn_of_carried(self.people, options)
+        gaps.warn_of_skipped_zeros(self.people)
         self.columns = {role: Column(self.people, place, role) for role, place in places.items()}
 
     def long(
@@ -79,17 +78,26 @@ class Study:
         With `equal_periods`, an outcome with an unusual exposure is read as missing.
         """
         people, table, attrs, lengths = self.people, self.table, {}, {}
-        if self._observed:
-            name, values = exposures.read(people, self._exposure, self._observed)
+        options = self._options
+        if self._observed or options.by_days:
+            name, values = (
+                (options.exposure, exposures.days_recorded(people))
+                if options.by_days
+                else exposures.read(people, options.exposure, self._observed)
+            )
             attrs["exposure"] = "exposure" if name in RESERVED else name
             lengths = {attrs["exposure"]: values}
             if equal_periods:
                 people = replace(people, y=exposures.equal_periods(people, values))
-        elif self._exposure is not False:
+        elif options.exposure is not False and people.layout.recorded is None:
             lengths = exposures.unnamed(people, self._used)
         used = self._used | {at for at, title in enumerate(table.header) if title in lengths}
         kept = covariates_of(
-            people, self._named, self._categories, used, None if self._all else wanted
+            people,
+            self._named,
+            self._categories,
+            used,
+            None if options.covariates is None else wanted,
         )
         for name in self._clusters:
             attrs["cluster"] = name

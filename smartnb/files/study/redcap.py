@@ -24,17 +24,18 @@ def without_arm(event: str) -> str:
 
 
 def rows_to_read(table: Table, outcomes: list[int]) -> np.ndarray:
-    """All rows but those that REDCap adds for its other forms and events."""
+    """The rows that hold the outcome, but not those that REDCap adds for its other forms."""
+    held = np.any([table.holds(column) for column in outcomes], axis=0)
     filled = np.any([table.distinct(column)[0] >= 0 for column in outcomes], axis=0)
-    if filled.all() or not filled.any() or not is_export(table):
-        return np.ones(len(filled), dtype=bool)
+    if filled[held].all() or not filled.any() or not is_export(table.beside(outcomes[0])):
+        return held
     empty = ""
     if (event := table.find(EVENTS)) is not None:
         names = table.body.iloc[:, event]
-        if unused := [name for name in names.unique() if not filled[names == name].any()]:
+        if unused := [name for name in names[held].unique() if not filled[names == name].any()]:
             empty = f" Nobody has one at {listing(map(quoted, unused), 'or')}."
     table.say(
-        f"In this REDCap export, {(~filled).sum():,} rows have no outcome, and are read only for "
+        f"In this REDCap export, {(held & ~filled).sum():,} rows have no outcome, and are read only for "
         f"their other columns.{empty}"
     )
     return filled

@@ -16,15 +16,6 @@ class Schedule(NamedTuple):
     source: str  # what showed that order
     times: list[float] | None = None
 
-    def described(self, names: Sequence[str], times: Sequence[float] | None) -> str:
-        """The occasions in a sentence. `names` and `times` are in order."""
-        if len(names) == 1 and not times:
-            return f"There is one occasion: {names[0]}."
-        at = [f" at time {time:g}" for time in times] if times else [""] * len(names)
-        each = listing(f"({j}) {name}{at[j - 1]}" for j, name in enumerate(names, 1))
-        untimed = "" if times else " The data do not give their times."
-        return f"The occasions, in the order of {self.source}, are {each}.{untimed}"
-
 
 def listed(given: Any) -> tuple[list[Any], list[float] | None]:
     """The labels in the option `occasions`, in order, and their times if it gives them."""

@@ -90,7 +90,9 @@ class Stem:
         """Refuse to leave out a column that has both the name and the values of an occasion."""
         table, said = self.table, self._said(used)
         left = [at for at in self.untimed if at not in (*used, *covariates)]
-        if alike := [at for at in left if not self.labels[at].stage and _follows(table, at, used)]:
+        if alike := [
+            at for at in left if not self.labels[at].stage and _column_follows(table, at, used)
+        ]:
             without = [table.header[used[at]] for at in guess(said)]
             extra = [table.header[at] for at in alike]
             among = without + extra if _from_the_start(said) else extra + without
@@ -107,7 +109,7 @@ class Stem:
             return True
         if len(key(self.stem)) > 2:
             return key(self.stem) in key(self.table.header[column])
-        return self._leads(column) and _follows(self.table, column, used)
+        return self._leads(column) and _column_follows(self.table, column, used)
 
     def report_doubts(self, used: list[int], covariates: Collection[int]) -> None:
         """Warn of the columns that were left out, and of those that were taken by a guess."""
@@ -130,14 +132,16 @@ class Stem:
             )
 
 
-def _follows(table: Table, column: int, outcomes: list[int]) -> bool:
-    """Whether a column is higher for the people whose outcome is, without being their total."""
+def _column_follows(table: Table, column: int, outcomes: list[int]) -> bool:
     try:
-        own = pd.Series(table.numbers(column))
-        theirs = pd.DataFrame({at: table.numbers(at) for at in outcomes})
+        return follows(table.numbers(column), np.transpose(list(map(table.numbers, outcomes))))
     except InputError:
         return False
-    both = pd.concat([own, theirs.mean(axis=1)], axis=1).dropna()
+
+
+def follows(values: np.ndarray, y: np.ndarray) -> bool:
+    """Whether `values` are higher for the people whose outcomes are, without being their total."""
+    both = pd.concat([pd.Series(values), pd.DataFrame(y).mean(axis=1)], axis=1).dropna()
     correlation = both.corr("spearman").to_numpy()[0, 1]
     # Chance gives about 1 / sqrt(n), and a total or a mean of the outcomes gives 1.
     return bool(correlation * np.sqrt(len(both)) > 2 and correlation < 0.999)

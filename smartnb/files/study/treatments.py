@@ -11,9 +11,9 @@ from smartnb.common import checks
 from smartnb.common.checks import InputError, listing
 from smartnb.estimation.labels import STAGES, in_words, means_nothing
 from smartnb.estimation.people import refuse
-from smartnb.files.study.codes import Code, Column
+from smartnb.files.study.codes import Column
 from smartnb.files.study.value_labels import NO, YES
-from smartnb.files.values import quoted
+from smartnb.files.values import Code, quoted
 from smartnb.model.design import Design
 
 Sides = dict[int, list[Code]]  # the codes that are +1, and those that are -1
@@ -138,9 +138,8 @@ def _signs(column: Column, sides: Sides) -> Treatments:
 
 
 def _stage(column: Column) -> str:
-    """What a column is, with its name unless that is the usual one."""
-    own = f" (`{column.title}`)" * (column.title.lower() != column.role)
-    return STAGES.get(column.role, "Treatment") + own
+    """What a column is, with its name."""
+    return f"{STAGES.get(column.role, 'Treatment')} (`{column.title}`)"
 
 
 def settle_first(column: Column) -> None:

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from smartnb.common.checks import InputError, listing
+from smartnb.common.checks import MAX_OCCASIONS, InputError, listing
 from smartnb.files.columns import Table
-from smartnb.files.occasions import one_series, times_of
+from smartnb.files.occasions import one_series, positions, times_of
+from smartnb.files.study import windows
 from smartnb.files.study.layout import Layout
+from smartnb.files.study.options import Options
 from smartnb.files.study.order import Evidence, by_rank, said_by
 from smartnb.files.study.schedule import Schedule, listed, matching
 from smartnb.files.study.stems import Stem
@@ -21,14 +23,20 @@ def wide_layout(
     columns: list[int],
     stem: Stem | None,
     read: np.ndarray,
-    given: Any,
+    options: Options,
     covariates: Collection[int],
 ) -> Layout:
     """The layout of the outcome's `columns`, which were found by their `stem` if there is one.
 
-    `read` marks the rows to read, and `given` is the option `occasions`.
+    `read` marks the entries to read: (rows, columns).
     """
+    given = options.occasions
     labels = dict(enumerate(table.header)) | (stem.rests if stem else {})
+    own = [labels[at] for at in columns]
+    if len(columns) > MAX_OCCASIONS or (given is None and len(columns) > 9):
+        days = np.array([n for n in positions(own) or () if np.isfinite(n)])
+        what = "`day`" if stem and key(stem.stem) == "day" else "the series of outcome columns"
+        windows.ask_for_windows(table, what, own, days, len(own), options)
     if stem is None or columns[0] not in stem.rests:
         schedule = _as_listed(table.name, [table.header[at] for at in columns], given)
     elif given is None:
@@ -42,10 +50,11 @@ def wide_layout(
         or _times([labels[at] for at in columns])
         or _times([table.captions.get(at) for at in columns])
     )
-    table.say(schedule.described([f"`{table.header[at]}`" for at in columns], times))
     if stem and given is None:
         stem.report_doubts(columns, covariates)
-    return Layout(columns, np.where(read, 0, -1), times)
+    place = np.where(read[:, schedule.order], np.arange(len(columns)), -1)
+    names = [table.titles([at]) for at in columns]
+    return Layout(columns, place, [labels[at] for at in columns], names, schedule.source, times)
 
 
 def _evidence(table: Table, columns: list[int], labels: dict[int, str]) -> Evidence:
