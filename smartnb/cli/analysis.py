@@ -4,6 +4,7 @@ import argparse
 import ast
 import contextlib
 import itertools
+import os
 import re
 import shlex
 import sys
@@ -19,6 +20,7 @@ from smartnb.common.checks import InputError
 from smartnb.estimation.labels import means_nothing
 from smartnb.estimation.options import Analysis
 from smartnb.files.plans import read_protocol
+from smartnb.files.trial import trial_of
 from smartnb.files.values import code_of, is_numeral
 from smartnb.model.design import Design
 from smartnb.model.design.tree import SIGNS
@@ -26,10 +28,10 @@ from smartnb.model.plan import Plan
 from smartnb.planning.settings import Settings
 
 TABLES = ("contrasts", "means", "coefficients", "cells", "aims")
-_COLUMNS = ("a1", "r", "a2", "occasion", "time", "start", "cluster")
+_COLUMNS = ("a1", "a2", "occasion", "time", "start", "cluster")
 _DOUBTS = ("occasions", "categorical", "coding", "missing", "sheet", "encoding", "decimal")
 _ROWS = ("where", "windows", "combine")
-_READING = (*_COLUMNS, "id", "y", "baseline", "exposure", "covariates", *_ROWS, *_DOUBTS)
+_READING = (*_COLUMNS, "id", "r", "y", "baseline", "exposure", "covariates", *_ROWS, *_DOUBTS)
 _SHORTHAND = ("rerandomized", "p_first", "p_second")
 _ABSENT = {
     "r": "the trial has no response",
@@ -53,7 +55,8 @@ def analyze(args: Arguments) -> None:
     design = stated.design if isinstance(stated, Plan) else stated
     if args.table == "aims" and not isinstance(stated, Plan):
         raise InputError("--table aims needs --plan, and a file that has the whole plan.")
-    trial = sn.read_trial(args.data, design=design, **_reading(args))
+    schedule = given(args, "times", "decision", "decision_time")
+    trial = trial_of(args.data, {"design": design, "schedule": schedule, **_reading(args)})
     chosen = options(args, Analysis) | given(args, "covariates", "bootstrap", "rng")
     chosen |= {name: False for name in ("exposure", "cluster") if getattr(args, name) is False}
     fit = sn.fit(trial, stated or _design(args, trial), **chosen)
@@ -81,13 +84,14 @@ def analyze(args: Arguments) -> None:
 
 def _take_back_data(args: Arguments) -> None:
     """A flag that takes several values also takes the name of a file that follows them."""
-    if args.decision_time:
-        times = list(itertools.takewhile(is_numeral, args.decision_time)) or args.decision_time
-        args.data = [*args.data, *args.decision_time[len(times) :]]
-        times = [checks.number("--decision-time", code_of(time)) for time in times]
-        args.decision_time = times if times[1:] else times[0]
-    if not args.data and len(args.sheet or ()) > 1:
-        args.data = [args.sheet.pop()]
+    for name in ("decision", "decision_time"):
+        if words := getattr(args, name):
+            numerals = list(itertools.takewhile(is_numeral, words)) or words
+            args.data = [*args.data, *words[len(numerals) :]]
+            looks = [checks.number(f"--{name.replace('_', '-')}", code_of(n)) for n in numerals]
+            setattr(args, name, looks if looks[1:] else looks[0])
+    while len(args.sheet or ()) > 1 and (not args.data or os.path.isfile(args.sheet[-1])):
+        args.data = [args.sheet.pop(), *args.data]
     if not args.data:
         raise InputError("the following arguments are required: DATA. Give it before the flags.")
 
@@ -95,7 +99,7 @@ def _take_back_data(args: Arguments) -> None:
 def _reading(args: Arguments) -> dict[str, Any]:
     """The options of `read_trial`."""
     reading = given(args, *_READING)
-    for name in ("id", "y", "exposure", "sheet"):
+    for name in ("id", "r", "y", "exposure", "sheet"):
         if checks.is_list(reading.get(name)) and len(reading[name]) == 1:
             reading[name] = reading[name][0]
     if args.cluster is False:
@@ -192,8 +196,9 @@ def _design(args: Arguments, trial: pd.DataFrame) -> Design:
     """The design that the flags give. Data that the shorthand cannot hold give the arms."""
     if args.decision_time is not None and not args.times and "time" not in trial:
         raise InputError(
-            f"{checks.listing(args.data)} does not give the times of its occasions, so --decision-time cannot be "
-            "placed. Add --times, or give the occasion's number as --decision."
+            f"{checks.listing(args.data, 'with')} does not give the times of its occasions, so "
+            "--decision-time cannot be placed. Add --times, or give the occasion's number as "
+            "--decision."
         )
     times = trial.groupby("occasion")["time" if "time" in trial else "occasion"].first()
     schedule = {"times": args.times or times, **given(args, "decision", "decision_time")}
@@ -249,8 +254,8 @@ def with_flags(message: str) -> str:
             return advice[0]
         if value is False or value == []:
             return f"{advice[0]} (--no-{name})"
-        if name == "id" and checks.is_list(value):
-            return f"{advice[0]} ({shlex.join(word for own in value for word in ('--id', own))})"
+        if name in ("id", "r") and checks.is_list(value):
+            return f"{advice[0]} ({shlex.join(w for own in value for w in (f'--{name}', own))})"
         words = [] if value is True else value if checks.is_list(value) else [value]
         if isinstance(value, Mapping):
             words = _coding_words(value) if name == "coding" else _pair_words(name, value)
@@ -293,13 +298,9 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
     design = command.add_argument_group("the design")
     add = design.add_mutually_exclusive_group(required=True).add_argument
-    add(
-        "--decision",
-        type=int,
-        metavar="K",
-        help="the last occasion before the second randomisation",
-    )
-    add("--decision-time", nargs="+", metavar="T", help="or its time; or the time of each look")
+    about = "the last occasion before the second randomisation, or that of each of several looks"
+    add("--decision", nargs="+", metavar="K", help=about)
+    add("--decision-time", nargs="+", metavar="T", help="or the time of each")
     add("--plan", help="or a plan file, for its design, its analysis and its aims")
     add = design.add_argument
     add("--times", type=float, nargs="+", metavar="T", help="default the data's, or one unit apart")
@@ -311,6 +312,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
     add = command.add_argument_group("columns, where they have other names").add_argument
     add("--id", action="append", metavar="COLUMN", help="once, or once for each table")
+    add("--r", action="append", metavar="COLUMN", help="once, or once for each look in order")
     for name in _COLUMNS:
         add(f"--{name}", metavar="COLUMN")
     add("--y", nargs="+", metavar="COLUMN", help="one if long; if wide, their stem or all in order")
@@ -339,12 +341,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         "code or a name, as in a2:-1=Switch or a1:control=0. Repeat it for several labels",
     )
     add("--missing", nargs="+", metavar="CODE", help="further codes for missing, such as -99")
-    add(
-        "--sheet",
-        nargs="+",
-        action="extend",
-        help="the sheets of a workbook, or tables of an R file",
-    )
+    add("--sheet", nargs="+", action="extend", help="a workbook's sheets, or an R file's tables")
     add("--encoding", help="the code page, such as cp1251")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal point or comma")
     about = "adjust for nothing, although the plan does"

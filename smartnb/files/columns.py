@@ -11,18 +11,16 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common.checks import InputError, listing, suggest, warn
+from smartnb.common.spelling import folded, key, spelled
 from smartnb.files.formats import HEAD
 from smartnb.files.values import (
     EITHER,
     MISSING,
     Unreadable,
     decimal_marks,
-    folded,
-    key,
     parse_number,
     plain_numbers,
     quoted,
-    spelled,
 )
 
 _LOGICAL = {"TRUE": 1, "FALSE": 0}  # a binary outcome, as R writes it

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from dateutil import parser
 
-from smartnb.files.values import Unreadable, is_numeral, quoted, spelled
+from smartnb.common.spelling import spelled
+from smartnb.files.values import Unreadable, is_numeral, quoted
 
 _IN_FIGURES = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})")
 _COMPACT = re.compile(r"(19|20)\d{6}")

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from smartnb.common.checks import InputError
+from smartnb.common.spelling import folded, key, spelled
 from smartnb.files.columns import Table
-from smartnb.files.occasions import positions
 from smartnb.files.tables import read_tables
-from smartnb.files.values import MISSING, folded, is_numeral, key, spelled
+from smartnb.files.values import MISSING, is_numeral
 from smartnb.model.design import STATUS, Design
+from smartnb.model.headings import check_headings, headed
+from smartnb.model.occasions import positions, times_of
 from smartnb.model.rows import Label, by_letters, by_names
 
 _LABEL_TITLES = ("cell", "cells", "seq", "sequence")
@@ -95,7 +97,8 @@ def _occasions(
 ) -> list[int]:
     """The column of each of the design's occasions, in order of time."""
     used = [at for at, entries in enumerate(columns) if at != label and _holds(table, at, entries)]
-    order = positions([table.header[at] for at in used])
+    titles = [table.header[at] for at in used]
+    order = (times_of(titles) if titles else None) or positions(titles)
     if order and len(set(order)) == len(order):
         used = [used[place] for place in np.argsort(order)]
     elif order:
@@ -105,6 +108,9 @@ def _occasions(
             f"`{name}` in {table.name} has {len(used)} columns of numbers, but the design has "
             f"{design.occasions} occasions. Give a column for each: {table.contents()}."
         )
+    check_headings(
+        f"`{name}` in {table.name}", headed(used, (table.header[at] for at in used)), design
+    )
     return used
 
 

@@ -111,10 +111,8 @@ class _Labelled:
         self.values = values
         if np.asarray(values).dtype.kind in "if":
             codes, (low, high) = _floats(values), attributes.get("na_range", (np.nan, np.nan))
-            absent = np.isin(codes, attributes.get("na_values", ())) | (low <= codes) & (
-                codes <= high
-            )
-            self.values = np.where(absent, np.nan, codes)
+            absent = np.isin(codes, attributes.get("na_values", ()))
+            self.values = np.where(absent | ((low <= codes) & (codes <= high)), np.nan, codes)
 
 
 def _r_frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> Frame:

@@ -46,6 +46,8 @@ def read_pilot(
     ----------
     data, id, y, occasion, time, occasions, missing, sheet, encoding, decimal
         As for `read_trial`.
+    baseline, where, windows, combine, start
+        Also as for `read_trial`.
     arm
         The column of the treatment. By default one named `a1`, `arm`, `treatment`, `trt`, `tx`,
         `group` or `condition`, if there is one. With False, everyone is taken as one arm.

@@ -9,8 +9,9 @@ from typing import Any
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
+from smartnb.common.spelling import key
 from smartnb.files.elicited import read_elicited
-from smartnb.files.values import Unreadable, key, parse_number
+from smartnb.files.values import Unreadable, parse_number
 from smartnb.model.aims import AIMS, Aim
 from smartnb.model.analysis import PLANNED
 from smartnb.model.covariate import Covariate

@@ -12,17 +12,12 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common.checks import InputError, choice, instance, is_list, listing, text, warn
+from smartnb.common.spelling import folded, spelled
 from smartnb.files import formats, frames
 from smartnb.files.columns import Table
 from smartnb.files.decoding import as_path, decode, read_bytes
 from smartnb.files.formats import HEAD, Frame, Sheet
-from smartnb.files.values import (
-    MISSING,
-    folded,
-    is_numeral,
-    quoted,
-    spelled,
-)
+from smartnb.files.values import MISSING, is_numeral, quoted
 from smartnb.files.workbooks import workbook
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | frames.ArrowTable

@@ -28,7 +28,7 @@ def read_trial(
     design: Design | Plan | None = None,
     id: str | Sequence[str] | None = None,
     a1: str | None = None,
-    r: str | bool | None = None,
+    r: str | Sequence[str] | bool | None = None,
     a2: str | None = None,
     y: str | Sequence[str] | None = None,
     occasion: str | None = None,
@@ -54,8 +54,9 @@ def read_trial(
     Parameters
     ----------
     data
-        A DataFrame, or a file: text (CSV or TSV), Excel (.xlsx, .xls), Stata (.dta), SAS
-        (.sas7bdat, .xpt) or SPSS (.sav). The limits are 300 MB, 3 million rows, 40 million
+        A table of pandas, polars or Arrow, or a file: text (CSV or TSV), Excel (.xlsx, .xls),
+        Stata (.dta), SAS (.sas7bdat, .xpt), SPSS (.sav), R (.rds, .rda), Parquet or Feather.
+        The tables in a list are joined by person. The limits are 300 MB, 3 million rows, 40 million
         entries and 100 occasions.
     design
         The trial's `Design` or `Plan`. Treatments are matched to its names, and any other is
@@ -63,7 +64,11 @@ def read_trial(
     id, a1, r, a2
         The columns of the person, the first treatment, response and the second treatment. By
         default those named so, or with a usual name such as `subject` or `responder`. The case,
-        spacing and punctuation of names never matter. `r=False` means no response.
+        spacing and punctuation of names never matter. `r=False` means no response. Joined tables
+        whose ids have different names take a list for `id`. If response was judged at several
+        looks, `r` may list their columns, earliest first; or a long table may have each look's
+        response in that occasion's row, which needs `design`. Whoever failed any look is a
+        non-responder.
     y
         For a wide table, the outcome's columns in order of time, or the stem that they share:
         "days" for `days_0` and `days_4`. For a long table, its column. One column with one row a
@@ -78,6 +83,21 @@ def read_trial(
         The occasions' labels in order, as in `["Baseline", "Post", "3 months"]`, or a dict from
         each label to its time. In a wide table the labels are the outcome's columns, or what
         follows their stem. An occasion that is not listed is left out, and the reading says so.
+    baseline
+        The column of a baseline that is kept apart from the later outcomes. True confirms that the
+        first occasion is the baseline, and False says that there is none.
+    where
+        The values of the rows to read, as in `{"PARAMCD": "DRINKS", "ANL01FL": "Y"}`. A list allows
+        several, and "" stands for an empty entry.
+    windows
+        For records by day or date: each occasion's time, with its first and last day, as in
+        `{0: (-6, 0), 4: (22, 28)}`. `occasion` is then the column of days or dates.
+    combine
+        How a window's records become an outcome. "nearest", the default, takes the one nearest to
+        the day that was due. "sum" adds up the days, and is missing unless each was recorded; with
+        `exposure="days_recorded"` such a sum is kept, and its days are the exposure.
+    start
+        The column of each person's day 0. By default, dates count from the person's first.
     exposure
         The column that says how long each outcome was observed for, so that `fit` gives rates. A
         wide table may have one for each occasion: give their stem, or a list. A column that looks
@@ -98,7 +118,8 @@ def read_trial(
     missing
         Further codes that mean missing, in every column but the id and occasion, such as `[-99]`.
     sheet
-        The name of a workbook's sheet. By default the visible one that has such a table.
+        The name of a workbook's sheet or of a data frame in an .rda file, or a list of them to
+        join. By default the visible sheet that has such a table.
     encoding
         The code page of a file that is neither Unicode nor Western European, such as "cp1251".
     decimal
@@ -109,14 +130,18 @@ def read_trial(
     pandas.DataFrame
         A row for every person and occasion, in order: `id`, `occasion`, `time` where the data
         tell it, `a1`, `r`, `a2`, `y` and the covariates. What is missing is NaN, and nobody is
-        dropped. `attrs["reading"]` says in sentences how the file was read, and a printed fit
+        dropped for it. `attrs["reading"]` says in sentences how the file was read, and a printed fit
         starts with them. `attrs["coding"]` has the labels that became +1 and -1.
 
     Notes
     -----
     **Files.** Text may have commas, semicolons, tabs, bars or spaces between its fields, decimal
-    commas, and a byte-order mark. A title, empty rows, lines that start with # and R's row names
-    are passed over. An empty entry, `NA`, `N/A`, `NaN`, `NULL`, `.` and `.a` to `.z` are missing.
+    commas, and a byte-order mark. A title, empty rows, lines that start with #, R's row names and
+    rows of descriptions under the header are passed over. An empty entry, `NA`, `N/A`, `NaN`,
+    `NULL`, `.` and `.a` to `.z` are missing. Parquet and Feather need pyarrow or polars.
+
+    **Joins.** Whoever has a first treatment and no outcomes is kept, with gaps. Whoever is missing
+    from the table of first treatments is left out. A warning counts each.
 
     **The order of occasions** comes from the numbers in their labels, with a baseline first; from
     a column of times or dates, value labels or ordered categories; or else from the order of the
@@ -137,25 +162,38 @@ def read_trial(
     no, TRUE or FALSE, or responder or non-responder. In a long table, each of these may be left
     empty in some of a person's rows.
 
-    **Refused**, naming the person or row: one person and occasion twice; a treatment or response
-    that changes within a person; a stray third treatment; text in an outcome; a formula that was
-    never computed; and a row with too many or too few fields. A likely code for missing, such as
-    -99, gets a warning.
+    **Refused**, naming the person or row: one person and occasion twice, with the `where` that
+    chooses between the rows; data that are already replicated, or are stacked imputations; a
+    treatment or response that changes within a person; a stray third treatment; text in an outcome;
+    a formula that was never computed; and a row with too many or too few fields.
+
+    **Warned of:** a likely code for missing, such as -99; a first occasion that seems to come after
+    the baseline; a diary without `windows`; a column that could take another's role; values that
+    were carried forward; and a count with gaps but no zeros.
 
     Examples
     --------
     >>> trial = sn.read_trial("wide.csv", id="ID", y=["Y0", "Y1", "Y2"])
     >>> trial = sn.read_trial("long.xlsx", y="days", occasion="week", coding={"a1": "Phone"})
+    >>> trial = sn.read_trial(["arms.csv", "diary.csv"], y="drinks", occasion="day",
+    ...                       windows={0: (-6, 0), 4: (22, 28), 8: (50, 56)}, combine="sum")
     """
-    chosen = checked_coding(coding, STAGES, '{"a1": "Phone"}')
-    design = design.design if isinstance(design, Plan) else design
+    return trial_of(data, locals())
+
+
+def trial_of(data: Any, arguments: Mapping[str, Any]) -> pd.DataFrame:
+    """What `read_trial` gives for these `arguments`, to which the command adds its `schedule`."""
+    chosen = checked_coding(arguments.get("coding"), STAGES, '{"a1": "Phone"}')
+    if isinstance(design := arguments.get("design"), Plan):
+        design = design.design
     if design is not None:
         checks.instance("design", design, Design, "plan.design, or sn.Design(...)")
-    options, named = Options.among(locals()), {"a1": a1, "r": r, "a2": a2}
+    options = Options.among({**arguments, "design": design})
+    named = {role: arguments.get(role) for role in STAGES}
     table = gathered(data, options, [*named.values(), *STAGES.values()])
     found = [role for role, name in named.items() if name is None]
     study = Study(table, options, _treatment_columns(table, named, chosen, design), found)
-    treatments, codings = _treatments(study, chosen, design, r is None and design is None)
+    treatments, codings = _treatments(study, chosen, options, "r" in found and design is None)
     trial = study.long(treatments, partial(_may_be_cluster, a1=treatments["a1"]))
     trial.attrs["coding"] = codings
     return trial if design is None else for_design(trial, design)
@@ -164,13 +202,20 @@ def read_trial(
 def _treatment_columns(
     table: Table, given: dict[str, Any], chosen: Mapping[str, Any], design: Design | None
 ) -> dict[str, int]:
-    """The column of each role. A trial may have no response, and a design no second treatment."""
+    """The column of each role. A trial may have no response, and a design no second treatment.
+
+    Where each of several looks has a column, the last is "r", and the others "r at look 1" and on.
+    """
+    earlier = []
+    if checks.is_list(given["r"]) and len(given["r"]):
+        *earlier, last = given["r"]
+        given = given | {"r": last}
     optional = {
         "a1": False,
         "r": design is None or not any(arm.assessed for arm in design.tree),
         "a2": design is not None and not design.branches,
     }
-    return {
+    places = {
         role: locate(table, role, name, STAGES[role])
         for role, name in given.items()
         if name is not False or role != "r"
@@ -179,10 +224,11 @@ def _treatment_columns(
         or not optional[role]
         or table.find(STAGES[role]) is not None
     }
+    return places | {f"r at look {n}": table.column("r", name) for n, name in enumerate(earlier, 1)}
 
 
 def _treatments(
-    study: Study, chosen: Mapping[str, Any], design: Design | None, doubt_response: bool
+    study: Study, chosen: Mapping[str, Any], options: Options, doubt_response: bool
 ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     """The columns a1, r and a2 with a value for each person, and each stage's coding.
 
@@ -191,7 +237,8 @@ def _treatments(
     columns, nothing = study.columns, np.full(len(study.people.ids), np.nan)
     settle_first(columns["a1"])
     arm = columns["a1"].people
-    r = response(columns["r"], chosen.get("r")) if "r" in columns else nothing
+    design, earlier = options.design, [columns[role] for role in columns if role not in STAGES]
+    r = response([*earlier, columns["r"]], chosen.get("r"), options) if "r" in columns else nothing
     second = Second(columns["a2"], arm, r) if "a2" in columns else None
     if "r" not in columns:
         study.table.say("No column is read as response.")

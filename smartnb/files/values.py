@@ -1,15 +1,14 @@
 """One entry of a table as people type it: a name, a missing value or a number."""
 
 import math
-import os
 import re
-import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from smartnb.common.checks import is_number
+from smartnb.common.spelling import folded, spelled
 
 Code = float | str  # a number, or words in one case and spacing
 
@@ -18,7 +17,6 @@ MISSING = frozenset(
     ["", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "#null!"]
     + [f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz_"]
 )
-_LOOKALIKES = str.maketrans("\u2212\u2013\u2010\u2018\u2019", "---''", "\u200b\ufeff")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([ ',.])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
 # 1,234 or 1.234: a little over one, or over a thousand.
@@ -35,35 +33,6 @@ _ONLY_DECIMAL = {
 
 class Unreadable(ValueError):
     """An entry that is not one number. The message completes "... is 'x', which"."""
-
-
-def tidy(words: str) -> str:
-    """Text with single plain spaces, and one spelling of each accent."""
-    if not words.isascii():
-        words = unicodedata.normalize("NFC", words).translate(_LOOKALIKES)
-    return " ".join(words.split())
-
-
-def folded(words: str) -> str:
-    """Text for comparison, where case, spacing and the width of letters do not count."""
-    return tidy(unicodedata.normalize("NFKC", words)).casefold()
-
-
-def key(name: Any) -> str:
-    """A name for comparison, where punctuation does not count either."""
-    return re.sub(r"[\W_]+", "", folded(str(name)))
-
-
-def shared_start(texts: list[str]) -> str:
-    """The letters that all the texts start with."""
-    return os.path.commonprefix(texts)  # noqa: RUF071 - these are not paths
-
-
-def spelled(value: Any) -> str:
-    """An entry as text, with 7.0 as 7."""
-    if isinstance(value, float | np.floating):
-        return str(int(value)) if float(value).is_integer() else str(value)
-    return tidy(str(value))
 
 
 def quoted(value: Any) -> str:

@@ -20,6 +20,7 @@ from smartnb.model.dependence import Dependence, Latent
 from smartnb.model.design import Code, Design
 from smartnb.model.family import Family
 from smartnb.model.groups import Groups
+from smartnb.model.headings import check_headings
 from smartnb.model.margins import Discrete, Interval
 from smartnb.model.missing import Missing
 from smartnb.model.moments import Moments
@@ -56,6 +57,8 @@ class Assumptions:
         self.rules  # noqa: B018 - refuses a response that does not fit the design
         if self.dependence is not None or self.design.occasions > 1:
             checks.instance("dependence", self.dependence, Dependence, "sn.AR1(tau=0.3)")
+            for name in ("tau", "rho"):
+                check_headings(f"`{name}`", getattr(self.dependence, name, None), self.design)
         if self.missing is not None:
             checks.instance("missing", self.missing, Missing, "sn.MCAR(0.2)")
             self.missing.check(self.design)

@@ -101,7 +101,7 @@ class ByRegimen:
         if not isinstance(row, tuple):
             return (*others, row)
         if len(row) == len(others) and any(_is_baseline(each, design) for each in self.means):
-            return (None, *row)
+            return (None, *spread_out(what, row, range(1, design.occasions), design))
         return spread_out(what, row, range(design.occasions), design)
 
     @classmethod

@@ -10,6 +10,7 @@ from smartnb.common.checks import InputError
 from smartnb.model.design import STATUS, Cell, Design, Limb
 from smartnb.model.design.names import spelling
 from smartnb.model.design.schedule import occasion_at
+from smartnb.model.headings import check_headings
 
 BASELINE = "baseline"
 Label = str | tuple[str, ...]
@@ -83,6 +84,7 @@ def spread_out(what: str, row: Any, span: range, design: Design) -> tuple[Any, .
             f"{what} has {len(row)} values, but needs {len(span)}: one for each of the occasions "
             f"{span.start + 1} to {span.stop} ({design.time_unit or 'time'} {times})."
         )
+    check_headings(what, row, design, span)
     return row
 
 

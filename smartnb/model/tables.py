@@ -11,8 +11,8 @@ from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.common.frozen import Labelled
 from smartnb.model.design import Cell, Design
+from smartnb.model.headings import Headed, headed, headings_of, occasion_order
 from smartnb.model.rows import (
-    BASELINE,
     Label,
     WrongLength,
     assemble,
@@ -40,11 +40,19 @@ def freeze(name: str, table: Table) -> Any:
     if isinstance(table, Mapping):
         return _labelled(name, table.items())
     if checks.is_list(table):
-        return tuple(freeze(name, item) for item in table)
+        row = tuple(freeze(name, item) for item in table)
+        if isinstance(table, pd.Series) and not _numbers_rows(table.index):
+            return headed(row, headings_of(table.index))
+        return headed(row, table.headings) if isinstance(table, Headed) else row
     if isinstance(table, np.ndarray):
         table = None if np.ma.is_masked(table) else table.item()
     table = float(table) if checks.is_number(table) else table
     return None if is_empty(table) else table
+
+
+def _numbers_rows(index: pd.Index) -> bool:
+    """Whether a Series may only have kept its rows' numbers, from a table that was filtered."""
+    return index.name is None and index.dtype.kind == "i" and len(set(np.diff(index))) < 2
 
 
 def _is_label(label: Any) -> bool:
@@ -73,22 +81,11 @@ def _from_frame(name: str, frame: pd.DataFrame) -> Any:
             f"`{name}` has cells as its columns, but needs a row for each cell and a column for "
             "each occasion. Transpose it, with `.T`."
         )
-    rows = frame.iloc[:, occasion_order(frame.columns)].to_numpy(dtype=object).tolist()
+    frame = frame.iloc[:, occasion_order(frame.columns)]
+    rows = [headed(row, headings_of(frame.columns)) for row in frame.to_numpy(dtype=object)]
     if pd.api.types.is_numeric_dtype(frame.index):
         return freeze(name, rows)
     return _labelled(name, zip(frame.index, rows, strict=True))
-
-
-def occasion_order(labels: Iterable[Any]) -> list[int]:
-    """Labels such as baseline, week 12, week 4 go by their numbers, and any others by place."""
-    words = [str(label) for label in labels]
-    parts = {w: re.fullmatch(r"(\D*)(\d+)", w) for w in words if w.strip().lower() != BASELINE}
-    stems = {part and part[1] for part in parts.values()}
-    # A minus sign would have been read as part of the stem.
-    if len(stems) != 1 or None in stems or str(stems.pop()).startswith("-"):
-        return list(range(len(words)))
-    numbers = [int(part[2]) if (part := parts.get(word)) else -1 for word in words]
-    return np.argsort(numbers, kind="stable").tolist()
 
 
 def resolve(name: str, table: Any, design: Design, gaps: bool = False) -> np.ndarray:
@@ -108,8 +105,8 @@ def _resolved(name: str, table: Any, design: Design, gaps: bool) -> np.ndarray:
     if isinstance(table, _Series) and not any(
         reading(label, design) for label in table for reading in (by_letters, by_names)
     ):
-        ordered = list(table.values())
-        table = tuple(ordered[at] for at in occasion_order(table))
+        ordered = [list(table)[at] for at in occasion_order(table)]
+        table = headed(map(table.get, ordered), map(str, ordered))
     if isinstance(table, Mapping) and is_by_time(table, design):
         rows = [in_time(f"`{name}`", table, design)] * len(letters)
     elif isinstance(table, Mapping):

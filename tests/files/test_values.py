@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from smartnb.files.occasions import positions
 from smartnb.files.values import Unreadable, decimal_marks, parse_number, plain_numbers
+from smartnb.model.occasions import positions
 
 
 @pytest.mark.parametrize(

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common.checks import InputError
-from smartnb.files.occasions import counted
+from smartnb.common.spelling import key, spelled
 from smartnb.files.study.clocks import CLOCKS, WHEN
 from smartnb.files.study.layout import Rows
-from smartnb.files.values import key, spelled
+from smartnb.model.occasions import counted
 
 _FEW = 2  # so many people may simply have come very late, and then dropped out
 

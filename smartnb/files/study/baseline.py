@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from smartnb.common.checks import InputError, listing
+from smartnb.common.spelling import folded, key, shared_start
 from smartnb.estimation.people import refuse
-from smartnb.files.occasions import DAYS, label_of, parse, times_of, tokens_of
 from smartnb.files.study.layout import Layout, Rows, spread
 from smartnb.files.study.options import Options
 from smartnb.files.study.schedule import listed
 from smartnb.files.study.stems import follows
-from smartnb.files.values import folded, is_numeral, key, shared_start
+from smartnb.files.values import is_numeral
+from smartnb.model.occasions import DAYS, label_of, parse, times_of, tokens_of
 
 _NO_BASELINE = "give `baseline=False`, and a design with `alike_until=0`"
 
@@ -39,10 +40,13 @@ def _starts_at_baseline(rows: Rows, layout: Layout, options: Options) -> bool | 
 def with_baseline(rows: Rows, layout: Layout, column: int, options: Options) -> Layout:
     """The layout with `column`, of which each person has one value, as its first occasion."""
     table, own, name = rows.table, rows.numbers(column), rows.table.titles([column])
-    wanted, added = ~np.isnan(own), not _starts_at_baseline(rows, layout, options)
+    there, wanted = spread(rows, layout, layout.outcomes)[:, 0], ~np.isnan(own)
+    differs = np.abs(there - own) > 1e-9 * np.abs(own)
+    shown = _starts_at_baseline(rows, layout, options)
+    copied = shown is None and not differs.any() and len(set(own[own == there])) > 1
     if not wanted.any():
         raise InputError(f"{name} in {table.name} is empty. Check `baseline`.")
-    if added:
+    if not shown and not copied:
         times = layout.times and [0.0, *layout.times]
         if not times:
             title = "occasion" if layout.counter is None else table.header[layout.counter]
@@ -57,10 +61,9 @@ def with_baseline(rows: Rows, layout: Layout, column: int, options: Options) -> 
         )
         table.say(f"The baseline is {name}.")
     else:
-        there = spread(rows, layout, layout.outcomes)[:, 0]
         refuse(
             rows.ids,
-            np.abs(there - own) > 1e-9 * np.abs(own),
+            differs,
             f"has one baseline in {name}, and another at {layout.names[0]}. Leave out `baseline`, "
             "or list only the later occasions.",
         )
@@ -101,7 +104,8 @@ def check_baseline(
             "`baseline` is False, but the design takes its first occasion for a baseline that the "
             "arms share. Give the design `alike_until=0`."
         )
-    if layout.occasions == 1 or (design is not None and not design.alike):
+    alike = (options.schedule or {}).get("decision", 1) if design is None else design.alike
+    if layout.occasions == 1 or not alike:
         return
     if options.baseline is False:
         return table.say("There is no baseline, so the design needs `alike_until=0`.")
@@ -129,5 +133,5 @@ def check_baseline(
     if shown is False and any(
         plain and key(table.header[at]) not in named for at, plain in found.items()
     ):
-        raise InputError(sentence)
+        return options.ask(table, sentence)
     table.doubt(sentence)

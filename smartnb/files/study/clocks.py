@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common.checks import InputError
-from smartnb.files import occasions as when
+from smartnb.common.spelling import spelled
 from smartnb.files.columns import NotNumbers, Table
 from smartnb.files.dates import days_of, is_date
 from smartnb.files.study.redcap import EVENTS, REPEATS
-from smartnb.files.values import Unreadable, is_numeral, spelled
+from smartnb.files.values import Unreadable, is_numeral
+from smartnb.model import occasions as when
 
 #: The names that the column of occasions is sought under, in this order, and then that of times.
 _VISITS = ("event", "assessment", "visit name", "avisit")

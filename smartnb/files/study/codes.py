@@ -1,5 +1,6 @@
 """A column of codes or labels, of which each person has one."""
 
+import copy
 from collections.abc import Mapping
 from itertools import chain
 from typing import Any
@@ -9,11 +10,12 @@ import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError, listing
+from smartnb.common.spelling import spelled
 from smartnb.common.text import keep_literal
 from smartnb.estimation.people import per_person, refuse
 from smartnb.files.study.outcomes import Repeated
 from smartnb.files.study.value_labels import without_missing
-from smartnb.files.values import Code, code_of, quoted, spelled
+from smartnb.files.values import Code, code_of, quoted
 
 
 class Column:
@@ -59,6 +61,12 @@ class Column:
         named = pd.Categorical.from_codes(self.rows, names)
         first = per_person(self.title, named, self.data.person, self.data.ids)
         self.people = first.cat.codes.to_numpy()
+
+    def only(self, rows: np.ndarray) -> "Column":
+        """A copy that is empty except in the `rows` that are marked."""
+        part = copy.copy(self)
+        part.rows = np.where(rows, self.rows, -1)
+        return part
 
     def has(self, *codes: Code) -> np.ndarray:
         """Who has one of `codes`."""

@@ -9,13 +9,14 @@ import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
+from smartnb.common.spelling import folded, key, spelled
 from smartnb.estimation.covariates import BASELINE
 from smartnb.estimation.people import per_person
 from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.files.columns import NotNumbers, Table
 from smartnb.files.study.outcomes import Repeated
 from smartnb.files.study.value_labels import as_measurements, in_use
-from smartnb.files.values import folded, is_numeral, key, spelled
+from smartnb.files.values import is_numeral
 
 RESERVED = ("id", "occasion", "time", "a1", "r", "a2", "y")
 MAX_CODES = 20  # numbers that are stored as text are categories if there are at most this many

@@ -10,15 +10,16 @@ import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError, listing
+from smartnb.common.spelling import key
 from smartnb.estimation.people import refuse
 from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.files.columns import Table
-from smartnb.files.occasions import parse
 from smartnb.files.study.layout import spread
 from smartnb.files.study.outcomes import Repeated
 from smartnb.files.study.stems import sharing
 from smartnb.files.study.value_labels import as_measurements
-from smartnb.files.values import is_numeral, key
+from smartnb.files.values import is_numeral
+from smartnb.model.occasions import parse
 
 _SPAN = "(day|week|month|year|hour|night|time|period|length)s?"
 _WATCHED = "(obs(erved|ervation)?|assessed|covered|recorded|recall|valid|follow(ed|up)|fu|person)"

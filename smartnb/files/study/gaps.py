@@ -5,9 +5,10 @@ import re
 import numpy as np
 from scipy import stats
 
+from smartnb.common.spelling import key, spelled
 from smartnb.files.study.options import Options
 from smartnb.files.study.outcomes import Repeated
-from smartnb.files.values import key, quoted, spelled
+from smartnb.files.values import quoted
 
 _FILLED_IN = re.compile(r"[blw]ocf.*|.*carriedforward|imputed")
 _FEW = 5  # outcomes; fewer show no pattern

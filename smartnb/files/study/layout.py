@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common.checks import InputError, listing
+from smartnb.common.spelling import spelled
 from smartnb.estimation.people import per_person
 from smartnb.files.columns import Table
-from smartnb.files.values import spelled
 
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common.checks import MAX_OCCASIONS, InputError, listing
+from smartnb.common.spelling import key, spelled
 from smartnb.files.columns import Table
-from smartnb.files.occasions import in_step, is_derived, label_of, one_series, times_of
 from smartnb.files.study import clocks, redcap, windows
 from smartnb.files.study.attendance import Attendance
 from smartnb.files.study.clocks import CLOCKS, WHEN
@@ -16,7 +16,8 @@ from smartnb.files.study.layout import Layout, Rows
 from smartnb.files.study.options import Options
 from smartnb.files.study.order import Evidence, by_rank, said_by, within_people
 from smartnb.files.study.schedule import Schedule, listed, matching
-from smartnb.files.values import is_numeral, key, quoted, spelled
+from smartnb.files.values import is_numeral, quoted
+from smartnb.model.occasions import in_step, is_derived, label_of, one_series, times_of
 
 _ENOUGH = 5  # the rows of fewer people may all be in one order by chance
 
@@ -58,9 +59,8 @@ def column_of_days(rows: Rows, table: Table, options: Options) -> int | None:
     if options.occasion is not None:
         return table.column("occasion", options.occasion)
     dated = [at for at in clocks.dates(table) if table.header[at] and not rows.is_constant(at)]
-    found = [
-        at for at, title in enumerate(table.header) if key(title) in ("day", "studyday")
-    ] or dated
+    days = [at for at, title in enumerate(table.header) if key(title) in ("day", "studyday")]
+    found = days or dated
     if len(found) > 1:
         ways = listing((f"`occasion={table.header[at]!r}`" for at in found), "or")
         raise InputError(f"Which column of {table.name} do the `windows` place? Give {ways}.")
@@ -99,11 +99,8 @@ def long_layout(
             f"`{title}` has {listing(map(quoted, derived))}, which may have been computed from the "
             "other occasions. List the real ones in `occasions`."
         )
-    place, names, clock = (
-        visits.place[:, None],
-        list(map(quoted, visits.labels)),
-        clock if clocked else None,
-    )
+    place, names = visits.place[:, None], list(map(quoted, visits.labels))
+    clock = clock if clocked else None
     return Layout(
         [outcome], place, visits.labels, names, schedule.source, times, visits.column, clock
     )

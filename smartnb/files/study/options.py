@@ -1,11 +1,12 @@
 """The options that `read_trial` and `read_pilot` share, as one value."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
+from smartnb.files.columns import Table
 from smartnb.model.design import Design
 
 RECORDED = "days_recorded"  # as `exposure`, this keeps the sums of windows that have gaps
@@ -34,6 +35,8 @@ class Options:
     sheet: Any = None
     encoding: str | None = None
     decimal: str | None = None
+    #: What the command knows of a design that it makes from the data: its times and its decision.
+    schedule: Mapping[str, Any] | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
@@ -45,6 +48,20 @@ class Options:
         """Whether the exposure is the number of days that were recorded in each window."""
         named = isinstance(self.exposure, str) and self.exposure == RECORDED
         return named and self.combine == "sum"
+
+    @property
+    def times(self) -> Sequence[float]:
+        """The design's times, if they are known."""
+        return self.design.times if self.design else (self.schedule or {}).get("times", ())
+
+    def ask(self, table: Table, question: str) -> None:
+        """Refuse what would give the design a wrong result. Without a design, only warn.
+
+        The user may go on to fit one for which the reading is right.
+        """
+        if self.design is not None or self.schedule is not None:
+            raise InputError(question)
+        table.doubt(question)
 
     def __post_init__(self) -> None:
         if self.where is not None:

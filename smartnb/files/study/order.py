@@ -23,8 +23,8 @@ import numpy as np
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError, listing
-from smartnb.files.occasions import DAYS, Label, Stage, parse
-from smartnb.files.values import key, spelled
+from smartnb.common.spelling import key, spelled
+from smartnb.model.occasions import DAYS, Label, Stage, parse
 
 Orders = dict[str, list[int]]  # positions of the labels, earliest first, by what showed that
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.checks import MAX_OCCASIONS, InputError
+from smartnb.common.spelling import key
 from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.files.columns import Table
 from smartnb.files.dates import is_date
@@ -24,7 +25,7 @@ from smartnb.files.study.roles import IDS, OUTCOMES, locate, named_like, names_a
 from smartnb.files.study.stems import Stem, sharing
 from smartnb.files.study.value_labels import as_measurements
 from smartnb.files.study.wide import wide_layout
-from smartnb.files.values import is_numeral, key
+from smartnb.files.values import is_numeral
 
 
 @dataclass(frozen=True)
@@ -100,10 +101,8 @@ def _layout(
     """Where the `outcomes` lie: in a long table or a wide one, by occasion or by day."""
     table, plain = rows.table, replace(rows, table=rows.table.plain())
     read, counter = redcap.rows_to_read(table, outcomes), None
-    beside, named = (
-        plain.table.beside(outcomes[0]),
-        (options.occasion, options.time) != (None, None),
-    )
+    beside = plain.table.beside(outcomes[0])
+    named = (options.occasion, options.time) != (None, None)
     if options.windows is not None and len(outcomes) == 1:
         counter = column_of_days(plain, beside, options)
         counter = locate(beside, "occasion", None, ["day"]) if counter is None else counter
@@ -117,10 +116,8 @@ def _layout(
         if table.person is None
         else f"They are named by {table.titles([table.person])}"
     )
-    table.notes.insert(
-        0,
-        f"Read {len(rows.ids):,} people from {table.name}, with a row for each person{shape}. {who}.",
-    )
+    opening = f"Read {len(rows.ids):,} people from {table.name}, with a row for each person{shape}."
+    table.notes[:0] = [f"{opening} {who}."]
     repeats = Repeats(plain, outcomes, counter, roles, options)
     if counter is None:
         entries = np.column_stack([_without_copies(rows, column, read) for column in outcomes])
@@ -200,7 +197,7 @@ def _outcome_columns(
 
 
 def _diary_columns(table: Table, stem: str, options: Options, taken: Collection[int]) -> list[int]:
-    """The columns of a wide diary: those that have the stem and a number, unless they are listed."""
+    """The columns of a wide diary: those with the stem and a number, unless they are listed."""
     rests = {at: rest for at, rest in sharing(table, stem).items() if at not in taken}
     return [at for at, rest in rests.items() if options.occasions or any(map(str.isdigit, rest))]
 

@@ -35,7 +35,7 @@ def rows_to_read(table: Table, outcomes: list[int]) -> np.ndarray:
         if unused := [name for name in names[held].unique() if not filled[names == name].any()]:
             empty = f" Nobody has one at {listing(map(quoted, unused), 'or')}."
     table.say(
-        f"In this REDCap export, {(held & ~filled).sum():,} rows have no outcome, and are read only for "
-        f"their other columns.{empty}"
+        f"In this REDCap export, {(held & ~filled).sum():,} rows have no outcome, and are read "
+        f"only for their other columns.{empty}"
     )
     return filled

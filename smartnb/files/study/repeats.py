@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common.checks import InputError, is_number, listing
+from smartnb.common.spelling import key, spelled
 from smartnb.files.columns import Table
 from smartnb.files.dates import is_date
-from smartnb.files.occasions import label_of
 from smartnb.files.study import windows
 from smartnb.files.study.layout import Rows
 from smartnb.files.study.options import Options
-from smartnb.files.values import code_of, key, quoted, spelled
+from smartnb.files.values import code_of, quoted
+from smartnb.model.occasions import label_of
 
 _IMPUTATION = re.compile(r".*imputation.*|imp(num|no)?|mim|mj")  # as SAS, SPSS, R and Stata name it
 _LEVELS = 200  # a column that labels rows has at most so many values
@@ -68,7 +69,7 @@ class Repeats:
     options: Options
 
     def refuse_twice(self, when: np.ndarray) -> None:
-        """Refuse two rows with the same person and `when`, which is -1 in rows that are not read."""
+        """Refuse two rows with one person and `when`, which is -1 in rows that are not read."""
         rows, table, read = self.rows, self.rows.table, np.flatnonzero(when >= 0)
         slots = rows.person[read] * (when.max() + 1) + when[read]
         if not (twice := pd.Index(slots).duplicated()).any():
@@ -113,7 +114,8 @@ class Repeats:
             names = listing(f"`{name}`" for name in dict.fromkeys(n for way in ways for n in way))
             pasted = (f"`where={ {**(self.options.where or {}), **way}!r}`" for way in ways)
             causes.append(
-                f"The rows are told apart by {names}. Choose those to read: {listing(pasted, 'or')}."
+                f"The rows are told apart by {names}. Choose those to read: "
+                f"{listing(pasted, 'or')}."
             )
         elif _surplus(slots):
             causes.append(self._differences(others, first, second))
@@ -174,9 +176,8 @@ class Repeats:
             return
         for at in columns if len(chosen) < 3 else ():
             codes, entries = self._codes(at, read), table.distinct(at)[1]
-            if len(entries) > _LEVELS or (left := _surplus(_groups(slots, codes))) == _surplus(
-                slots
-            ):
+            left = _surplus(_groups(slots, codes))
+            if len(entries) > _LEVELS or left == _surplus(slots):
                 continue
             kept = pd.DataFrame({"slots": slots, "people": person}).groupby(codes).nunique()
             kept = kept[kept["slots"] > kept["slots"].max() / 2]
@@ -195,9 +196,7 @@ class Repeats:
 def refuse_copies(rows: Rows, y: np.ndarray, roles: Mapping[str, int], options: Options) -> None:
     """Refuse stacked imputations and replicated data in which each copy has an id of its own."""
     table, arm = rows.table, rows.first(next(iter(roles.values()))) if roles else None
-    order = np.unique(rows.person, return_index=True)[
-        1
-    ].argsort()  # the people as the file has them
+    order = pd.unique(rows.person)  # the people as the file has them
     for column, title in enumerate(table.header):
         count = len(table.distinct(column)[1])
         if not 2 <= count <= min(_LEVELS, len(y) / 10) or column in roles.values():
@@ -211,8 +210,9 @@ def refuse_copies(rows: Rows, y: np.ndarray, roles: Mapping[str, int], options: 
         differ, by_chance = (
             (np.abs(one - own) > 0).mean() for own in (other, np.roll(other, 1, 0))
         )
-        same = differ < by_chance / 2 and (arm is None or (arm[blocks] == arm[blocks[0]]).all())
-        if _IMPUTATION.fullmatch(key(title)) or (same and by_chance * one.size > 40):
+        share = 0.9 if _IMPUTATION.fullmatch(key(title)) else 0.5
+        same = differ < share * by_chance and (arm is None or (arm[blocks] == arm[blocks[0]]).all())
+        if "imputation" in key(title) or (same and by_chance * one.size > 40):
             raise InputError(f"In {table.name}, people repeat. {_stacked(table, column, options)}")
     if "a2" not in roles or "r" not in roles:
         return

@@ -2,16 +2,19 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smartnb.common.checks import InputError, listing
+from smartnb.common.spelling import key
 from smartnb.files.study.codes import Column
+from smartnb.files.study.options import Options
 from smartnb.files.study.value_labels import NO, YES, says_missing
-from smartnb.files.values import key, quoted
+from smartnb.files.values import quoted
+from smartnb.model.design import Design
 
 _RESPONSE = re.compile(
     "(?P<denial>(didnot|didnt|failedto|no[nt]?|n|un|slow)(?=r))?"
@@ -74,8 +77,51 @@ def _as_chosen(column: Column, chosen: Any) -> np.ndarray:
     return np.array([meanings.get(code, math.nan) for code in column.codes])
 
 
-def response(column: Column, chosen: Any) -> np.ndarray:
-    """Each person's response: 1, 0 or NaN."""
+def response(columns: Sequence[Column], chosen: Any, options: Options) -> np.ndarray:
+    """Each person's response: 1, 0 or NaN. Several `columns` are those of several looks."""
+    column, data = columns[0], columns[0].data
+    meanings = [_said_by(each, chosen) for each in columns]
+    if len(columns) == 1 and (looks := _looks_in_rows(column, options)):
+        occasion, meanings = data.layout.place[:, -1], meanings * len(looks)
+        columns = [column.only(occasion == look - 1) for look in looks]
+        where = f"`{column.title}` at {listing(data.layout.names[look - 1] for look in looks)}"
+    else:
+        where = listing(f"`{each.title}`" for each in columns)
+    judged = np.array(list(map(_each_person, columns, meanings)))  # (looks, people)
+    found = np.where((judged == 0).any(axis=0), 0, judged[-1])
+    if len(columns) > 1:
+        data.table.say(
+            f"Response was judged at {len(columns)} looks, in {where}. The {(found == 0).sum():,} "
+            "people who failed any of them are non-responders. Of the others, the "
+            f"{(found == 1).sum():,} who passed the last are responders."
+        )
+    return found if np.isnan(found).any() else found.astype(int)
+
+
+def _looks_in_rows(column: Column, options: Options) -> tuple[int, ...]:
+    """The occasions of the looks, from 1, if a long table has each look's own response."""
+    data, filled = column.data, column.rows >= 0
+    changes = pd.Series(column.rows[filled]).groupby(data.person[filled]).nunique() > 1
+    design, layout = options.design, data.layout
+    if not changes.any() or layout.counter is None:
+        return ()
+    if design is None and options.schedule is not None:
+        design = Design(**{"times": layout.times or range(layout.occasions), **options.schedule})
+    looks = {arm.looks for arm in design.tree if arm.assessed} if design else set()
+    if design and design.several_looks and design.occasions == layout.occasions and len(looks) == 1:
+        return looks.pop()
+    try:
+        column.settle()
+    except InputError as error:
+        raise InputError(
+            f"{error} If response was judged at several looks, give a `design` that has them, the "
+            "same in each arm, and a row for each of its occasions."
+        ) from None
+    return ()
+
+
+def _said_by(column: Column, chosen: Any) -> np.ndarray:
+    """What each code says of response. The column is left with one code for each answer."""
     absent = [says_missing(str(column.labels[code])) for code in column.codes]
     column.rows = np.where(np.array([*absent, True])[column.rows], -1, column.rows)
     meanings = _meanings(column) if chosen is None else _as_chosen(column, chosen)
@@ -85,6 +131,11 @@ def response(column: Column, chosen: Any) -> np.ndarray:
             # Spellings of one answer, such as yes and 1, are not a change within a person.
             column.rows = np.where(np.isin(column.rows, same), same[0], column.rows)
             groups.append(f"{column.words([column.codes[at] for at in same], 'or')} for {who}")
+    column.table.say(f"Response (`{column.title}`): {listing(groups) or 'none'}.")
+    return meanings
+
+
+def _each_person(column: Column, meanings: np.ndarray) -> np.ndarray:
     column.settle()
     found = np.append(meanings, math.nan)[column.people]
     column.refuse(
@@ -92,5 +143,4 @@ def response(column: Column, chosen: Any) -> np.ndarray:
         "but response is 1 or 0, yes or no, TRUE or FALSE, or empty. Correct it, or give the "
         "labels, as in `coding={'r': {1: 'remitted', 0: ['unchanged', 'worse']}}`.",
     )
-    column.table.say(f"Response (`{column.title}`): {listing(groups) or 'none'}.")
-    return found if np.isnan(found).any() else found.astype(int)
+    return found

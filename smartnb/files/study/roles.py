@@ -9,12 +9,12 @@ import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.checks import MAX_ARMS, InputError
+from smartnb.common.spelling import key
 from smartnb.files.columns import Table
-from smartnb.files.occasions import label_of
 from smartnb.files.study import redcap
 from smartnb.files.study.clocks import WHEN
 from smartnb.files.study.layout import Rows
-from smartnb.files.values import key
+from smartnb.model.occasions import label_of
 
 #: The names that a column is sought under, in this order, unless the user names it.
 _PERSON = ("person", "subject", "participant", "patient", "record", "study")
@@ -113,14 +113,15 @@ def ask_of_rivals(rows: Rows, places: Mapping[str, int], found: Iterable[str], u
         chosen = places[role]
         rivals = [at for at in named_like(table, _RIVALS[role]) if is_rival(at, role)]
         items = [at for at, t in enumerate(table.header) if re.fullmatch(r"a([3-9]|\d\d)", key(t))]
-        items = items if key(table.header[chosen]) in ("a1", "a2") else []
+        own = table.header[chosen]
+        items = [at for at in items if key(own) in ("a1", "a2") and table.header[at][0] == own[0]]
         series = f"It may be an item of a questionnaire, like {table.titles(items[:3])}."
         if rivals and items:
             raise InputError(f"{question(table, role, chosen, rivals)} {series}")
         if rivals:
             table.doubt(question(table, role, chosen, rivals))
-        elif len(items) > 1 and table.header[chosen][0] == table.header[items[0]][0]:
+        elif len(items) > 1:
             table.doubt(
-                f"By its name, `{table.header[chosen]}` is taken as `{role}`. {series} To confirm "
-                f"it, give `{role}={table.header[chosen]!r}`, or else name the right column."
+                f"By its name, `{own}` is taken as `{role}`. {series} To confirm it, give "
+                f"`{role}={own!r}`, or else name the right column."
             )

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError, listing
-from smartnb.files.occasions import counted, tokens_of
-from smartnb.files.values import folded, key, quoted, spelled
+from smartnb.common.spelling import folded, key, spelled
+from smartnb.files.values import quoted
+from smartnb.model.occasions import counted, tokens_of
 
 
 class Schedule(NamedTuple):

@@ -15,13 +15,14 @@ import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError, listing
+from smartnb.common.spelling import folded, key, spelled
 from smartnb.files.columns import Part, Table, first_of
 from smartnb.files.formats import check_size
 from smartnb.files.study.layout import Rows
 from smartnb.files.study.options import Options
 from smartnb.files.study.roles import IDS, expecting, locate, named_like, person_column
 from smartnb.files.tables import has_sheets, read_tables
-from smartnb.files.values import code_of, folded, key, quoted, spelled
+from smartnb.files.values import code_of, quoted
 
 
 def gathered(data: Any, options: Options, expected: list[Any]) -> Table:

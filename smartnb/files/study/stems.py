@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common.checks import InputError
+from smartnb.common.spelling import folded, key
 from smartnb.files.columns import Table
-from smartnb.files.occasions import DERIVED, Label, label_of
 from smartnb.files.study.order import guess
-from smartnb.files.values import folded, is_numeral, key
+from smartnb.files.values import is_numeral
+from smartnb.model.occasions import DERIVED, Label, label_of
 
 
 def sharing(table: Table, stem: str) -> dict[int, str]:

@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from smartnb.common.checks import is_number, listing
+from smartnb.common.spelling import folded, key, spelled
 from smartnb.files.columns import Table
-from smartnb.files.values import MISSING, folded, is_numeral, key, quoted, spelled
+from smartnb.files.values import MISSING, is_numeral, quoted
 
 YES = {"yes", "y", "true", "t", "ja", "oui", "si", "sí", "sim"}
 NO = {"no", "n", "false", "f", "nein", "nee", "nej", "non", "não"}

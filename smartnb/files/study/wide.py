@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from smartnb.common.checks import MAX_OCCASIONS, InputError, listing
+from smartnb.common.spelling import key, shared_start
 from smartnb.files.columns import Table
-from smartnb.files.occasions import one_series, positions, times_of
 from smartnb.files.study import windows
 from smartnb.files.study.layout import Layout
 from smartnb.files.study.options import Options
 from smartnb.files.study.order import Evidence, by_rank, said_by
 from smartnb.files.study.schedule import Schedule, listed, matching
 from smartnb.files.study.stems import Stem
-from smartnb.files.values import key, shared_start
+from smartnb.model.occasions import one_series, positions, times_of
 
 
 def wide_layout(

@@ -11,16 +11,17 @@ import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.checks import MAX_OCCASIONS, InputError, listing
+from smartnb.common.spelling import key, spelled
 from smartnb.estimation.people import per_person, refuse
 from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.files.columns import Table
 from smartnb.files.dates import days_of, is_date
-from smartnb.files.occasions import COUNTERS, DAYS, label_of, parse
 from smartnb.files.study import clocks
 from smartnb.files.study.layout import Layout, Rows
 from smartnb.files.study.options import RECORDED, Options
 from smartnb.files.study.schedule import listed, matching
-from smartnb.files.values import Unreadable, code_of, is_numeral, key, quoted, spelled
+from smartnb.files.values import Unreadable, code_of, is_numeral, quoted
+from smartnb.model.occasions import COUNTERS, DAYS, label_of, parse
 
 _EXAMPLE = "{0: (-6, 0), 4: (22, 28)}"
 _MINUS = re.compile(r"(?i)(?<![a-z])(m|minus|neg)_?(?=\d)|(?<=day)(m|minus|neg)_?(?=\d)")
@@ -252,7 +253,8 @@ def windowed(
         # A visit that came too late leaves a gap. A diary simply goes on between the windows.
         lost = not summed and not counts.all() and np.median(counts) <= 1
         (table.doubt if lost else table.say)(
-            f"Outside every window, and so left out, are {outside:,} of the {filled.sum():,} records."
+            f"Of the {filled.sum():,} records, {outside:,} fell outside every window, and are "
+            "left out."
         )
     times, recorded = windows.times, counts if summed else None
     return Layout(
@@ -271,15 +273,14 @@ def windowed(
 def _nearest(
     table: Table, windows: Windows, counts: np.ndarray, day: np.ndarray, cell: np.ndarray, ask: bool
 ) -> np.ndarray:
-    """Which records are the nearest in their `cell` to the day that was due; of two, the earlier."""
+    """Which records are nearest in their `cell` to the day that was due; of two, the earlier."""
     due = windows.targets
     order = np.lexsort((day, np.abs(day - due[cell % len(due)]), cell))
     kept = np.zeros(len(day), dtype=bool)
     kept[order[np.unique(cell[order], return_index=True)[1]]] = True
-    sentence = (
-        f"In each window, the record nearest to day {listing((f'{d:g}' for d in due), 'or')} is used"
-        f"{f', which leaves out {(~kept).sum():,} others' * (not kept.all())}."
-    )
+    days = listing((f"{day:g}" for day in due), "or")
+    others = f", which leaves out {(~kept).sum():,} others" * (not kept.all())
+    sentence = f"In each window, the record nearest to day {days} is used{others}."
     if ask and (counts > 1).sum() > (counts == 1).sum() / 2:
         table.doubt(
             f"{sentence} If this is a diary, give `combine='sum'` to add up its days. Otherwise "
@@ -315,8 +316,9 @@ def _summed(
         )
     if partial := (~whole & (counts > 0)).sum():
         table.doubt(
-            f"Some days were not recorded in {partial:,} of the {(counts > 0).sum():,} windows that "
-            f"have any records. Those days are not taken as zeros: the outcomes are missing. {ways}"
+            f"Some days were not recorded in {partial:,} of the {(counts > 0).sum():,} windows "
+            "that have any records. Those days are not taken as zeros, so those outcomes are "
+            f"missing. {ways}"
         )
     return whole
 
@@ -329,9 +331,9 @@ def advice(days: np.ndarray, options: Options) -> str:
     if 2 <= len(groups) <= 20:
         middles = (np.median(days[(days >= g[0]) & (days <= g[-1])]) for g in groups)
         times = [0 if g[0] <= 0 <= g[-1] else m for g, m in zip(groups, middles, strict=True)]
-        check = "and put the design's times in place of the days that name the windows"
-        if options.design is not None and options.design.occasions == len(groups):
-            times, check = list(options.design.times), "against the protocol"
+        check = "against the protocol, and name each window by the design's time for it"
+        if len(options.times) == len(groups):
+            times, check = list(options.times), "against the protocol"
         spans = (f"{t:g}: ({g[0]:g}, {g[-1]:g})" for t, g in zip(times, groups, strict=True))
         how = (
             "Give each occasion's time with its first and last day. This is a guess, so check it "
@@ -357,7 +359,7 @@ def ask_for_windows(
     nobody has more than `most` records.
     """
     count = len(labels)
-    stated = options.design is not None and options.design.occasions == count
+    stated = len(options.times) == count
     if count <= MAX_OCCASIONS and (stated or options.occasions is not None or not len(days)):
         return
     name, span = key(what).removesuffix("s"), label_of(labels[-1]).span
@@ -371,15 +373,16 @@ def ask_for_windows(
             f"{has}, but the limit is {MAX_OCCASIONS} occasions. {advice(days, options)}"
         )
     if 2 * most < count and count > 6:
-        raise InputError(
-            f"{has}, but nobody has more than {most} of them, so they seem to be when visits "
-            f"fell, and not when they were due. {advice(days, options)}"
+        seems = (
+            f"but nobody has more than {most} of them, so they seem to be when visits fell, and "
+            "not when they were due"
         )
-    each = "To take each day as an occasion instead, give a `design` that has them all."
-    if daily and (runs >= (5 if unit else 7)).sum() > 1:
-        raise InputError(f"{has}, in runs of days, as in a diary. {advice(days, options)} {each}")
-    if daily and runs.max() > (13 if unit else 53):
-        table.doubt(
-            f"{has}, as in a diary. Each is taken as an occasion, so the end of the study is a "
-            f"single day. {advice(days, options)} To confirm it instead, give the `design`."
-        )
+    elif daily and ((runs >= (5 if unit else 7)).sum() > 1 or runs.max() > (13 if unit else 53)):
+        seems = "as in a diary. With each as an occasion, the end of the study is a single day"
+    else:
+        return
+    options.ask(
+        table,
+        f"{has}, {seems}. {advice(days, options)} If each value is an occasion, confirm that with "
+        "a design whose `times` has them all.",
+    )

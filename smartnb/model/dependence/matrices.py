@@ -8,7 +8,7 @@ import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.checks import MAX_RHO, InputError
-from smartnb.model.tables import occasion_order
+from smartnb.model.headings import headed, headings_of, occasion_order
 
 SINGULAR = 1e-7  # a matrix with a smaller eigenvalue is not taken as positive definite
 FLOOR = 0.005  # the smallest eigenvalue of a repaired matrix
@@ -28,9 +28,10 @@ def checked_correlation(name: str, given: Any, where: str = "") -> float:
 
 def checked_matrix(name: str, given: Any) -> tuple[tuple[float, ...], ...]:
     """A symmetric matrix of correlations, as rows that cannot change."""
-    rows = given
+    rows, headings = given, getattr(given, "headings", ())
     if isinstance(given, pd.DataFrame):
         across = occasion_order(given.columns)
+        headings = headings_of(given.columns[across])
         # Rows that are not labelled as the columns are can only be in the columns' order.
         alike = set(given.index) == set(given.columns) or len(given) != len(across)
         rows = given.iloc[occasion_order(given.index) if alike else across, across].to_numpy()
@@ -56,7 +57,7 @@ def checked_matrix(name: str, given: Any) -> tuple[tuple[float, ...], ...]:
         checked_correlation(name, values[j, k], f" for occasions {j + 1} and {k + 1}")
         for j, k in zip(*np.triu_indices(size, 1), strict=True)
     ]
-    return tuple(map(tuple, from_pairs(np.array(upper)).tolist()))
+    return headed(map(tuple, from_pairs(np.array(upper)).tolist()), headings)
 
 
 def from_pairs(values: np.ndarray) -> np.ndarray:

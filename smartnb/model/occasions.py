@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from smartnb.files.values import folded, key, shared_start, spelled
+from smartnb.common.spelling import folded, key, shared_start, spelled
 
 COUNTERS = ("occasion", "wave", "visit", "period", "timepoint")
 CLOCKS = ("time", "week", "month", "day")
