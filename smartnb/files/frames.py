@@ -105,7 +105,7 @@ class _Labelled:
     """A column from the package haven, which keeps Stata's and SPSS's labels beside its codes."""
 
     def __init__(self, values: Any, attributes: Mapping[str, Any]) -> None:
-        named = attributes.get("labels")
+        named: Any = attributes.get("labels")
         words = np.asarray(named[named.dims[0]]).tolist() if hasattr(named, "dims") else []
         self.labels = dict(zip(np.asarray(named).tolist(), words, strict=True)) if words else {}
         self.values = values

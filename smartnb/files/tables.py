@@ -104,14 +104,12 @@ def _from_frame(stored: Frame, name: str) -> Table:
     ]
     header = ["" if re.fullmatch(r"Unnamed: \d+", title) else title for title in header]
     body = frame.set_axis(range(1, len(frame) + 1)).dropna(how="all")
-    labels: dict[int, Any]
-    captions: dict[int, Any]
-    labels, captions = (
-        {at: found[title] for at, title in enumerate(frame.columns) if found.get(title)}
-        for found in (stored.labels, stored.captions)
-    )
-    labels = {at: _without_codes(own) for at, own in labels.items()}
-    return Table(name, header, body, labels=labels, captions=captions)
+
+    def by_place(found: dict[Any, Any]) -> dict[int, Any]:
+        return {at: found[title] for at, title in enumerate(frame.columns) if found.get(title)}
+
+    labels = {at: _without_codes(own) for at, own in by_place(stored.labels).items()}
+    return Table(name, header, body, labels=labels, captions=by_place(stored.captions))
 
 
 def _without_codes(labels: dict[Any, str]) -> dict[Any, str]:
@@ -237,7 +235,7 @@ def has_sheets(source: Any) -> bool:
 
 
 def read_tables(
-    source: Source,
+    source: Any,
     sheets: Sequence[str | None] = (None,),
     *,
     called: str = "the DataFrame",

@@ -130,8 +130,8 @@ def read_trial(
     pandas.DataFrame
         A row for every person and occasion, in order: `id`, `occasion`, `time` where the data
         tell it, `a1`, `r`, `a2`, `y` and the covariates. What is missing is NaN, and nobody is
-        dropped for it. `attrs["reading"]` says in sentences how the file was read, and a printed fit
-        starts with them. `attrs["coding"]` has the labels that became +1 and -1.
+        dropped for it. `attrs["reading"]` says in sentences how the file was read, and a printed
+        fit starts with them. `attrs["coding"]` has the labels that became +1 and -1.
 
     Notes
     -----

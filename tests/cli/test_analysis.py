@@ -3,7 +3,9 @@
 import json
 import re
 
+import kept_files as kept
 import numpy as np
+import pandas as pd
 import pytest
 
 import smartnb as sn
@@ -87,3 +89,66 @@ def test_a_decision_time_needs_the_times(run):
     status, _, err = run("analyze trial.csv --decision-time 2")
     assert (status, "Add --times" in err) == (2, True)
     agrees(run, "--decision-time 1 --times 0 1 2 3 4 5", sn.fit(TRIAL, PLAN.design))
+
+
+def kept_fit(design=kept.DESIGN):
+    return sn.fit(sn.read_trial(kept.long()), design)
+
+
+def test_the_flags_for_joined_files_rows_and_windows(run):
+    kept.PEOPLE.assign(randomised=kept.STARTS).to_csv("trial.csv", index=False)
+    days = kept.diary().query("-7 < day < 90")
+    days = kept.dated(days, days.day)[["id", "date", "y"]].assign(drug="alcohol")
+    pd.concat([days, days.assign(drug="cannabis", y=0)]).to_csv("diary.csv", index=False)
+    windows = "--windows 0=-6:0 4=22:28 8=50:56 12=78:84 --combine sum --start randomised"
+    status, _, err = run(f"analyze trial.csv diary.csv --decision 2 {windows}")
+    assert status == 2
+    where = re.search(r"\((--where .*?)\)", err)[1]
+    agrees(run, f"diary.csv --decision-time 4 {windows} {where}", kept_fit())
+
+
+def test_a_diary_is_refused_with_windows_to_paste(run):
+    kept.diary().query("-7 < day < 85 and (day + 6) % 28 < 7").to_csv("trial.csv", index=False)
+    assert run("analyze trial.csv --decision 2")[:2] == (2, "")
+    flags = "--decision 2 --times 0 4 8 12"
+    windows = re.search(r"\((--windows .*?)\)", run(f"analyze trial.csv {flags}")[2])[1]
+    agrees(run, f"{flags} {windows} --combine sum", kept_fit())
+
+
+def test_week_4_is_not_taken_for_the_baseline(run):
+    kept.wide(["BASE", "y_w4", "y_w8", "y_w12"]).to_csv("trial.csv", index=False)
+    status, _, err = run("analyze trial.csv --decision-time 4")
+    assert (status, "(--baseline BASE)" in err) == (2, True)
+    agrees(run, "--decision-time 4 --baseline BASE", kept_fit())
+    later = sn.read_trial(kept.long().query("week > 0"), baseline=False)
+    agrees(
+        run, "--decision 1 --no-baseline", sn.fit(later, sn.Design([4, 8, 12], 1, alike_until=0))
+    )
+
+
+@pytest.mark.parametrize("looks", ["--decision-time 4 8", "--decision 2 3"])
+def test_several_looks(looks, run):
+    rows = kept.long()
+    passed = rows.r.where(rows.week == 8, 1).where(rows.week.isin([4, 8]))
+    rows.assign(r=passed).to_csv("trial.csv", index=False)
+    fit = kept_fit(sn.Design(kept.WEEKS, decision_time=[4, 8]))
+    agrees(run, looks, fit)
+    kept.wide(["y0", "y4", "y8", "y12"]).assign(early=1).to_csv("trial.csv", index=False)
+    agrees(run, f"{looks} --r early --r r", fit)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--decision 2 --sheet Arms Visits trial.xlsx",
+        "--sheet Arms Visits --decision 2 trial.xlsx",
+        "--sheet Arms --sheet Visits --decision-time 4 trial.xlsx",
+    ],
+)
+def test_the_file_may_follow_a_flag_that_takes_several_values(words, run):
+    with pd.ExcelWriter("trial.xlsx") as book:
+        kept.PEOPLE.to_excel(book, sheet_name="Arms")
+        kept.long()[["id", "week", "y"]].to_excel(book, sheet_name="Visits")
+    status, out, err = run(f"analyze --json {words}")
+    assert status == 0, err
+    assert json.loads(out)[0]["estimate"] == pytest.approx(kept_fit().contrasts.estimate[0])

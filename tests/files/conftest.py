@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import smartnb as sn
+
 
 @pytest.fixture
 def wide():
@@ -40,3 +42,8 @@ def saved(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture(params=[sn.read_trial, sn.read_pilot])
+def read(request):
+    return request.param

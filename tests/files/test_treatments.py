@@ -102,4 +102,4 @@ def test_the_reading_names_spellings_that_were_taken_as_one(wide):
 
 def test_the_reading_says_plainly_when_no_coding_was_needed(wide):
     reading = sn.read_trial(wide, y="y2").attrs["reading"]
-    assert "First treatment (`a1`): already coded +1 and -1." in reading
+    assert "First treatment: already coded +1 and -1." in reading

@@ -85,8 +85,8 @@ def long_layout(
         visits = _as_scheduled(rows, visits, outcome, measured, options)
         schedule = Schedule(*_evidence(rows, visits, measured).order())
     else:
-        names = list(zip(visits.labels, visits.codes, strict=True))
-        schedule = matching(given, names, table.titles([counter]))
+        known = list(zip(visits.labels, visits.codes, strict=True))
+        schedule = matching(given, known, table.titles([counter]))
     visits = _in_order(table, visits, schedule.order)
 
     clocked = None if schedule.times else clocks.scheduled(table, told, visits.place, required)

@@ -21,6 +21,9 @@ from smartnb.files.study.outcomes import repeated
 from smartnb.files.study.roles import ask_of_rivals
 from smartnb.files.study.value_labels import as_identifiers
 
+_ROLES = {"a1": "the first treatment", "r": "response", "a2": "the second treatment"}
+_ROLES |= {"arm": "the treatment"}
+
 
 def checked_coding(coding: Any, roles: Collection[str], example: str) -> Mapping[str, Any]:
     """The option `coding`, which may speak of `roles`."""
@@ -59,6 +62,9 @@ class Study:
                     "Name a different column for each."
                 )
             self._used.add(place)
+        said = [f"{_ROLES[r]} from {table.titles([at])}" for r, at in places.items() if r in _ROLES]
+        if said:
+            table.say(f"The reading takes {checks.listing(said)}.")
         ask_of_rivals(self.people, places, found, {*self._used, *self._named.values()})
         if self.people.layout.recorded is None:
             gaps.warn_of_carried(self.people, options)

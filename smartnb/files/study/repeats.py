@@ -23,6 +23,7 @@ _IMPUTATION = re.compile(r".*imputation.*|imp(num|no)?|mim|mj")  # as SAS, SPSS,
 _LEVELS = 200  # a column that labels rows has at most so many values
 _WAYS = 8  # offered in one message
 _ENOUGH = 5  # so many people do not have the same outcomes twice by a slip
+_VISITS = "If they are visits, name the column of occasions with `occasion=`."
 _REPLICATED = (
     "The data seem to be replicated already, with a copy of a person for each regimen that they "
     "are consistent with. smartnb weights and replicates by itself, so give the data as they were "
@@ -110,7 +111,8 @@ class Repeats:
         if long and (clock := self._clock(read, telling)) is not None:
             causes.append(self._when(clock, read))
             slots = _groups(self.rows.person[read], self._codes(clock, read))
-        if _surplus(slots) and (ways := list(self._filters(read, slots, telling, {}))):
+        ways = list(self._filters(read, slots, telling, {})) if _surplus(slots) else []
+        if ways:
             names = listing(f"`{name}`" for name in dict.fromkeys(n for way in ways for n in way))
             pasted = (f"`where={ {**(self.options.where or {}), **way}!r}`" for way in ways)
             causes.append(
@@ -119,8 +121,8 @@ class Repeats:
             )
         elif _surplus(slots):
             causes.append(self._differences(others, first, second))
-        if long and clock is None:
-            causes.append("If they are visits, name the column of occasions with `occasion=`.")
+        if long and clock is None and not (self.counter is not None and ways):
+            causes.append(_VISITS)
         repeated = np.unique(self.rows.person[read][pd.Index(outcomes).duplicated()])
         if alike == 1 and _ENOUGH <= len(repeated) < len(self.rows.ids):
             causes.insert(0, _REPLICATED)
@@ -159,7 +161,7 @@ class Repeats:
     def _when(self, clock: int, read: np.ndarray) -> str:
         table = self.rows.table
         name, entries = table.header[clock], table.distinct(clock)[1]
-        sentence = f"`{name}` seems to say when. If so, give `occasion={name!r}`."
+        sentence = f"{_VISITS} `{name}` seems to say when: `occasion={name!r}`."
         if len(entries) <= 2 * np.bincount(self.rows.person[read]).max() and len(entries) < 14:
             return sentence
         marked = np.isin(np.arange(len(table.body)), read)

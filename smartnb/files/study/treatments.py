@@ -72,7 +72,7 @@ def _names(column: Column, chosen: Any) -> Treatments:
         quoted(names[code]) + f" (from {quoted(own[code])})" * (names[code] != own[code])
         for code in column.codes
     ]
-    column.table.say(f"{_stage(column)}: {listing(shown) or 'none'}.")
+    column.table.say(f"{STAGES.get(column.role, 'Treatment')}: {listing(shown) or 'none'}.")
     # NumPy gives the names one type, which is text if any of them is.
     values = pd.Series(np.array([names[code] for code in column.codes]))
     return Treatments(values.reindex(column.people).to_numpy(), {})
@@ -132,14 +132,9 @@ def _signs(column: Column, sides: Sides) -> Treatments:
     coding = {
         s: own[0] if len(own) == 1 else " or ".join(map(str, own)) for s, own in labels.items()
     }
-    column.table.say(in_words(_stage(column), coding))
+    column.table.say(in_words(STAGES.get(column.role, "Treatment"), coding))
     signs = np.select([column.has(*sides[+1]), column.has(*sides[-1])], [1.0, -1.0], np.nan)
     return Treatments(signs, coding)
-
-
-def _stage(column: Column) -> str:
-    """What a column is, with its name."""
-    return f"{STAGES.get(column.role, 'Treatment')} (`{column.title}`)"
 
 
 def settle_first(column: Column) -> None:

@@ -146,7 +146,7 @@ class Days:
         else:
             (places, entries), self.title = _entries(table, counter, read), table.titles([counter])
             places, read = places[:, None], read[:, None]
-        origins, starts = np.full(len(read), -1), []
+        origins, starts = np.full(len(read), -1), list[Any]()
         if self.start is not None:  # in a join, it may have the name that the records' dates have
             origins, starts = _entries(table, self.start, ~read[:, 0] | (self.start != counter))
         dated = self.dated = 2 * sum(map(is_date, entries[:20])) > len(entries[:20])
@@ -182,7 +182,7 @@ class Days:
         own = pd.Series(values).groupby(rows.person)
         refuse(rows.ids, (own.nunique() > 1).to_numpy(), f"has more than one `{title}`. Keep one.")
         origin = own.first().to_numpy()
-        lacking = np.isnan(origin) & rows.anyone(~np.isnan(self.day).all(axis=1))
+        lacking = np.isnan(origin) & rows.anyone(np.isfinite(self.day).sum(axis=1) > 0)
         refuse(rows.ids, lacking, f"has no `{title}`, from which their days count. Fill it in.")
         return origin
 
