@@ -130,7 +130,9 @@ def delimited(text: str, name: str) -> Sheet:
 
 
 @contextmanager
-def library(name: str, kind: str, extra: str = "") -> Iterator[None]:
+def library(
+    name: str, kind: str, extra: str = "", advice: str = "Save it again, or as CSV."
+) -> Iterator[None]:
     """Turn whatever a library raises on a damaged file into a refusal. `extra` installs it."""
     try:
         with warnings.catch_warnings():
@@ -148,7 +150,7 @@ def library(name: str, kind: str, extra: str = "") -> Iterator[None]:
     except Exception as error:
         raise InputError(
             f"Cannot read {name} as {kind} ({error}). It may be damaged, locked by a password "
-            "or of another kind. Save it again, or as CSV."
+            f"or of another kind. {advice}"
         ) from error
 
 

@@ -74,17 +74,25 @@ def r_file(path: Path, data: bytes, encoding: str | None) -> dict[str, Frame] | 
     """The data frames in an .rds or .rda file by their names, or None if it is not one."""
     if path.suffix.lower() not in R_FILES:
         return None
-    with library(path.name, "an R file"), warnings.catch_warnings():
+    alone = "Save the data frame alone, without models or functions, as in saveRDS(trial, ...)."
+    with library(path.name, "an R file", advice=alone), warnings.catch_warnings():
         import rdata
 
         # It warns of each class that it passes over, as it does a tibble's for a data frame's.
         warnings.filterwarnings("ignore", module="rdata")
-        found = rdata.conversion.convert(
-            rdata.parser.parse_data(data),
+        parsed = rdata.parser.parse_data(data)
+        convert = rdata.conversion.SimpleConverter(
             {**rdata.conversion.DEFAULT_CLASS_MAP, **_R_CLASSES},
-            default_encoding=encoding,
-        )
-    objects = found if isinstance(found, Mapping) else {path.stem: found}
+            default_encoding=encoding or parsed.extra.encoding,
+        ).convert
+        rest: Any = parsed.object
+        objects = {}
+        while rest.info.type.name == "LIST":  # a workspace, whose other objects may not convert
+            name, (stored, rest) = convert(rest.tag), rest.value
+            if stored.attributes and "data.frame" in convert(stored.attributes).get("class", ()):
+                objects[name] = convert(stored)
+        found = objects or convert(rest)
+    objects = dict(found) if isinstance(found, Mapping) else {path.stem: found}
     frames = {str(name): each for name, each in objects.items() if isinstance(each, Frame)}
     if not frames:
         raise InputError(f"{path.name} holds no data frame. Save one, as in saveRDS(trial, ...).")

@@ -20,7 +20,8 @@ def test_the_refusal_of_a_repeat_has_the_where_to_paste(read):
     rows = pd.concat([drinks, *others]).sort_values(["id", "week"], kind="stable")
     with pytest.raises(sn.InputError, match="told apart by `PARAMCD` and `ANL01FL`") as caught:
         read(rows)
-    assert (where := {"PARAMCD": "DRINKS", "ANL01FL": "Y"}) in pasted(caught, "where")
+    where = {"PARAMCD": "DRINKS", "ANL01FL": "Y"}
+    assert where in pasted(caught, "where")
     right(read(rows, where=where))
 
 
@@ -88,10 +89,10 @@ def test_the_account_names_the_column_of_each_role():
 
 def test_an_item_of_a_questionnaire_is_not_the_treatment(read):
     table = wide().rename(columns={"a1": "treatment"}).assign(A1=ITEMS[0])
-    with pytest.warns(UserWarning, match="Which is it.*'treatment'"):
+    with pytest.warns(UserWarning, match=r"Which is it.*'treatment'"):
         read(table)
     table = table.assign(A3=ITEMS[1], A4=ITEMS[2])
-    with pytest.raises(sn.InputError, match="Which is it.*'treatment'"):
+    with pytest.raises(sn.InputError, match=r"Which is it.*'treatment'"):
         read(table)
     right(read(table, **{"a1" if read is sn.read_trial else "arm": "treatment"}))
     with pytest.warns(UserWarning, match="item of a questionnaire"):

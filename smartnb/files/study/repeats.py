@@ -16,6 +16,7 @@ from smartnb.files.dates import is_date
 from smartnb.files.study import windows
 from smartnb.files.study.layout import Rows
 from smartnb.files.study.options import Options
+from smartnb.files.study.roles import STAGES, named_like
 from smartnb.files.values import code_of, quoted
 from smartnb.model.occasions import label_of
 
@@ -216,7 +217,9 @@ def refuse_copies(rows: Rows, y: np.ndarray, roles: Mapping[str, int], options: 
         same = differ < share * by_chance and (arm is None or (arm[blocks] == arm[blocks[0]]).all())
         if "imputation" in key(title) or (same and by_chance * one.size > 40):
             raise InputError(f"In {table.name}, people repeat. {_stacked(table, column, options)}")
-    if "a2" not in roles or "r" not in roles:
+    # A pilot's reading has no use for these two columns, but its people would count twice too.
+    roles = {role: at for role in ("r", "a2") for at in named_like(table, STAGES[role])} | {**roles}
+    if "a2" not in roles or "r" not in roles or arm is None:
         return
     r, a2 = rows.first(roles["r"]), rows.first(roles["a2"])
     for group in set(r):
