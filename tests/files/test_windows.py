@@ -43,6 +43,7 @@ def test_a_diary_of_more_than_a_year_is_summed(read, saved):
     [
         "day_{}".format,
         "Day {}".format,
+        "day{}".format,
         lambda day: f"day_m{-day}" if day < 0 else f"day_{day}",
         lambda day: f"dayneg{-day}" if day < 0 else f"day{day}",
     ],
@@ -52,6 +53,14 @@ def test_a_diary_with_a_column_for_each_day(name, read):
     right(read(calendar, y="day", **SUM))
     with pytest.raises(sn.InputError, match="`windows="):
         read(calendar, y="day")
+
+
+def test_a_day_whose_sign_is_in_doubt_is_refused():
+    calendar = PEOPLE.join(pd.DataFrame(DRINKS, columns=[f"day_{day}" for day in DAYS]))
+    with pytest.raises(sn.InputError, match=r"`day_-6` and `day_minus6` .* for one day"):
+        sn.read_trial(calendar.assign(day_minus6=0), y="day", **SUM)
+    with pytest.raises(sn.InputError, match=r"'\(6\)' in `day` does not give one"):
+        sn.read_trial(WEEKLY.astype({"day": object}).replace({"day": {-6: "(6)"}}), **SUM)
 
 
 def test_columns_that_are_only_days_or_are_listed():

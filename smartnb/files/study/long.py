@@ -54,7 +54,7 @@ def column_of_occasions(table: Table, options: Options) -> int | None:
     return found[0] if len(found) == 1 else clock
 
 
-def column_of_days(rows: Rows, table: Table, options: Options) -> int | None:
+def column_of_days(rows: Rows, table: Table, options: Options) -> int:
     """The column that `windows` places: the one named, or else the only one of days or of dates."""
     if options.occasion is not None:
         return table.column("occasion", options.occasion)
@@ -64,7 +64,12 @@ def column_of_days(rows: Rows, table: Table, options: Options) -> int | None:
     if len(found) > 1:
         ways = listing((f"`occasion={table.header[at]!r}`" for at in found), "or")
         raise InputError(f"Which column of {table.name} do the `windows` place? Give {ways}.")
-    return found[0] if found else None
+    if not found:
+        raise InputError(
+            f"`windows` needs a column of days or of dates, but {table.contents()}. Name it, as in "
+            '`occasion="its name"`. Dates that are stored as numbers, such as 45275, need `start`.'
+        )
+    return found[0]
 
 
 def _named_clock(table: Table, options: Options) -> int | None:

@@ -105,7 +105,6 @@ def _layout(
     named = (options.occasion, options.time) != (None, None)
     if options.windows is not None and len(outcomes) == 1:
         counter = column_of_days(plain, beside, options)
-        counter = locate(beside, "occasion", None, ["day"]) if counter is None else counter
     elif named or (
         len(outcomes) == 1 and np.bincount(rows.person[table.holds(outcomes[0])]).max() > 1
     ):

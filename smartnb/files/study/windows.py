@@ -24,7 +24,7 @@ from smartnb.files.values import Unreadable, code_of, is_numeral, quoted
 from smartnb.model.occasions import COUNTERS, DAYS, label_of, parse
 
 _EXAMPLE = "{0: (-6, 0), 4: (22, 28)}"
-_MINUS = re.compile(r"(?i)(?<![a-z])(m|minus|neg)_?(?=\d)|(?<=day)(m|minus|neg)_?(?=\d)")
+_MINUS = re.compile(r"(?i)(((?<![a-z])|(?<=day))(m|minus|neg)_?|(?<=[a-z])-)(?=\d)")
 
 
 @dataclass(frozen=True)
@@ -90,13 +90,15 @@ def _labelled_days(labels: Sequence[Any], given: Any, where: str) -> np.ndarray:
         schedule = matching(given, [(label,) for label in labels], where)
         days[schedule.order] = schedule.times
         return days
-    # Stata, SAS and SPSS allow no minus sign in a name, so people spell it.
+    # Stata, SAS and SPSS allow no minus sign in a name, so people spell it. What every label has
+    # is no sign, as in day-1 and day-2.
     signed = [_MINUS.sub(" -", spelled(label)) for label in labels]
     parsed = parse(
         signed if any(a == spelled(b) for a, b in zip(signed, labels, strict=True)) else labels
     )
     for at, label in enumerate(parsed):
-        if len(label.numbers) != 1 or label.words != parsed[0].words:
+        odd_sign = re.fullmatch(r"\(\d+\)|.*\d-", signed[at])  # as accountants write a minus
+        if len(label.numbers) != 1 or label.words != parsed[0].words or odd_sign:
             raise InputError(
                 f"With `windows`, each record needs its day, but {quoted(labels[at])} in {where} "
                 f"does not give one{f' as {quoted(labels[0])} does' * bool(at)}. Number the days "
@@ -162,6 +164,11 @@ class Days:
         else:
             days = self._numbered(entries, counter, options.occasions)
             since = _labelled_days(starts, None, "`start`")
+        for at in np.flatnonzero(pd.Index(days).duplicated() & ~np.isnan(days) & (counter is None)):
+            raise InputError(
+                f"{table.titles(np.array(outcomes)[days == days[at]])} in {table.name} seem to be "
+                "for one day. List one column for each day in `y`, with a minus sign before day 0."
+            )
         self.day = np.where(read, np.append(days, np.nan)[places], np.nan)  # (rows, outcomes)
         self.origin = np.zeros(len(rows.ids))
         if self.start is not None:
