@@ -10,7 +10,7 @@ LATER = ["drinks_w4", "drinks_w8", "drinks_w12"]
 FOLLOW_UPS = long().assign(BASE=Y[:, 0].repeat(4)).query("week > 0")
 
 
-@pytest.mark.parametrize("name", ["baseline", "BASE", "pre", "bl_tlfb", "intake"])
+@pytest.mark.parametrize("name", ["baseline", "BASE", "pre", "bl_tlfb", "intake", "before"])
 def test_a_baseline_in_a_column_of_its_own(name, read):
     table = wide([name, *LATER])
     with pytest.warns(UserWarning, match="`drinks_w4`, which seems to come after") as caught:
@@ -59,6 +59,13 @@ def test_the_user_can_say_that_the_first_occasion_is_the_baseline_or_that_there_
     assert "There is no baseline" in right(read(rows, baseline=False), Y[:, 1:])
     with pytest.raises(sn.InputError, match="alike_until=0"):
         sn.read_trial(rows, baseline=False, design=sn.Design([4, 8, 12], 1))
+
+
+def test_follow_ups_that_are_numbered_from_1_are_no_baseline(read):
+    visits = FOLLOW_UPS.drop(columns=["BASE", "week"]).assign(visit=["FU 1", "FU 2", "FU 3"] * 100)
+    for table, y in ((wide(["fu1", "fu2", "fu3"], Y[:, 1:]), "fu"), (visits, "y")):
+        with pytest.warns(UserWarning, match="seems to come after the baseline"):
+            read(table, y=y)
 
 
 def test_numbered_occasions_are_read_as_the_papers_are_and_the_account_says_so(read):

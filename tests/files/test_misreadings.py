@@ -130,6 +130,23 @@ def test_values_that_are_marked_as_carried_forward(mark, read):
     right(read(rows, where=pasted(caught, "where")[0]), GAPS)
 
 
+@pytest.mark.parametrize(
+    ("name", "marks"),
+    [("DTYPE", ["AVERAGE", ""]), ("y_imputed", [1, 0]), ("status", ["imputed", "not imputed"])],
+)
+def test_values_that_are_marked_as_filled_in(name, marks):
+    rows = long(FILLED[0]).assign(**{name: np.where(np.isnan(GAPS).ravel(), *marks)})
+    with pytest.warns(UserWarning, match=f"In 50 rows, `{name}`") as caught:
+        sn.read_trial(rows)
+    right(sn.read_trial(rows, where=pasted(caught, "where")[0]), GAPS)
+
+
+def test_unscheduled_visits_do_not_become_an_occasion_in_silence():
+    rows = long().assign(week=["Baseline", "Week 4", "Week 8", "Week 12"] * N)
+    with pytest.warns(UserWarning, match="'Unscheduled' in only 34 of the rows"):
+        sn.read_trial(pd.concat([rows, rows[1::12].assign(week="Unscheduled")]))
+
+
 @pytest.mark.parametrize("shape", [wide, long])
 def test_values_that_were_carried_forward_without_a_mark(shape, read):
     with pytest.warns(UserWarning, match="carried forward"):

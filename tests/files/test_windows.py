@@ -94,6 +94,13 @@ def test_the_start_may_be_in_another_table_and_places_whoever_missed_the_baselin
         read(tables, windows=VISITS)
 
 
+def test_a_first_date_that_is_a_later_visit_gets_a_warning():
+    rows = visits().assign(visit=[1, 2, 3, 4] * 100)
+    right(sn.read_trial(rows, windows=VISITS))
+    with pytest.warns(UserWarning, match="For 1 people, the first record has another `visit`"):
+        sn.read_trial(rows[1:], windows=VISITS)
+
+
 def test_dates_that_could_be_read_two_ways_are_refused():
     rows = long().assign(date=[f"0{month}/02/2024" for month in (1, 2, 3, 4)] * 100)
     with pytest.raises(sn.InputError, match="whether the day or the month comes first"):

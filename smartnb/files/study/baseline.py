@@ -16,6 +16,7 @@ from smartnb.files.study.stems import follows
 from smartnb.files.values import is_numeral
 from smartnb.model.occasions import DAYS, label_of, parse, times_of, tokens_of
 
+_EARLY = ("before", "initial", "screen", "screening")
 _NO_BASELINE = "give `baseline=False`, and a design with `alike_until=0`"
 
 
@@ -25,7 +26,9 @@ def _starts_at_baseline(rows: Rows, layout: Layout, options: Options) -> bool | 
     given = [] if options.occasions is None else parse(listed(options.occasions)[0])[:1]
     if any(label.stage < 0 for label in (first, *given)) or first.starts:
         return True
-    if first.stage > 0:
+    # What all the labels share counts here, as in `fu1` and `fu2`.
+    whole = layout.labels[0] if layout.counter is not None else layout.names[0]
+    if first.stage > 0 or label_of(whole).stage > 0:
         return False
     numbers = times or [label.numbers[0] for label in parse(layout.labels) if label.numbers]
     if not times and len(first.numbers) != 1:
@@ -83,7 +86,8 @@ def _candidates(
     letters = r"[\W_]*".join(key(stem))
     for column, title in enumerate(table.header):
         rest = re.sub(rf"^{letters}|{letters}$", " ", folded(title))
-        if column in used or not any(label_of(token).starts for token in tokens_of(rest)):
+        early = (label_of(word).starts or word in _EARLY for word in tokens_of(rest))
+        if column in used or not any(early):
             continue
         entries = table.distinct(column)[1]
         if len(entries) < 2 or not all(map(is_numeral, entries)) or not rows.is_constant(column):

@@ -8,9 +8,10 @@ from scipy import stats
 from smartnb.common.spelling import key, spelled
 from smartnb.files.study.options import Options
 from smartnb.files.study.outcomes import Repeated
+from smartnb.files.study.value_labels import YES
 from smartnb.files.values import quoted
 
-_FILLED_IN = re.compile(r"[blw]ocf.*|.*carriedforward|imputed")
+_FILLED_IN = re.compile(r"(?!no|un).*([blw]ocf|carriedforward|imputed).*")
 _FEW = 5  # outcomes; fewer show no pattern
 _MARKS = 4  # a column that marks rows has at most so many values
 _WHY = (
@@ -42,8 +43,10 @@ def warn_of_carried(data: Repeated, options: Options) -> None:
         rows, entry = rows & ~np.isnan(values), table.distinct(column)[1][code]
         entry = table.labels.get(column, {}).get(entry, entry)
         repeats = again[rows].all() and len(set(values[rows])) > 2 and chance ** rows.sum() < 1e-5
-        if rows.any() and (repeats or _FILLED_IN.fullmatch(key(entry))):
-            name, way = table.header[column], "Leave them empty"
+        name, way = table.header[column], "Leave them empty"
+        flag = name if key(spelled(entry)) in ("1", *YES) else entry
+        # In CDISC's ADaM, any DTYPE marks a value that was derived.
+        if rows.any() and (repeats or _FILLED_IN.fullmatch(key(flag)) or key(name) == "dtype"):
             codes, entries = table.distinct(column)
             rest = [spelled([*entries, ""][at]) for at in sorted(set(codes) - {code})]
             if data.layout.counter is not None and rest:

@@ -19,6 +19,7 @@ from smartnb.files.study.schedule import Schedule, listed, matching
 from smartnb.files.values import is_numeral, quoted
 from smartnb.model.occasions import in_step, is_derived, label_of, one_series, times_of
 
+_UNPLANNED = re.compile("unscheduled|unplanned|early(termination|discontinuation|withdrawal)")
 _ENOUGH = 5  # the rows of fewer people may all be in one order by chance
 
 
@@ -116,9 +117,11 @@ def _visits(rows: Rows, column: int, read: np.ndarray, options: Options) -> Visi
     table = rows.table
     title, (place, entries) = table.header[column], table.distinct(column)
     if (empty := read & (place < 0)).any():
+        way = "leave such rows out with `where`"
+        if not table.holds(column)[empty.argmax()]:
+            way = "give that table's outcome another name, and say if it is the `baseline`"
         raise InputError(
-            f"In {table.name}, {rows.who(int(empty.argmax()))} has no `{title}`. Add it, or "
-            "leave such rows out with `where`."
+            f"In {table.name}, {rows.who(int(empty.argmax()))} has no `{title}`. Add it, or {way}."
         )
     used, first, counts = np.unique(place[read], return_index=True, return_counts=True)
     codes, words = [entries[at] for at in used], table.labels.get(column, {})
@@ -235,10 +238,11 @@ def _own_times(table: Table, visits: Visits) -> list[float] | None:
 def _warn_of_rare(rows: Rows, visits: Visits) -> None:
     title, place, labels = rows.table.header[visits.column], visits.place, visits.labels
     counts = np.bincount(place[place >= 0])
-    if counts.min() < 0.05 * counts.max():
-        rare = int(counts.argmin())
+    extra = [at for at, label in enumerate(labels) if _UNPLANNED.search(key(label))]
+    rare = extra[0] if extra else int(counts.argmin())
+    if counts[rare] < (0.9 if extra else 0.05) * counts.max():
         rows.table.doubt(
-            f"`{title}` is {quoted(labels[rare])} in only {counts.min()} of the rows of "
+            f"`{title}` is {quoted(labels[rare])} in only {counts[rare]} of the rows of "
             f"{rows.table.name}, as for {rows.who(int(np.argmax(place == rare)))}. It is taken as "
             "an occasion of its own, at which everyone else is missing. If that is not so, correct "
             "it, or list the others in `occasions`."

@@ -26,7 +26,8 @@ STAGES = {
     "r": ("r", "responder", "responds", "responded", "response"),
     "a2": ("a2", "second treatment", "treatment 2", "trt2", "tx2"),
 }
-_RIVALS = STAGES | dict.fromkeys(("a1", "arm"), STAGES["a1"] + ARMS)
+_ALLOCATIONS = ("allocation", "randomised to", "randomized to", "treatment arm", "trt01p", "trtp")
+_RIVALS = STAGES | dict.fromkeys(("a1", "arm"), STAGES["a1"] + ARMS + _ALLOCATIONS)
 _KNOWN = {key(name) for name in (*IDS, *WHEN, *OUTCOMES)}
 
 

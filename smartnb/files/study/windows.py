@@ -19,6 +19,7 @@ from smartnb.files.dates import days_of, is_date
 from smartnb.files.study import clocks
 from smartnb.files.study.layout import Layout, Rows
 from smartnb.files.study.options import RECORDED, Options
+from smartnb.files.study.roles import named_like
 from smartnb.files.study.schedule import listed, matching
 from smartnb.files.values import Unreadable, code_of, is_numeral, quoted
 from smartnb.model.occasions import COUNTERS, DAYS, label_of, parse
@@ -201,6 +202,7 @@ class Days:
         if not self.dated:
             return None
         table.say("Each person's first date is day 0, so nobody may have missed the first record.")
+        self._compare_first_visits()
         for column, days in clocks.dates(table).items():
             with contextlib.suppress(InputError):
                 gap = np.abs(per_person("", days, rows.person, rows.ids) - self.origin).dropna()
@@ -211,6 +213,20 @@ class Days:
                         "people it is not their first. If the windows count from it, give "
                         f"`start={name!r}`."
                     )
+        return None
+
+    def _compare_first_visits(self) -> None:
+        """Warn if a column of visits shows that somebody's first record is a later one."""
+        table, first = self.rows.table, (self.day == 0).any(axis=1)
+        for column in named_like(table, clocks.WHEN):
+            codes = table.distinct(column)[0][first]
+            usual = np.bincount(codes + 1).argmax() - 1
+            if 0.5 < (codes == usual).mean() < 1 and not is_date(table.distinct(column)[1][0]):
+                return table.doubt(
+                    f"For {(codes != usual).sum():,} people, the first record has another "
+                    f"`{table.header[column]}` than most. If they missed the first visit, all "
+                    "their records are placed too early. Give the column of day 0 as `start`."
+                )
         return None
 
 
