@@ -142,6 +142,7 @@ def test_several_looks(looks, run):
     [
         "--decision 2 --sheet Arms Visits trial.xlsx",
         "--sheet Arms Visits --decision 2 trial.xlsx",
+        "--sheet Arms Visits --decision 2 --id id trial.xlsx",
         "--sheet Arms --sheet Visits --decision-time 4 trial.xlsx",
     ],
 )

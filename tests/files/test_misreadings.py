@@ -34,6 +34,14 @@ def test_any_column_may_tell_the_rows_apart(shape, labels, read):
     right(read(rows, where=pasted(caught, "where")[0]))
 
 
+def test_a_repeat_is_named_where_only_the_rows_give_the_order(read):
+    rows = long().assign(week=["Baseline", "Month 1", "End of treatment", "Month 4"] * N)
+    rows = pd.concat([rows.assign(measure="drinks"), rows.assign(measure="craving", y=1)])
+    with pytest.raises(sn.InputError, match="told apart by `measure`") as caught:
+        read(rows)
+    right(read(rows, where=pasted(caught, "where")[0]))
+
+
 def test_a_row_that_was_entered_twice_is_named():
     with pytest.raises(sn.InputError, match=r"Person 3 .*row 3 and row 101\. Keep one"):
         sn.read_trial(pd.concat([wide(), wide()[2:3]]))

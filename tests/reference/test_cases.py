@@ -13,14 +13,13 @@ CLEAN = (0.7281, 2.1572)
 
 
 @pytest.fixture
-def analyze(reference, capsys):
+def analyze(reference, capsys, monkeypatch):
     if not (reference.parent / "cases").is_dir():
         pytest.skip("The folder of cases is not beside the reference data.")
+    monkeypatch.chdir(reference.parent / "cases")
 
     def run(words):
-        name, *flags = words.split()
-        path = str(reference.parent / "cases" / name)
-        status = main(["analyze", path, "--decision=2", "--working=independence", "--json", *flags])
+        status = main(["analyze", *words.split(), "--decision=2", "--working=independence", "--json"])
         out, err = capsys.readouterr()
         return json.loads(out) if status == 0 else None, err
 
@@ -85,3 +84,48 @@ def test_a_trial_without_response(analyze):
 def test_the_cause_is_named(words, fitted, message, analyze):
     rows, err = analyze(words)
     assert (rows is not None, message in err) == (fitted, True)
+
+
+SUMS = "--windows 0=-6:0 4=22:28 8=50:56 12=78:84 --combine sum"
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "baseline_apart.csv --y drinks --baseline baseline",
+        "item_a1.csv --a1 treatment",
+        f"diary.csv {SUMS}",
+        "visit_dates.csv --windows 0=0 4=21:35 8=49:63 12=77:91",
+        "adam_parameters.csv --y AVAL --where PARAMCD=DRINKS ANL01FL=Y",
+        "qualtrics.csv",
+        "apart_randomisation.csv layouts/apart_outcomes.csv",
+    ],
+)
+def test_layouts_that_give_the_clean_result(words, analyze):
+    found = row(analyze(f"layouts/{words}")[0])
+    assert (found["estimate"], found["se"]) == pytest.approx(CLEAN, abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("baseline_apart.csv --y drinks", "--baseline baseline"),
+        ("blank_means_zero.csv --y drinks", "empty wherever `drank` is 0"),
+        ("adam_locf.csv --y AVAL", "--where DTYPE="),
+        ("item_a1.csv", "--a1 treatment"),
+        ("stacked_imputations.csv", "`_Imputation_`"),
+        ("diary.csv", "--windows"),
+        ("visit_dates.csv", "--windows"),
+        ("adam_parameters.csv --y AVAL", "--where PARAMCD=DRINKS ANL01FL=Y"),
+        ("replicated.csv", "replicated already"),
+    ],
+)
+def test_layouts_whose_cause_is_named(words, cause, analyze):
+    assert cause in analyze(f"layouts/{words}")[1]
+
+
+def test_a_baseline_apart_gives_the_auc_and_the_adjusted_contrast(analyze):
+    words = "layouts/baseline_apart.csv --y drinks --baseline baseline"
+    assert row(analyze(words)[0], "AUC")["estimate"] == pytest.approx(-8.08, abs=5e-5)
+    adjusted = row(analyze(f"{words} --covariates y0")[0])
+    assert (adjusted["estimate"], adjusted["se"]) == pytest.approx((-0.3410, 1.1066), abs=5e-5)

@@ -1,6 +1,7 @@
 """A table with a row for each person and occasion: which occasion each row is, and when."""
 
 import re
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from smartnb.files.study.clocks import CLOCKS, WHEN
 from smartnb.files.study.layout import Layout, Rows
 from smartnb.files.study.options import Options
 from smartnb.files.study.order import Evidence, by_rank, said_by, within_people
+from smartnb.files.study.repeats import Repeats
 from smartnb.files.study.schedule import Schedule, listed, matching
 from smartnb.files.values import is_numeral, quoted
 from smartnb.model.occasions import in_step, is_derived, label_of, one_series, times_of
@@ -78,7 +80,7 @@ def _named_clock(table: Table, options: Options) -> int | None:
 
 
 def long_layout(
-    rows: Rows, outcome: int, read: np.ndarray, counter: int, options: Options
+    rows: Rows, outcome: int, read: np.ndarray, counter: int, repeats: Repeats, options: Options
 ) -> Layout:
     """The layout of the rows marked `read`, whose occasions are in the column `counter`."""
     table, given = rows.table, options.occasions
@@ -89,10 +91,13 @@ def long_layout(
     if given is None:
         measured = clocks.dates(table) | told
         visits = _as_scheduled(rows, visits, outcome, measured, options)
+        # Repeats would spoil the evidence of the order, and be refused for the wrong cause.
+        replace(repeats, counter=visits.column).refuse_twice(visits.place)
         schedule = Schedule(*_evidence(rows, visits, measured).order())
     else:
         known = list(zip(visits.labels, visits.codes, strict=True))
         schedule = matching(given, known, table.titles([counter]))
+        repeats.refuse_twice(np.where(np.isin(visits.place, schedule.order), visits.place, -1))
     visits = _in_order(table, visits, schedule.order)
 
     clocked = None if schedule.times else clocks.scheduled(table, told, visits.place, required)

@@ -130,9 +130,7 @@ def _layout(
         return windows.windowed(rows, outcomes, counter, days, options)
     if counter is None:
         return wide_layout(table, outcomes, stem, entries, options, covariates)
-    layout = long_layout(plain, outcomes[0], read, counter, options)
-    replace(repeats, counter=layout.counter).refuse_twice(layout.place[:, 0])
-    return layout
+    return long_layout(plain, outcomes[0], read, counter, repeats, options)
 
 
 def _without_copies(rows: Rows, column: int, read: np.ndarray) -> np.ndarray:
