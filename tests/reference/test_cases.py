@@ -19,7 +19,9 @@ def analyze(reference, capsys, monkeypatch):
     monkeypatch.chdir(reference.parent / "cases")
 
     def run(words):
-        status = main(["analyze", *words.split(), "--decision=2", "--working=independence", "--json"])
+        status = main(
+            ["analyze", *words.split(), "--decision=2", "--working=independence", "--json"]
+        )
         out, err = capsys.readouterr()
         return json.loads(out) if status == 0 else None, err
 
