@@ -69,9 +69,10 @@ def test_a_misspelt_option_is_answered_with_the_right_one(name):
 
 
 def test_what_the_first_releases_notebooks_import_still_works():
+    from smartnb.book.replication import scenario
+
     from smartnb import cli
     from smartnb.book.reference import commands, describe, members, result_of
-    from smartnb.book.replication import scenario
     from smartnb.files.plans import plan_text
     from smartnb.model import checks
 

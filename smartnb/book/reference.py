@@ -13,7 +13,6 @@ from functools import cached_property
 from typing import Any
 
 import smartnb
-from smartnb.model.outcomes import FAMILIES
 
 _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 _LINE = 80  # characters of a signature that fit on one line
@@ -63,20 +62,13 @@ def _docstring(thing: Any) -> str:
 
 def _signature(name: str, thing: Any) -> str:
     """The call without its type annotations, which the text explains better."""
-    if thing in FAMILIES.values():
-        words = [
-            f"{key}=..." if needed else f"{key}=None" for key, needed in thing.parameters().items()
-        ]
-    else:
-        bare = [
-            parameter.replace(annotation=parameter.empty)
-            for parameter in inspect.signature(thing).parameters.values()
-            if parameter.name != "self"
-        ]
-        words = [re.sub(r"<class '[\w.]+\.(\w+)'>", r"sn.\1", str(inspect.Signature(bare))[1:-1])]
-    return textwrap.fill(
-        f"{name}({', '.join(words)})", _LINE, subsequent_indent="    ", break_on_hyphens=False
-    )
+    bare = [
+        parameter.replace(annotation=parameter.empty)
+        for parameter in inspect.signature(thing).parameters.values()
+        if parameter.name != "self"
+    ]
+    words = re.sub(r"<class '[\w.]+\.(\w+)'>", r"sn.\1", str(inspect.Signature(bare)))
+    return textwrap.fill(name + words, _LINE, subsequent_indent="    ", break_on_hyphens=False)
 
 
 def _members(kind: type) -> Iterator[tuple[str, str]]:

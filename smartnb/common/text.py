@@ -38,15 +38,6 @@ def html_text(words: str) -> str:
     return words.translate(_ENTITIES | _OPENS_MATHS)
 
 
-def keep_literal(*names: object) -> None:
-    """Stop Jupyter from reading maths in DataFrames, if any of a user's `names` could open some.
-
-    Results hold plain DataFrames, which pandas draws, and its only switch is for all of them.
-    """
-    if any(ord(mark) in _OPENS_MATHS for name in names if isinstance(name, str) for mark in name):
-        pd.set_option("display.html.use_mathjax", False)
-
-
 def signed(codes: Sequence[int]) -> str:
     """Treatment codes as the paper writes them: (+1,-1)."""
     return "(" + ",".join(f"{code:+d}" if code else "0" for code in codes) + ")"
@@ -140,6 +131,9 @@ class _Shown(Printable):
 @known_options
 def show(table: pd.DataFrame | pd.Series, *, digits: int = 3) -> Printable:
     """Show a table as plain text in a terminal, and as Markdown in a notebook or a Quarto page.
+
+    Names are shown as they were typed. When Jupyter draws a DataFrame itself, it takes the text
+    between two dollar signs for mathematics.
 
     Parameters
     ----------

@@ -3,6 +3,7 @@
 import copy
 import inspect
 from collections.abc import Mapping
+from inspect import Parameter
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -90,6 +91,12 @@ class Family:
 
     def __init_subclass__(cls, label: str | None = None) -> None:
         cls.label = label or cls.__name__
+        shown = [
+            Parameter(name, Parameter.KEYWORD_ONLY, default=Parameter.empty if needed else None)
+            for name, needed in cls.parameters().items()
+        ]
+        plain = cls.__init__ is Family.__init__ and cls.distribution is not Family.distribution
+        cls.__signature__ = inspect.Signature(shown) if plain else None  # type: ignore[attr-defined]
 
     def __init__(self, *unnamed: Table, **inputs: Table) -> None:
         given = {name: table for name, table in inputs.items() if table is not None}

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import optimize, special, stats
 
 from smartnb.common.checks import percent_hint
 from smartnb.model.family import Family, OutOfRange
+from smartnb.model.tables import Table
 
 # Within this of its limit a distribution is taken to be the limit, whose formula is stable.
 NEGLIGIBLE = 1e-8
@@ -46,6 +47,18 @@ class NegativeBinomial(Family, label="negative binomial"):
     """
 
     spreads = ("zeros", "sds", "variances", "dispersions")
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            means: Table,
+            zeros: Table = None,
+            variances: Table = None,
+            dispersions: Table = None,
+            sds: Table = None,
+        ) -> None: ...
 
     def distribution(
         self,
@@ -107,6 +120,10 @@ class Poisson(Family):
         The mean count, as a table: see `Family`.
     """
 
+    if TYPE_CHECKING:
+
+        def __init__(self, *, means: Table) -> None: ...
+
     def distribution(self, means: float) -> Any:
         _positive("means", means)
         return stats.poisson(means)
@@ -122,6 +139,10 @@ class Binary(Family, label="binary"):
         everyone has the same outcome at baseline, leave that visit out of the design's `times`,
         and give the design `alike_until=0`.
     """
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *, means: Table) -> None: ...
 
     def distribution(self, means: float) -> Any:
         _probability("means", means)
@@ -144,6 +165,19 @@ class BetaBinomial(Family, label="beta-binomial"):
     """
 
     spreads = ("zeros", "sds", "variances", "dispersions")
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            size: Table,
+            means: Table,
+            zeros: Table = None,
+            variances: Table = None,
+            dispersions: Table = None,
+            sds: Table = None,
+        ) -> None: ...
 
     def distribution(
         self,
@@ -214,6 +248,10 @@ class Normal(Family, label="normal"):
 
     spreads = ("sds",)
 
+    if TYPE_CHECKING:
+
+        def __init__(self, *, means: Table, sds: Table) -> None: ...
+
     def distribution(self, means: float, sds: float) -> Any:
         _positive("sds", sds)
         return stats.norm(means, sds)
@@ -229,6 +267,10 @@ class Gamma(Family, label="gamma"):
     """
 
     spreads = ("sds",)
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *, means: Table, sds: Table) -> None: ...
 
     def distribution(self, means: float, sds: float) -> Any:
         _positive("means", means)

@@ -1,11 +1,11 @@
 """A plan: the assumptions about a trial, as people change them and read them back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,15 @@ from smartnb.common.text import Printable
 from smartnb.model.aims import Aim
 from smartnb.model.assumptions import Assumptions
 from smartnb.model.changes import changed, with_means
+from smartnb.model.covariate import Covariate
+from smartnb.model.dependence import Dependence
 from smartnb.model.description import describe
+from smartnb.model.design import Design
 from smartnb.model.doubts import misfits, surprises
+from smartnb.model.family import Family
 from smartnb.model.left_out import rests_on_unstated
+from smartnb.model.missing import Missing
+from smartnb.model.response import Response
 
 # A plan that is made by changing another does not repeat the warnings that the other gave.
 _TOLD: ContextVar[frozenset[str]] = ContextVar("told", default=frozenset())
@@ -74,6 +80,26 @@ class Plan(Assumptions, Printable):
     title, outcome_name
         Words for printouts, plots and the report.
     """
+
+    if TYPE_CHECKING:  # `aims` may be given as one aim, although it is kept as several
+
+        def __init__(
+            self,
+            design: Design,
+            outcome: Family,
+            response: Response | float | Mapping[Any, Response | float] | None = None,
+            dependence: Dependence | None = None,
+            *,
+            within: str = "cell",
+            missing: Missing | None = None,
+            aims: Aim | Sequence[Aim] = (),
+            analysis: Mapping[str, Any] | None = None,
+            covariate: Covariate | None = None,
+            icc: float | None = None,
+            ceiling: float | None = None,
+            title: str | None = None,
+            outcome_name: str | None = None,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         super().__post_init__()

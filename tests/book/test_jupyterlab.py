@@ -30,7 +30,6 @@ NAMED = [
     "plan.design",
     "sn.show(plan.design.table)",
     "sn.power(plan, n=500, trials=100, rng=1)",
-    "plan.design.table",
     'sn.panel("subgroups", plan)',
     'sn.panel("power", plan)',
     'from IPython.display import Markdown\nMarkdown("Real maths: $x^2$")',

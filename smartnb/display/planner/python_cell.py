@@ -60,7 +60,7 @@ def _lines(before: str, code: _Bracket | str, after: str = "", indent: str = "")
 
 
 def _call(kind: type, arguments: list[tuple[str, _Bracket | str]]) -> _Bracket:
-    public = kind.__name__ in sn.__all__ and getattr(sn, kind.__name__) is kind
+    public = kind.__name__ in dir(sn) and getattr(sn, kind.__name__) is kind
     return _Bracket(f"{'sn.' * public}{kind.__name__}(", arguments, ")")
 
 

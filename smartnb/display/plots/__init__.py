@@ -4,7 +4,8 @@ import functools
 import importlib
 import inspect
 import pkgutil
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict, Unpack, overload
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,6 +13,7 @@ from matplotlib.text import Text
 
 from smartnb.common.checks import InputError, listing, suggest
 from smartnb.display.style import styled
+from smartnb.model.design import Design
 
 
 @functools.singledispatch
@@ -30,7 +32,23 @@ def _register_all() -> None:
         importlib.import_module(f"{__name__}.{module.name}")
 
 
-def plot(thing: Any, *, ax: Axes | None = None, **options: Any) -> Any:
+class PlotOptions(TypedDict, total=False):
+    """What some kinds of plot can be told."""
+
+    kind: str
+    design: Design
+    target: float | None
+    occasions: Sequence[int]
+    where: Mapping[str, Any]
+    lines: str
+    sizes: bool
+
+
+@overload
+def plot(thing: object, *, ax: None = None, **options: Unpack[PlotOptions]) -> Figure: ...
+@overload
+def plot(thing: object, *, ax: Axes, **options: Unpack[PlotOptions]) -> Axes: ...
+def plot(thing: object, *, ax: Axes | None = None, **options: Any) -> Figure | Axes:
     """Draw a design, a plan, a trial or a result.
 
     Parameters

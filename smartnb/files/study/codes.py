@@ -11,7 +11,6 @@ import pandas as pd
 from smartnb.common import checks
 from smartnb.common.checks import InputError, listing
 from smartnb.common.spelling import spelled
-from smartnb.common.text import keep_literal
 from smartnb.estimation.people import per_person, refuse
 from smartnb.files.study.outcomes import Repeated
 from smartnb.files.study.value_labels import without_missing
@@ -45,7 +44,6 @@ class Column:
             numeric = isinstance(code, float) and code_of(word) == code and code.is_integer()
             self.labels.setdefault(code, int(code) if numeric else word)
         self.codes = sorted(self.labels, key=lambda code: (isinstance(code, str), code))
-        keep_literal(*self.labels.values())
         self.rows = np.array([*map(self.codes.index, codes), -1])[places]  # (rows,) into codes
 
     @property

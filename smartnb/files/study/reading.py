@@ -9,7 +9,6 @@ import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
-from smartnb.common.text import keep_literal
 from smartnb.estimation.people import refuse
 from smartnb.files.columns import Table
 from smartnb.files.study import exposure as exposures
@@ -111,7 +110,6 @@ class Study:
                 people.ids, pd.isna(kept[name]), f"has no `{name}`. Give everyone their cluster."
             )
             table.say(f"The people are in {len(kept[name].categories):,} clusters, by `{name}`.")
-        keep_literal(*kept)
         frame = people.long(treatments, kept | lengths)
         frame.attrs |= attrs
         return frame

@@ -12,7 +12,7 @@ import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
-from smartnb.common.text import Printable, keep_literal, signed
+from smartnb.common.text import Printable, signed
 from smartnb.model.design import names, schedule, shorthand
 from smartnb.model.design.arm import Arm
 from smartnb.model.design.tree import STATUS, Branch, Cell, Code, Limb, Regimen, grow
@@ -120,7 +120,6 @@ class Design(Printable):
         clean |= {"alike_until": alike, "_tree": grow(arms, looks, self.coded)}
         for name, value in clean.items():
             object.__setattr__(self, name, value)
-        keep_literal(self.time_unit, *(cell.name for cell in self.cells))
 
     def _stated_arms(self) -> tuple[Sequence[Arm], dict[str, Any]]:
         """The arms, typed or in shorthand, and those arguments in their standard form."""
