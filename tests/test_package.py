@@ -54,18 +54,25 @@ def test_no_modules_import_each_other_in_a_circle():
     assert len(list(graphlib.TopologicalSorter(needs).static_order())) == len(paths)
 
 
-PUBLIC = {name: getattr(sn, name) for name in sn.__all__ if name != "InputError"}
+ONLY_TYPES = ("InputError", "Aim", "Fit", "Power", "SampleSize", "Family", "formulas", "style")
+PUBLIC = {name: getattr(sn, name) for name in sn.__all__ if name not in ONLY_TYPES}
 PUBLIC |= {name: getattr(sn.formulas, name) for name in sn.formulas.__all__}
+#: For those that also take the names of a plan's inputs: the arguments that come first, and a name.
+OPEN_ENDED = {
+    "draw_plans": (["plan"], "effect_scale"),
+    "tornado": (["plan"], "trials"),
+    "plot": (["plan"], "kind"),
+    "panel": (["power"], "effect"),
+}
 
 
-@pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if callable(thing)])
+@pytest.mark.parametrize("name", PUBLIC)
 def test_a_misspelt_option_is_answered_with_the_right_one(name):
     thing = PUBLIC[name]
-    parameters = list(inspect.signature(thing).parameters.values())
-    if parameters and parameters[-1].kind is not inspect.Parameter.VAR_KEYWORD:
-        right = max((parameter.name for parameter in parameters), key=len)
-        with pytest.raises(sn.InputError, match=f"Did you mean `{right}`"):
-            thing(*[None] * (name == "report"), **{right + "x": 1})
+    first, right = OPEN_ENDED.get(name, ([], max(inspect.signature(thing).parameters, key=len)))
+    given = [sn.read_plan("engage") if each == "plan" else each for each in first]
+    with pytest.raises(sn.InputError, match=f"Did you mean `{right}`"):
+        thing(*given, **{right + "x": (0.5, 1) if name == "draw_plans" else 1})
 
 
 def test_what_the_first_releases_notebooks_import_still_works():

@@ -155,14 +155,19 @@ def test_quarto_alone_gives_notebooks_and_a_book_that_can_be_replaced(source, mo
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("quarto"), reason="Quarto is not on the PATH")
-def test_quarto_itself_builds_a_page_with_its_numbers_panel_and_notebook(tmp_path):
-    page = build(tmp_path / "out", only=["copula"]).read_text("utf-8")
-    notebook = notebook_in(tmp_path / "out", "05-copula")
-    assert '<meta name="generator" content="quarto-' in page
-    for part in ("sn-panel", "05-copula.ipynb", "-narrow.png"):
-        assert part in page
-    assert "{python}" not in page
-    assert "[…]" not in notebook
+def test_quarto_itself_builds_the_book_with_its_numbers_panels_and_notebooks(tmp_path):
+    build(out := tmp_path / "out")
+    sources = sorted((bundled() / "chapters").glob("*.qmd"))
+    assert len(sources) > 20
+    for source in sources:
+        page = (out / "chapters" / source.with_suffix(".html").name).read_text("utf-8")
+        assert '<meta name="generator" content="quarto-' in page
+        assert "quarto-unresolved-ref" not in page, source.name
+        assert ("sn-panel" in page) == ("\nsn.panel(" in source.read_text("utf-8")), source.name
+        assert "{python}" not in page or source.stem == "contributing", source.name
+    page = (out / "chapters" / "copula.html").read_text("utf-8")
+    assert all(part in page for part in ("05-copula.ipynb", "-narrow.png"))
+    assert "[…]" not in notebook_in(out, "05-copula")
 
 
 def test_the_files_that_the_real_configuration_names_exist():

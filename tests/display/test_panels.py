@@ -47,14 +47,16 @@ def test_every_kind_of_plan_opens_unchanged_and_survives_a_control(name, every_p
         assert not re.search("People(, N| needed)", repr([words, first.charts]))
     # The plans take the controls in turn, so that each control is moved on several of them.
     control = definition.controls[turn % len(definition.controls)]
-    values = list(control.stops().values())
-    other = values[-1] if control.start != values[-1] else values[0]
-    moved = definition.attempt(definition.start | {control.name: other}, 100)
-    if isinstance(moved, View):
-        assert repr(moved) != repr(first) or control.name in ("working", "structure")
-        assert "nan" not in repr(moved).split()
-    else:
+    values = [value for value in control.stops().values() if value != control.start]
+    # The ends of a slider may be impossible, but some stop must not be.
+    for value in reversed(values):
+        moved = definition.attempt(definition.start | {control.name: value}, 100)
+        if isinstance(moved, View):
+            break
         assert moved.startswith("This setting is impossible.")
+    assert isinstance(moved, View), f"no value of {control.name} can be set: {moved}"
+    assert repr(moved) != repr(first) or control.name in ("working", "structure")
+    assert "nan" not in repr(moved).split()
 
 
 def test_the_default_plan_is_engage():
