@@ -12,6 +12,7 @@ import numpy as np
 from smartnb.common import checks
 from smartnb.estimation.adjusted import Adjusted
 from smartnb.estimation.imputation.chained import impute
+from smartnb.estimation.imputation.criterion import Criterion
 from smartnb.estimation.imputation.rubin import Pooled
 from smartnb.estimation.inference.skew import Scale, sides_of
 from smartnb.estimation.ipwr import Means, Solution
@@ -38,6 +39,7 @@ class Estimator:
     unrandomised: bool = False  # whether anybody is in the extra cells
     test: str = "wald"
     scale: Scale = field(default_factory=Scale)  # for the skew-aware interval
+    criteria: tuple[Criterion | None, ...] = ()  # each arm's rule of response, if they are known
 
     @property
     def layout(self) -> Layout:
@@ -114,7 +116,8 @@ class FittedTrials:
         for index, records in enumerate(self._batches()):
             if how.imputations > 1:
                 rng = checks.stream(self._seed, index)
-                yield records, impute(records, how.design, how.imputations, rng, how.covariates)
+                known = how.covariates, how.criteria
+                yield records, impute(records, how.design, how.imputations, rng, *known)
             else:
                 yield records, [records]
 

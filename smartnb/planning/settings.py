@@ -9,6 +9,7 @@ import numpy as np
 from smartnb.common import checks
 from smartnb.common.checks import Seed
 from smartnb.common.keywords import option
+from smartnb.estimation.imputation.criterion import criteria_of
 from smartnb.estimation.inference.choice import check_test
 from smartnb.estimation.inference.skew import Scale
 from smartnb.estimation.options import Analysis
@@ -92,6 +93,7 @@ class Settings(Analysis):
             exposed=clustered and plan.missing is not None,
             test=test,
             scale=Scale.planned(plan) if test == "skew" else Scale(),
+            criteria=criteria_of(plan) if applied.imputations else (),
         )
 
     @property

@@ -1,74 +1,89 @@
 """One arm of some trials, laid out for imputation. All of it is the same in every imputation."""
 
-import numpy as np
+from functools import cached_property
+from operator import attrgetter
 
-from smartnb.estimation.imputation.matching import Ladder
+import numpy as np
+from scipy import stats
+
+from smartnb.estimation.imputation.criterion import Criterion
 from smartnb.model.design import Design, Limb
 from smartnb.model.records import UNKNOWN, Records
 
-ENOUGH = 5  # donors with which people who were not randomised again are imputed from each other
+ENOUGH = 5  # people from whom anything is learnt about their own kind
 
 
 class ArmRecords:
-    """The people of one first treatment, moved to the front of each trial's row.
+    """What was recorded of one arm. Arrays are (trials, most people), or have occasions first."""
 
-    Arrays are (trials, most people), or have occasions or terms between those two axes.
-    """
-
-    def __init__(self, records: Records, design: Design, arm: Limb) -> None:
-        self.arm, self.members = arm, records.arm == arm.position
-        sizes = self.members.sum(axis=1, keepdims=True)
-        front = np.argsort(~self.members, axis=1, kind="stable")[:, : sizes.max()]
-        own = records.take(np.arange(len(front))[:, None], front)
+    def __init__(
+        self, records: Records, design: Design, limb: Limb, criterion: Criterion | None
+    ) -> None:
+        self.limb, self.criterion, self._cells = limb, criterion, len(design.cells)
+        self.looks = [look - 1 for look in limb.looks]
+        #: The positions of the non-responders' branch and of the responders'.
+        self.branches = [branch.position for branch in sorted(limb.branches, key=attrgetter("r"))]
+        members = records.arm == limb.position
+        sizes = members.sum(axis=1, keepdims=True)
         self.present = np.arange(sizes.max()) < sizes
-        y = np.where(self.present[..., None], own.y, np.nan).transpose(0, 2, 1).copy()
-        #: What a donor gives: the outcome, and its exposure if it has one.
-        self.gifts = [y] if own.exposure is None else [y, own.exposure.transpose(0, 2, 1)]
-        #: What people are matched on: the outcome, or its rate.
-        self.y = y if own.exposure is None else y / self.gifts[1]
-        self.x = np.where(self.present[..., None], own.x, 0).transpose(0, 2, 1)
-        self.cell = np.where(self.present, own.cell, UNKNOWN)
-        #: The response. An arm that is not assessed counts as one of non-responders.
-        self.r = np.array([*(b.r or 0 for b in design.all_branches), np.nan])[own.branch]
-        self.r[~self.present] = np.nan
-        #: The occasions that come before response. The one at the decision may define it.
-        self.before = arm.decision - (arm.decision > 1)
-        if arm.decision > 1:
-            self.r = _evident_response(self.r, self.y[:, self.before])
-        branch = np.nan_to_num(self.r, nan=2).astype(int)
-        self.ladders = [
-            Ladder(
-                self.y[:, j], self.cell + 1 if j >= arm.decision else branch * (j >= self.before)
-            )
-            for j in range(design.occasions)
-        ]
-        seen = np.isfinite(self.y)
-        known = np.insert(seen, self.before, np.isfinite(self.r), axis=1)
-        self.monotone = not ((known[:, 1:] & ~known[:, :-1]).any() or np.isnan(self.x).any())
-        #: The cells that people can have: the arm's, and those of people not randomised again.
-        extra = np.unique(self.cell[self.cell >= len(design.cells)])
-        self.cells = np.append([cell.position for cell in arm.cells], extra)
-        self.gives = seen
-        for cell in extra:
-            inside = (self.cell == cell)[:, None]
-            few = (inside & seen).sum(axis=2, keepdims=True) < ENOUGH
-            self.gives = self.gives & ~(inside & few)
+        #: Each person's flat position in `records`. Places that hold nobody point at someone else.
+        self.place = np.zeros(self.present.shape, dtype=int)
+        self.place[self.present] = np.flatnonzero(members)
+        y = records.y.reshape(members.size, -1)
+        self._y = np.moveaxis(y.take(self.place, axis=0), -1, 0)
+        self.seen = np.isfinite(self._y) & self.present
+        rate = self._y
+        if records.exposure is not None:
+            rate = rate / np.moveaxis(records.exposure.reshape(y.shape)[self.place], -1, 0)
+        ranks = stats.rankdata(np.where(self.seen, rate, np.inf), axis=-1)
+        standard, self.sds = _standardised(rate, self.seen)
+        #: (trials, people, 2 x occasions): each outcome or its rate, and then each one's rank. Both
+        #: are standardised within the trial, and are 0 where the outcome is missing.
+        self.scores = np.dstack([*standard, *_standardised(ranks, self.seen)[0]])
+        self.branch, self.cell = records.branch.take(self.place), records.cell.take(self.place)
+
+    @cached_property
+    def candidates(self) -> np.ndarray:
+        """The values to which the rule may move an imputed outcome."""
+        assert self.criterion
+        return self.criterion.candidates(self._y[self.seen])
+
+    @cached_property
+    def gives(self) -> np.ndarray:
+        """Who can be a donor: whoever was seen, but for a stray few who were never randomised."""
+        gives = self.seen
+        for cell in np.unique(self.cell[self.cell >= self._cells]):
+            inside = self.seen & (self.cell == cell)
+            gives = gives & ~(inside & (inside.sum(axis=2, keepdims=True) < ENOUGH))
+        return gives
+
+    def evident_response(self) -> tuple[np.ndarray, np.ndarray]:
+        """Who has no recorded response but an evident one, and whether each person's is 1.
+
+        It is evident from the outcome at a single look, in trials where that outcome tells enough
+        responders from enough non-responders without exception. An outcome then goes with the
+        nearest one whose response is known. Whatever the true rule is, that is seldom wrong.
+        """
+        y, seen = self._y[self.looks[0]], self.seen[self.looks[0]]
+        wanted = seen & (self.branch == UNKNOWN) & (len(self.looks) == 1)
+        if not wanted.any():
+            return wanted, wanted
+        yes = seen & (self.branch == self.branches[1])
+        no = seen & ~yes & ~wanted
+        low = y.min(axis=1, where=yes, initial=np.inf, keepdims=True)
+        high = y.max(axis=1, where=yes, initial=-np.inf, keepdims=True)
+        below = y.max(axis=1, where=no & (y < low), initial=-np.inf, keepdims=True)
+        above = y.min(axis=1, where=no & (y > high), initial=np.inf, keepdims=True)
+        enough = np.minimum(yes.sum(axis=1), no.sum(axis=1)) >= ENOUGH
+        ruled = enough & ~(no & (y >= low) & (y <= high)).any(axis=1)
+        return wanted & ruled[:, None], (low - y < y - below) & (y - high < above - y)
 
 
-def _evident_response(r: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """`r`, filled in from the outcome `y` at the decision in trials that evidently follow a rule.
-
-    They do if no non-responder lies within the responders' range. An outcome then goes with the
-    nearest one whose response is known.
-    """
-    seen = np.isfinite(y)
-    if not (seen & np.isnan(r)).any():
-        return r
-    yes, no = seen & (r == 1), seen & (r == 0)
-    low = y.min(axis=1, where=yes, initial=np.inf, keepdims=True)
-    high = y.max(axis=1, where=yes, initial=-np.inf, keepdims=True)
-    below = y.max(axis=1, where=no & (y < low), initial=-np.inf, keepdims=True)
-    above = y.min(axis=1, where=no & (y > high), initial=np.inf, keepdims=True)
-    ruled = yes.any(axis=1) & no.any(axis=1) & ~(no & (y >= low) & (y <= high)).any(axis=1)
-    inside = (low - y < y - below) & (y - high < above - y)
-    return np.where(seen & np.isnan(r) & ruled[:, None], inside, r)
+def _standardised(values: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The seen values in standard deviations from their mean, and those, which are never 0."""
+    count = np.maximum(seen.sum(axis=-1, keepdims=True), 1)
+    mean = values.sum(axis=-1, keepdims=True, where=seen) / count
+    gaps = np.where(seen, values - mean, 0)
+    sd = np.sqrt((gaps**2).sum(axis=-1, keepdims=True) / count)
+    sd[sd <= 1e-12 * np.abs(mean)] = np.inf
+    return (gaps / sd).astype(np.float32), sd[..., 0]

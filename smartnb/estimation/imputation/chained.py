@@ -1,24 +1,31 @@
-"""Multiple imputation by chained predictive mean matching, for one trial or for thousands.
+"""Multiple imputation by chained equations, for one trial or for thousands.
 
-Each arm is imputed alone. A first pass runs forward in time, as the trial did: covariates, outcomes
-before the decision, response, second treatment, and then the rest. Where people only ever drop out,
-that pass is all there is to do. Otherwise further passes redraw each covariate and occasion from
-all the others, later ones included. Every value is copied from someone with the same treatments and
-response up to then, so it is one that the outcome can take, on the right side of the response rule.
+Each arm is imputed alone. A first pass walks forward in time, as the trial did: covariates, then
+each outcome, with response and the second treatment wherever they fall due. Where people only ever
+drop out, that pass is all there is to do. Otherwise further passes redraw each covariate and
+occasion from all the others, later ones included.
+
+Where the rule of response is known, it reads an unknown response from the completed outcomes, and
+holds the outcomes to a known one. Where it is not, response is imputed like any other value.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from smartnb.estimation.imputation.arms import ArmRecords
-from smartnb.estimation.imputation.matching import Ladder, Pools, bootstrap_weights, predicted
+from smartnb.estimation.imputation.criterion import Criterion
+from smartnb.estimation.imputation.matching import Donors, bootstrap_weights
 from smartnb.model.design import Design
 from smartnb.model.records import UNKNOWN, Records
 
 BATCH = 2**19  # outcomes completed at a time
 NEIGHBOURS = 7  # occasions that predict one by one; any others enter through their mean
+RANKED = 1  # of those, how many also predict by their ranks, which allows for a curve
 PASSES = 2  # after the first
+
+#: Gives something for each of the people at some flat positions in the completed trials.
+Lookup = Callable[[np.ndarray], np.ndarray]
 
 
 def impute(
@@ -27,186 +34,273 @@ def impute(
     imputations: int,
     rng: np.random.Generator,
     covariates: Sequence[slice] = (),
+    criteria: Sequence[Criterion | None] = (),
 ) -> Iterator[Records]:
     """Completed copies of the trials, a few at a time, each running through all the trials.
 
-    `covariates` says where each covariate's terms are in `records.x`. An outcome stays NaN where
-    nobody with the same first treatment and response was seen at that occasion.
+    `covariates` says where each covariate's terms are in `records.x`, and `criteria` has each arm's
+    rule of response, if they are known. An outcome stays NaN where nobody in the arm was seen at
+    that occasion or, after the last look, nobody with the same recorded response.
     """
-    arms = [ArmRecords(records, design, arm) for arm in design.tree if arm.position in records.arm]
     gappy = [terms for terms in covariates if np.isnan(records.x[..., terms]).any()]
+    arms = [
+        ArmRecords(records, design, arm, criteria[arm.position] if criteria else None)
+        for arm in design.tree
+        if arm.position in records.arm
+    ]
     step = max(BATCH // records.y.size, 1)
     for start in range(0, imputations, step):
-        copies = min(step, imputations - start)
-        done = Records.joined([records] * copies)
+        done = Records.joined([records] * min(step, imputations - start))
         for arm in arms:
-            _Chain(arm, gappy, copies, rng).complete(done)
+            _Chain(arm, done, gappy, rng).complete()
         yield done
 
 
 class _Chain:
-    """Independent imputations of one arm. Rows run through the trials, once for each copy."""
+    """Independent imputations of one arm, made in place. Rows run through the trials for each."""
 
     def __init__(
-        self, arm: ArmRecords, gappy: Sequence[slice], copies: int, rng: np.random.Generator
+        self, arm: ArmRecords, done: Records, gappy: Sequence[slice], rng: np.random.Generator
     ) -> None:
-        self._arm, self._gappy, self._copies, self._rng = arm, gappy, copies, rng
-        self._present = self._rows(arm.present)
-        # (rows, terms, people). Single precision is enough for covariates that only predict.
-        self._x = self._rows(np.nan_to_num(arm.x).astype(float if gappy else np.float32))
-        # (occasions, rows, people)
-        self._gifts = [np.tile(v.transpose(1, 0, 2).copy(), (1, copies, 1)) for v in arm.gifts]
-        self._scores = np.stack([self._rows(ladder.scores) for ladder in arm.ladders])
-        self._seen = np.isfinite(self._gifts[0])
-        self._weight = bootstrap_weights(self._present.shape, rng)
-        self._divide(np.zeros(self._present.shape, dtype=int))
-        self._r: np.ndarray | None = None
+        self._arm, self._rng = arm, rng
+        (trials, _), (rows, people) = arm.place.shape, done.arm.shape
+        self._copies, self._people = rows // trials, people
+        starts = trials * people * np.arange(self._copies)[:, None, None]
+        self._place = (arm.place + starts).reshape(rows, -1)
+        self._weight = bootstrap_weights(self._place.shape, rng)
+        flat = done.map(lambda values: values.reshape(rows * people, *values.shape[2:]))
+        self._y, self._x, self._exposure = flat.y, flat.x, flat.exposure
+        self._branch, self._cell = flat.branch, flat.cell
+        scores = np.zeros((trials * people, arm.scores.shape[2]), dtype=np.float32)
+        scores[arm.place[arm.present]] = arm.scores[arm.present]
+        self._scores = np.tile(scores, (self._copies, 1))
+        #: Each covariate that has gaps, and who has a value for it.
+        self._gappy = [(t, arm.present & np.isfinite(flat.x[arm.place, t.start])) for t in gappy]
+        #: Who, in the first copy, has been given something that may differ between the copies.
+        self._touched = np.zeros(trials * people, dtype=bool)
 
-    def _rows(self, values: np.ndarray) -> np.ndarray:
-        return np.concatenate([values] * self._copies)
-
-    def _divide(self, pool: np.ndarray) -> None:
-        """From here on, match within these pools, each with an intercept of its own."""
-        self._pools = Pools(pool, self._rng)
-        self._intercepts = (pool[:, None] == np.arange(pool.max() + 1)[:, None]).astype(np.float32)
-
-    def complete(self, copies: Records) -> None:
-        """Fill in the gaps of this arm's people in `copies`."""
-        arm, occasions = self._arm, len(self._scores)
-        self._draw_covariates()
-        for occasion in range(arm.before):
-            self._draw(occasion, occasion)
-        r = self._r = self._response()
-        branch, cell = self._places(r)
-        self._divide(np.searchsorted(arm.cells, cell))
-        for occasion in range(arm.before, occasions):
-            self._draw(occasion, occasion)
-        for _ in range(0 if arm.monotone else PASSES):
-            self._draw_covariates()
+    def complete(self) -> None:
+        """Fill in the gaps of this arm's people."""
+        arm, occasions = self._arm, self._y.shape[1]
+        self._draw_covariates(np.zeros_like)
+        for occasion in range(-1, occasions):  # a decision may come before the first occasion
+            # Without a rule, a response comes before the outcome that may define it. Taken from a
+            # donor with that response, the outcome is then on the right side of any cutoff.
+            if occasion == arm.looks[-1] and not arm.criterion:
+                self._draw_response(occasion)
+            if occasion >= 0:
+                self._draw_outcome(occasion, occasion)
+            if occasion in arm.looks and arm.criterion:
+                self._read_response(arm.criterion, occasion)
+        returned = (arm.seen[1:] & ~arm.seen[:-1]).any()
+        for _ in range(PASSES if returned or self._gappy else 0):
+            self._draw_covariates(self._branch.take)
             for occasion in range(occasions):
-                self._draw(occasion, occasions)
-        members, present = self._rows(arm.members), self._present
-        copies.branch[members], copies.cell[members] = branch[present], cell[present]
-        if self._gappy:
-            copies.x[members] = self._x.transpose(0, 2, 1)[present]
-        place = np.zeros(present.shape, dtype=int)  # of each person in `copies`
-        place[present] = np.flatnonzero(members)
-        for occasion, seen in enumerate(self._seen):
-            gaps = np.flatnonzero(present & ~seen)
-            at = place.take(gaps) * occasions + occasion
-            for whole, drawn in zip((copies.y, copies.exposure), self._gifts, strict=False):
-                np.put(whole, at, drawn[occasion].take(gaps))  # type: ignore[arg-type]
+                self._draw_outcome(occasion, occasions)
 
-    def _prediction(
+    def _everywhere(self, who: np.ndarray) -> np.ndarray:
+        """The flat positions, in every copy, of people who are marked in the arm's arrays."""
+        return self._place.reshape(self._copies, -1)[:, np.flatnonzero(who)].ravel()
+
+    def _predictors(self, occasions: Sequence[int], without: slice = slice(0)) -> Lookup:
+        """Gives the covariates and these outcomes, the most telling first: (..., terms, people)."""
+        each, count = np.eye(self._scores.shape[1], dtype=np.float32), self._y.shape[1]
+        near, far = list(occasions[:NEIGHBOURS]), list(occasions[NEIGHBOURS:])
+        mix = each[near + [count + occasion for occasion in near[:RANKED]]]
+        if far:
+            mix = np.vstack([mix, each[far].mean(axis=0)])
+
+        def predictors(who: np.ndarray) -> np.ndarray:
+            y = mix @ self._scores.take(who, axis=0).mT
+            if not self._x.size:
+                return y
+            x = np.delete(np.nan_to_num(self._x.take(who, axis=0)), without, axis=-1)
+            return np.concatenate([x.mT, y], axis=-2)
+
+        return predictors
+
+    def _match(
         self,
-        target: np.ndarray,
-        weight: np.ndarray,
-        scores: list[np.ndarray],
-        without: slice = slice(0),
-    ) -> np.ndarray:
-        """The prediction of `target` from the covariates and `scores`, the most telling first."""
-        if far := scores[NEIGHBOURS:]:
-            scores = [*scores[:NEIGHBOURS], np.mean(far, axis=0)]
-        x = np.delete(self._x, without, axis=1)
-        predictors = np.concatenate([self._intercepts, x, *(s[:, None] for s in scores)], axis=1)
-        return predicted(predictors, target, weight, self._intercepts.shape[1])
+        takers: np.ndarray,
+        gives: np.ndarray,
+        value: Lookup,
+        predictors: Lookup,
+        pool: Lookup = np.zeros_like,
+        kind: Lookup = np.zeros_like,
+        forced: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which of the `takers` have a donor in their pool, and whose value each of those gets."""
+        own, row = pool(takers), takers // self._people
+        if (own < 0).all():
+            return own >= 0, takers[:0]
+        donors = self._donors(gives, value, predictors, pool, kind)
+        served = donors.has(row, own)
+        if not served.any():
+            return served, takers[:0]
+        who = takers[served]
+        change = forced and (lambda chosen: forced(who, self._place.take(chosen)))
+        chosen = donors.choose(row[served], own[served], predictors(who), self._weight, change)
+        return served, self._place.take(chosen)
 
-    def _draw(self, occasion: int, known: int) -> None:
-        """Draw an occasion's missing outcomes, given the others among the first `known`."""
-        wanted = self._present & ~self._seen[occasion]
-        if not wanted.any():
-            return
-        weight = self._weight * self._rows(self._arm.gives[:, occasion])
+    def _donors(
+        self, gives: np.ndarray, value: Lookup, predictors: Lookup, pool: Lookup, kind: Lookup
+    ) -> Donors:
+        """If nothing of theirs was imputed, the first copy's donors serve all, which saves time."""
+        if (gives & self._touched.take(self._arm.place)).any() or self._gappy:
+            gives = np.tile(gives, (self._copies, 1))
+        who = self._place[: len(gives)]
+        pools = np.where(gives, pool(who), UNKNOWN)
+        return Donors(value(who), predictors(who), pools, kind(who) + 1, self._rng)
+
+    def _touch(self, who: np.ndarray) -> None:
+        self._touched[who[who < len(self._touched)]] = True
+
+    def _draw_outcome(self, occasion: int, known: int) -> None:
+        """Draw an occasion's missing outcomes, given the others among the first `known`.
+
+        A donor is in the same cell if possible, and else has the same response. People whose
+        response is not known yet take any donor who has also passed the looks so far.
+        """
+        arm = self._arm
+        wanted = arm.present & ~arm.seen[occasion]
         # Baseline first, since it is what missingness is most often taken to depend on.
         others = sorted(set(range(known)) - {occasion}, key=lambda k: k and abs(k - occasion))
-        ladder = self._arm.ladders[occasion]
-        prediction = self._prediction(
-            self._scores[occasion],
-            weight * self._rows(ladder.varies),
-            [self._scores[other] for other in others],
-        )
-        takers, donors = self._pools.match(prediction, weight, wanted)
-        # In a small cell the match is often poor, most of all where many are missing. Moving along
-        # the cell's values by the gap between the two predictions halves the bias that is left.
-        gap = prediction.ravel()[takers] - prediction.ravel()[donors]
-        self._give(occasion, takers, ladder.climb(donors, gap, self._rng))
-        if len(takers) < wanted.sum() and self._r is not None:
-            # A cell without donors borrows from the other cells with the same response.
-            wanted.reshape(-1)[takers] = False
-            self._give(occasion, *Pools(self._r, self._rng).match(prediction, weight, wanted))
+        predictors, takers = self._predictors(others), self._everywhere(wanted)
+
+        def value(who: np.ndarray) -> np.ndarray:
+            return self._scores[:, occasion][who]
+
+        def by(group: Lookup) -> Lookup:
+            return lambda who: 2 * group(who) + self._moved_on(who, occasion)
+
+        def forced(takers: np.ndarray, donors: np.ndarray) -> np.ndarray:
+            change = self._allowed(occasion, takers, donors) - self._y[donors, occasion]
+            if self._exposure is not None:
+                change /= self._exposure[donors, occasion]
+            return change / arm.sds[occasion].take(takers // self._people, mode="wrap")
+
+        steps: list[tuple[Lookup, Lookup]] = [
+            (by(self._cell.take), self._branch.take),
+            (by(self._branch.take), self._branch.take),
+            (by(np.zeros_like), np.zeros_like),
+            (np.zeros_like, np.zeros_like),
+        ]
+        for pool, kind in steps:
+            if kind is np.zeros_like and occasion > arm.looks[-1] and len(takers):
+                takers = np.intersect1d(takers, self._everywhere(wanted & (arm.branch == UNKNOWN)))
+            if len(takers):
+                served, donors = self._match(
+                    takers, arm.gives[occasion], value, predictors, pool, kind, forced
+                )
+                self._give(occasion, takers[served], donors)
+                takers = takers[~served]
+        self._touch(arm.place[wanted])
+
+    def _moved_on(self, who: np.ndarray, occasion: int) -> np.ndarray | int:
+        """Between two looks: who failed an earlier one, and so has had their second treatment."""
+        arm = self._arm
+        if not (arm.criterion and arm.looks[0] < occasion <= arm.looks[-1]):
+            return 0
+        failed = arm.criterion.failed(self._y.take(who, axis=0), occasion)
+        return failed & (self._branch.take(who) != arm.branches[1])
+
+    def _allowed(self, occasion: int, takers: np.ndarray, donors: np.ndarray) -> np.ndarray:
+        """The donors' outcomes, changed where they would go against a taker's response."""
+        arm, drawn = self._arm, self._y[donors, occasion]
+        if arm.criterion and occasion in (0, *arm.looks):
+            bound = np.flatnonzero(self._branch[takers] != UNKNOWN)
+            if len(who := takers[bound]):
+                responder = self._branch[who] == arm.branches[1]
+                drawn[bound] = arm.criterion.nearest_allowed(
+                    self._y[who], responder, occasion, drawn[bound], arm.candidates
+                )
+        return drawn
 
     def _give(self, occasion: int, takers: np.ndarray, donors: np.ndarray) -> None:
-        for values in (self._scores, *self._gifts):
-            flat = values[occasion].reshape(-1)
-            flat[takers] = flat[donors]
+        self._y[takers, occasion] = self._allowed(occasion, takers, donors)
+        for column in self._scores.T[occasion :: self._y.shape[1]]:
+            column[takers] = column[donors]
+        if self._exposure is not None:
+            self._exposure[takers, occasion] = self._exposure[donors, occasion]
 
-    def _draw_covariates(self) -> None:
-        """Draw each missing covariate from the others and the outcomes, within response groups."""
-        if not self._gappy:
-            return
-        pools = self._pools if self._r is None else Pools(self._r, self._rng)
-        baseline, scores = self._seen[0], list(self._scores)
-        for terms in self._gappy:
-            seen = self._present & self._rows(np.isfinite(self._arm.x[:, terms.start]))
-            wanted = self._present & ~seen
+    def _read_response(self, criterion: Criterion, look: int) -> None:
+        """Whoever fails this look is a non-responder. After the last, the others are responders."""
+        arm = self._arm
+        who = self._everywhere(arm.present & ((arm.branch == UNKNOWN) | (arm.cell == UNKNOWN)))
+        failed, last = criterion.failed(self._y[who], look + 1), look == arm.looks[-1]
+        settled = (failed | last) & (self._branch[who] == UNKNOWN)
+        self._branch[who[settled]] = np.where(failed[settled], *arm.branches)
+        self._randomise(who[failed | last])
+
+    def _draw_response(self, look: int) -> None:
+        """An unknown response is a donor's, matched on the outcomes up to the last look."""
+        arm = self._arm
+        unknown, known = arm.present & (arm.branch == UNKNOWN), arm.present & (arm.branch >= 0)
+        takers, earlier = self._everywhere(unknown), range(look - 1, -1, -1)
+        self._touch(takers)
+
+        def value(who: np.ndarray) -> np.ndarray:
+            return 2.0 * (self._branch.take(who) == arm.branches[1]) - 1
+
+        def draw(wanted: np.ndarray, gives: np.ndarray, occasions: Sequence[int]) -> None:
+            who = self._everywhere(wanted)
+            if len(who := who[self._branch[who] == UNKNOWN]):
+                served, donors = self._match(who, gives, value, self._predictors(occasions))
+                self._branch[who[served]] = self._branch[donors]
+
+        if look >= 0 and (seen := unknown & arm.seen[look]).any():
+            evident, responds = arm.evident_response()
+            found = np.where(responds[evident], *arm.branches[::-1])
+            self._branch[self._everywhere(evident)] = np.tile(found, self._copies)
+            draw(seen, known & arm.seen[look], [look, *earlier])
+        if len(arm.looks) > 1:  # of those who left between looks, only the failures have a response
+            draw(unknown, known & arm.seen[look:].any(axis=0), earlier)
+        draw(unknown, known, earlier)
+        self._randomise(self._everywhere(arm.present & (arm.cell == UNKNOWN)))
+
+    def _randomise(self, who: np.ndarray) -> None:
+        """Those who left before their second randomisation have it now."""
+        who = who[self._cell[who] == UNKNOWN]
+        for branch in self._arm.limb.branches:
+            own = who[self._branch[who] == branch.position]
+            limits = np.cumsum([cell.p_second for cell in branch.cells[:-1]])
+            option = np.searchsorted(limits, self._rng.random(len(own)))
+            self._cell[own] = branch.cells[0].position + option
+        self._touch(who)
+
+    def _draw_covariates(self, pool: Lookup) -> None:
+        """Draw each missing covariate from the others and the outcomes."""
+        arm, occasions = self._arm, range(self._y.shape[1])
+        for terms, seen in self._gappy:
+            wanted, baseline = arm.present & ~seen, arm.seen[0]
             # A covariate may be the baseline outcome itself. Drawn from an imputed baseline, which
             # is then drawn from it, it would never move.
-            self._draw_terms(terms, pools, seen, wanted, scores[1:])
-            self._draw_terms(terms, pools, seen & baseline, wanted & baseline, scores)
+            self._draw_terms(terms, pool, seen, wanted, occasions[1:])
+            self._draw_terms(terms, pool, seen & baseline, wanted & baseline, occasions)
 
     def _draw_terms(
         self,
         terms: slice,
-        pools: Pools,
+        pool: Lookup,
         gives: np.ndarray,
         wanted: np.ndarray,
-        scores: list[np.ndarray],
+        occasions: Sequence[int],
     ) -> None:
         """A category is drawn level by level, each time among those who had none before it.
 
         The best predicted levels go first: a line cannot tell a middle level from those around it.
         """
-        x, order = self._x, list(range(terms.start, terms.stop))
+        x, order, takers = self._x, list(range(terms.start, terms.stop)), self._everywhere(wanted)
+        predictors = self._predictors(occasions, without=terms)
 
-        def prediction(term: int, donors: np.ndarray) -> np.ndarray:
-            return self._prediction(x[:, term], self._weight * donors, scores, without=terms)
+        def explained(term: int) -> float:
+            donors = self._donors(gives, x[:, term].take, predictors, pool, np.zeros_like)
+            return float(donors.prediction.var(where=np.tile(self._arm.present, (self._copies, 1))))
 
-        if len(order) > 1:
-            order.sort(key=lambda term: -prediction(term, gives).var(where=self._present))
+        if len(order) > 1 and len(takers):
+            order.sort(key=explained, reverse=True)
         for term in order:
-            matched = pools.match(prediction(term, gives), self._weight * gives, wanted)
-            takers, donors = (np.unravel_index(flat, wanted.shape) for flat in matched)
-            x[takers[0], terms, takers[1]] = x[donors[0], terms, donors[1]]
-            gives, wanted = gives & (x[:, term] < 0), wanted & (x[:, term] < 0)
-
-    def _response(self) -> np.ndarray:
-        """Everyone's response. An unknown one is a donor's, matched on what was seen before it."""
-        r, before = self._rows(self._arm.r), self._arm.before
-        known = np.isfinite(r)
-        unknown, r = self._present & ~known, np.where(known, r, 0).astype(int)
-
-        def draw(among: np.ndarray, scores: list[np.ndarray]) -> None:
-            weight = self._weight * (known & among)
-            prediction = self._prediction(r.astype(np.float32), weight, scores)
-            takers, donors = self._pools.match(prediction, weight, unknown & among)
-            r.reshape(-1)[takers] = r.reshape(-1)[donors]
-
-        earlier = list(self._scores[:before][::-1])
-        if unknown.any():
-            draw(self._present, earlier)
-        if before < self._arm.arm.decision and (unknown & self._seen[before]).any():
-            whole_arm = Ladder(self._arm.y[:, before], np.zeros(self._arm.r.shape, dtype=int))
-            draw(self._seen[before], [self._rows(whole_arm.scores), *earlier])
-        return r
-
-    def _places(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Everyone's branch and cell. Those who left before the decision are randomised now."""
-        known, chance = self._rows(self._arm.cell), self._rng.random(r.shape)
-        branch, cell = np.zeros(r.shape, dtype=int), known.copy()
-        for each in self._arm.arm.branches:
-            inside = r == (each.r or 0)
-            branch += inside * each.position
-            left = np.flatnonzero(inside & (known == UNKNOWN) & self._present)
-            limits = np.cumsum([cell.p_second for cell in each.cells[:-1]])
-            cell.put(left, each.cells[0].position + np.searchsorted(limits, chance.take(left)))
-        return branch, cell
+            served, donors = self._match(takers, gives, x[:, term].take, predictors, pool)
+            takers = takers[served]
+            x[takers, terms] = x[donors, terms]
+            gives, takers = gives & (x[self._arm.place, term] < 0), takers[x[takers, term] < 0]

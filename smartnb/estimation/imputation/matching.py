@@ -1,131 +1,234 @@
-"""Predictive mean matching in many data sets at once. Arrays are (data sets, people).
+"""Predictive mean matching with a correction for poor matches, in many data sets at once.
 
-Each data set weighs its people at random, as a Bayesian bootstrap does, in the regression and in
-the choice of donors. That carries the doubt about the imputation model into the spread between
+Plain matching is biased in a small trial: the people who are missing are those whose like were
+seldom seen, so their donors are too ordinary. Here the gap between a person's prediction and their
+donor's is made up by moving along the values that were seen. In each data set the moves are scaled
+so that they add up to the sum of the gaps. The mean is then that of a regression with its residuals
+added, and yet every value is one that somebody had.
+
+Each imputation weighs the donors at random, as a Bayesian bootstrap does, in the choice of a donor
+and in the regression. That carries the doubt about the imputation model into the spread between
 imputations, which Rubin's rules need.
 """
+
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from scipy import special
 
-UNIT = 1024  # a person's average weight; whole numbers keep the running totals exact
-REACH = 2.5  # a donor lies within about this many places on either side
-# A Bayesian bootstrap has weights of shape 1, which vary too little among a handful of neighbours.
-# This shape was set by simulation, so that Rubin's variance matches the true one.
-SHAPE = 0.4
-LIMIT = 8  # predictions are on the scale of normal scores, and are cut off here
+NEAREST = 6  # donors among whom one is chosen
+# Random weights of a gamma distribution make the mean of k donors vary as much as it should if
+# their shape is 1 - 2 / k. Neighbouring sets of donors overlap, which calls for a little less.
+SHAPE = 0.5
+DOUBT = 1.25  # how far the slopes are moved, in robust standard errors; set by simulation
+RIDGE = 1
+FLOOR = 0
+CARRY = 3
+WILD = 5  # no gap counts for more than this many times the range of the values
+LOGIT = 1.7  # a step of one standard deviation, as a change in the log odds of a rank
+REACH, HALVINGS = 6.0, 6  # of the search for the common step, on the same scale
+
+#: From each person's donor: by how much something else will then change the value that they get.
+Forced = Callable[[np.ndarray], np.ndarray]
+
+
+@cache
+def _weights() -> np.ndarray:
+    quantiles = special.gammaincinv(SHAPE, (np.arange(256) + 0.5) / 256)
+    return (quantiles / quantiles.mean()).astype(np.float32)
 
 
 def bootstrap_weights(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
     """Weights that are never zero, so that no imputation loses a small cell's only donor."""
-    return (UNIT / SHAPE * rng.standard_gamma(SHAPE, shape)).astype(np.int64) + 1
+    return _weights().take(rng.integers(256, size=shape, dtype=np.uint8))
 
 
-def predicted(
-    predictors: np.ndarray, target: np.ndarray, weight: np.ndarray, intercepts: int
+class _Line:
+    """The members of each row's groups, in order of a score. Arrays are (rows, people).
+
+    A group's number runs through the rows. People whose group is below 0 take no part.
+    """
+
+    def __init__(self, group: np.ndarray, groups: int, score: np.ndarray) -> None:
+        rows, people = group.shape
+        # Positive floats sort as their bits do. With each one's position in its last few bits, a
+        # plain sort gives the order, in half the time of `argsort`.
+        keys = np.where(group < 0, groups, group) + self.squashed(score.astype(float))
+        positions, bits = (1 << people.bit_length()) - 1, keys.view(np.int64)
+        bits &= ~positions
+        bits |= np.arange(people)
+        bits.sort(axis=1)
+        inside, row = keys < groups, np.arange(rows)[:, None]
+        self.people = ((bits & positions) + people * row)[inside]  # as flat positions
+        self.keys = (keys + groups * row)[inside]
+        self.edges = np.searchsorted(self.keys, np.arange(rows * groups + 1))
+
+    @staticmethod
+    def squashed(score: np.ndarray) -> np.ndarray:
+        """Scores in the same order, between 0 and 1."""
+        return 0.5 + 0.49 * score / (1 + np.abs(score))
+
+
+class Donors:
+    """The people who have a value to give, in some data sets: arrays are (data sets, people).
+
+    `value` and the `predictors`, (data sets, terms, people), are roughly standardised. Each person
+    has a `pool`, numbered from 0, or -1 if they give nothing. A donor comes from one's own pool,
+    and the value may then move to that of anybody of the same `kind`, which is a set of pools.
+    """
+
+    def __init__(
+        self,
+        value: np.ndarray,
+        predictors: np.ndarray,
+        pool: np.ndarray,
+        kind: np.ndarray,
+        rng: np.random.Generator,
+    ) -> None:
+        self._rng, (self._sets, self._people) = rng, pool.shape
+        gives = pool >= 0
+        self._value, self._predictors = np.where(gives, value, 0), predictors
+        self._pools, kinds = max(int(pool.max()), 0) + 1, int(kind.max()) + 1
+        self._ladder = ladder = _Line(np.where(gives, kind, -1), kinds, self._value)
+        self._rungs = self._value.take(ladder.people)
+        self._kind = kind + kinds * np.arange(self._sets)[:, None]
+        self._rung = np.zeros(pool.size, dtype=int)
+        self._rung[ladder.people] = np.arange(len(ladder.people))
+        ends = np.append(self._rungs, 0)
+        # Responders who are all at zero by definition say nothing about any slope.
+        varies = ends[ladder.edges[:-1]] < ends[ladder.edges[1:] - 1]
+        self._varies = gives & varies[self._kind]
+        self._regress(pool)
+        #: Each person's predicted value, but for the mean of their pool.
+        self.prediction = (self._slopes[:, None] @ predictors)[:, 0]
+        self._line = _Line(pool, self._pools, self._jittered(self.prediction))
+
+    def _jittered(self, prediction: np.ndarray) -> np.ndarray:
+        """The slight noise puts people with equal predictions in a random order."""
+        return prediction + 1e-5 * self._rng.random(prediction.shape)
+
+    def _regress(self, pool: np.ndarray) -> None:
+        """Least squares within pools: the slopes, and each person's influence on them."""
+        used = np.flatnonzero(np.bincount(pool.ravel() + 1)[1:])
+        inside = ((pool[:, None] == used[:, None]) & self._varies[:, None]).astype(np.float32)
+        both = np.concatenate([self._predictors, self._value[:, None]], axis=1, dtype=np.float32)
+        both *= self._varies[:, None]
+        sizes = inside.sum(axis=2)
+        both -= (both @ inside.mT / np.maximum(sizes, 1)[:, None]) @ inside
+        products, terms = both @ both.mT, self._predictors.shape[1]
+        count = np.maximum(sizes.sum(axis=1) - (sizes > 0).sum(axis=1), 1)[:, None]
+        self._spread = np.sqrt(products[:, -1, -1] / count[:, 0]) + 1e-9
+        # The ridge matters only where there are nearly as many terms as donors, and gives a slope
+        # of zero to a term that does not vary among them.
+        diagonal = np.einsum("dkk->dk", products[:, :-1, :-1])
+        diagonal += 1e-2 + (1e-4 + RIDGE * (terms / count) ** 2) * diagonal
+        inverse = np.linalg.inv(products[:, :-1, :-1])
+        self._slopes = (inverse @ products[:, :-1, -1:])[..., 0]
+        residual = both[:, -1:] - self._slopes[:, None] @ both[:, :-1]
+        pull = inverse @ both[:, :-1]
+        leverage = np.einsum("dkn,dkn->dn", pull, both[:, :-1])[:, None]
+        leverage += (1 / np.maximum(sizes, 2))[:, None] @ inside
+        residual = np.copysign(
+            np.sqrt(residual**2 + FLOOR * leverage * self._spread[:, None, None] ** 2), residual
+        )
+        self._influence = pull * (residual / np.maximum(1 - leverage, 0.25))
+
+    def has(self, row: np.ndarray, pool: np.ndarray) -> np.ndarray:
+        """Whether there is a donor for people in these pools, in these `row`s of `choose`."""
+        number = row % self._sets * self._pools + pool.clip(0, self._pools - 1)
+        return (pool >= 0) & (pool < self._pools) & (np.diff(self._line.edges)[number] > 0)
+
+    def choose(
+        self,
+        row: np.ndarray,
+        pool: np.ndarray,
+        predictors: np.ndarray,
+        weight: np.ndarray,
+        forced: Forced | None = None,
+    ) -> np.ndarray:
+        """For people whose pool `has` a donor: the flat position of the one whose value they get.
+
+        `weight` is (rows, people), where the rows may run through the data sets several times, and
+        each is imputed on its own. The people have a `row` each, and `predictors`, (terms, them).
+        """
+        own, copies = row % self._sets, len(weight) // self._sets
+        prediction = np.einsum("kn,nk->n", predictors, self._slopes.take(own, axis=0))
+        donor = self._near(own * self._pools + pool, prediction, row - own, weight)
+        # The bootstrap's slopes, to first order. Refitting with such uneven weights is biased.
+        luck = (weight - 1).reshape(copies, self._sets, -1).transpose(1, 2, 0)
+        moved = self._influence @ luck * (DOUBT / _weights().std())
+        slopes = (self._slopes[..., None] + moved).transpose(2, 0, 1).reshape(len(weight), -1)
+        theirs = self._predictors[own, :, donor - own * self._people]
+        gap = np.einsum("nk,nk->n", predictors.T - theirs, slopes.take(row, axis=0))
+        return self._moved(donor, gap * self._varies.take(donor), row, len(weight), forced)
+
+    def _near(
+        self, pool: np.ndarray, prediction: np.ndarray, offset: np.ndarray, weight: np.ndarray
+    ) -> np.ndarray:
+        """One of the donors on either side of each prediction, chosen by their weights."""
+        line = self._line
+        start, end = line.edges[pool], line.edges[pool + 1]
+        place = np.searchsorted(line.keys, pool + line.squashed(self._jittered(prediction)))
+        first = np.maximum(np.minimum(place - NEAREST // 2, end - NEAREST), start)
+        places = first + np.arange(NEAREST)[:, None]
+        totals = weight.take(line.people.take(places, mode="clip") + offset * self._people)
+        totals *= places < end
+        for before, total in zip(totals, totals[1:], strict=False):
+            total += before
+        chance = totals[-1] * self._rng.random(len(pool), dtype=np.float32)
+        return line.people[first + (totals[:-1] < chance).sum(axis=0)]
+
+    def _moved(
+        self, donor: np.ndarray, gap: np.ndarray, row: np.ndarray, rows: int, forced: Forced | None
+    ) -> np.ndarray:
+        """The people of each donor's kind whose values are, in each row's sum, `gap` higher.
+
+        Everybody moves by their own gap on the scale of ranks, which keeps the shape of the
+        distribution, and then all those in a row by one more step.
+        """
+        ladder, kind, rungs = self._ladder, self._kind.take(donor), self._rungs
+        foot, top = ladder.edges[kind], ladder.edges[kind + 1] - 1
+        lowest, highest, height = rungs[foot], rungs[top], top - foot + 1
+        gap = gap.clip(WILD * (lowest - highest), WILD * (highest - lowest))
+        rank = (self._rung[donor] - foot + self._rng.uniform(1e-3, 1 - 1e-3, len(donor))) / height
+        shift = np.exp(LOGIT * (gap / self._spread[row % self._sets]).clip(-REACH, REACH))
+        odds, height = np.float32([rank / (1 - rank) * shift, height * (1 - 1e-6)])
+        wanted, least, most = (
+            np.bincount(row, values, rows).reshape(-1, self._sets)
+            for values in (self._value.take(donor) + gap, lowest, highest)
+        )
+        # A sum that one copy cannot reach, such as fewer than no events, is made up by the others.
+        aim = wanted
+        for _ in range(CARRY):
+            aim = aim + (wanted - aim.clip(least, most)).mean(axis=0)
+
+        def rung(step: np.ndarray) -> np.ndarray:
+            return top - (height / (1 + odds * np.exp(step, dtype=np.float32)[row])).astype(int)
+
+        def found(forced: Forced | None) -> np.ndarray:
+            def excess(step: np.ndarray) -> np.ndarray:
+                at = rung(step)
+                values = rungs.take(at) + (forced(ladder.people[at]) if forced else 0)
+                return np.bincount(row, values, rows) - aim.ravel()
+
+            return ladder.people[rung(_root(excess, rows, self._rng))]
+
+        chosen = found(None)
+        return found(forced) if forced and forced(chosen).any() else chosen
+
+
+def _root(
+    excess: Callable[[np.ndarray], np.ndarray], rows: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Weighted least squares on `predictors`, (data sets, terms, people), at every person.
-
-    The first `intercepts` terms are fitted but left out of the prediction: people are matched
-    within pools that share them.
-    """
-    weighted = predictors * (weight.astype(np.float32) / UNIT)[:, None]
-    products = weighted @ predictors.transpose(0, 2, 1)
-    # The ridge gives a slope of zero to a term that does not vary among the donors.
-    diagonal = np.einsum("dkk->dk", products)
-    diagonal += 1e-2 + 1e-4 * diagonal
-    slopes = np.linalg.solve(products, weighted @ target[:, :, None])
-    return (slopes[:, intercepts:].transpose(0, 2, 1) @ predictors[:, intercepts:])[:, 0]
-
-
-def _in_order(keys: np.ndarray) -> np.ndarray:
-    """`argsort` for each row of positive `keys`, which are overwritten.
-
-    Positive floats sort as their bits do. With each one's position in its last few bits, a plain
-    sort gives the order, in half the time.
-    """
-    positions = (1 << keys.shape[1].bit_length()) - 1
-    bits = keys.view(np.int64)
-    bits &= ~positions
-    bits |= np.arange(keys.shape[1])
-    bits.sort(axis=1)
-    return bits & positions
-
-
-class Pools:
-    """People divided into pools, numbered from 0. A donor always comes from one's own."""
-
-    def __init__(self, pool: np.ndarray, rng: np.random.Generator) -> None:
-        rows, people = pool.shape
-        self._rng, self._first = rng, people * np.arange(rows)[:, None]
-        # The slight noise puts people with equal predictions in a random order.
-        self._offset = LIMIT * (4 * pool + 2) + 1e-5 * rng.random(pool.shape)
-        self._number = (pool + (pool.max() + 1) * np.arange(rows)[:, None]).ravel()
-        self._edges = np.append(0, np.bincount(self._number).cumsum())
-
-    def match(
-        self, prediction: np.ndarray, weight: np.ndarray, wanted: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The flat positions of the `wanted` people whose pool has a donor, and of their donors.
-
-        Donors, the people with a `weight`, stand in a line in order of prediction, each as wide as
-        their weight. A recipient steps a random distance from their own place in that line, turns
-        back at its ends, and takes the donor who is there.
-        """
-        order = _in_order(self._offset + prediction.clip(-LIMIT, LIMIT))
-        order = (order + self._first).ravel()
-        line = np.zeros(len(order) + 1, dtype=np.int64)
-        np.cumsum(weight.ravel()[order], out=line[1:])
-        places = np.flatnonzero(wanted.ravel()[order])
-        ends, pool = line[self._edges], self._number[order[places]]
-        start, length = ends[pool], np.diff(ends)[pool]
-        if not length.all():
-            places, start, length = places[length > 0], start[length > 0], length[length > 0]
-        reach = int(REACH * UNIT)
-        spot = line[places] - start + self._rng.integers(-reach, reach, len(places))
-        outside = np.flatnonzero((spot < 0) | (spot >= length))
-        there_and_back = 2 * length[outside]
-        turned = spot[outside] % there_and_back
-        spot[outside] = np.minimum(turned, there_and_back - 1 - turned)
-        return order[places], order[np.searchsorted(line, start + spot, side="right") - 1]
-
-
-class Ladder:
-    """The seen values of one occasion, in order within groups. Arrays are (trials, people)."""
-
-    def __init__(self, y: np.ndarray, group: np.ndarray) -> None:
-        seen = np.isfinite(y)
-        y, group = np.where(seen, y, 0), np.where(seen, group, group.max() + 1)
-        order = np.lexsort((y, group), axis=1)
-        self._people = order.ravel()
-        order = (order + y.shape[1] * np.arange(len(y))[:, None]).ravel()
-        new_group = np.diff(group.ravel()[order], prepend=-1) != 0
-        new_group[:: y.shape[1]] = True
-        new_value = new_group | (np.diff(y.ravel()[order], prepend=0) != 0)
-        # Each person's group, and each person's tie, as its first rung and its number of rungs.
-        rung = np.empty_like(order)
-        rung[order] = np.arange(len(order))
-        self._runs = [run[rung] for run in (*_runs(new_group), *_runs(new_value))]
-        foot, height, first, tied = (run.reshape(y.shape) for run in self._runs)
-        #: Normal scores of the ranks, with which no long tail can rule a regression.
-        self.scores = (seen * special.ndtri((first - foot + tied / 2) / height)).astype(np.float32)
-        self.varies = seen & (tied < height)
-
-    def climb(self, start: np.ndarray, shift: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The people whose normal scores are `shift` above those at the flat positions `start`.
-
-        Rows may repeat the trials several times.
-        """
-        size, people = self.scores.size, self.scores.shape[1]
-        person = start - start // size * size  # much quicker than %
-        foot, height, first, tied = (run[person] for run in self._runs)
-        score = special.ndtri((first - foot + tied * rng.random(len(start))) / height)
-        rung = np.minimum((special.ndtr(score + shift) * height).astype(int), height - 1)
-        return start // people * people + self._people[foot + rung]
-
-
-def _runs(begins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each entry, where its run begins and how long it is."""
-    firsts = np.flatnonzero(begins)
-    lengths = np.diff(firsts, append=len(begins))
-    return np.repeat(firsts, lengths), np.repeat(lengths, lengths)
+    """For each row, a step at which the rising `excess` is zero on average, by bisection."""
+    low, length = np.full(rows, -REACH), 2 * REACH
+    below, above = np.full((2, rows), np.nan)
+    for _ in range(HALVINGS):
+        length /= 2
+        found = excess(low + length)
+        short = found < 0
+        low += length * short
+        below, above = np.where(short, found, below), np.where(short, above, found)
+    # The excess rises in jumps, so one end of the last interval is taken at random.
+    return low + length * (np.isnan(above) | (rng.random(rows) * (above - below) < -below))
