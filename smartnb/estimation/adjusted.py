@@ -19,7 +19,7 @@ from smartnb.estimation.ipwr import Means
 from smartnb.estimation.links import LINKS
 from smartnb.estimation.matrices import inverse
 from smartnb.estimation.sandwich import ALONE
-from smartnb.estimation.working import UNDEFINED, WORKING
+from smartnb.estimation.working import FALLBACK, WORKING
 from smartnb.model.groups import Groups
 from smartnb.model.records import Records
 
@@ -50,7 +50,7 @@ class Adjusted(Means):
     ) -> None:
         """Each of `trials` is one complete trial, whose arrays have no axis for trials."""
         self.failure: Unfitted | None = None
-        fits = []
+        fits: list[tuple[np.ndarray, np.ndarray, bool]] = []
         for trial in trials:
             self._number = groups.parameters(trial.y.shape[1])
             try:
@@ -61,9 +61,11 @@ class Adjusted(Means):
             except Unfitted as failure:
                 self.failure = failure.with_traceback(None)
                 size = self._number.max() + 1 + trial.x.shape[1]
-                fits.append((np.full(size, np.nan), np.full((size, size), np.nan)))
+                fits.append((np.full(size, np.nan), np.full((size, size), np.nan), False))
         #: The distinct means and then the covariates' slopes, with trials last.
-        self.parameters, self.covariance = (np.stack(f, axis=-1) for f in zip(*fits, strict=True))
+        self.parameters, self.covariance, self.fell_back = (
+            np.stack(each, axis=-1) for each in zip(*fits, strict=True)
+        )
         self.means = self.parameters[self._number]
 
     def estimate(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -199,9 +201,7 @@ class _Equations:
 
     def means(self, variances: np.ndarray | float) -> np.ndarray:
         """Fit with these variances, or with the link's own for a plain number."""
-        if isinstance(variances, np.ndarray):
-            if not np.isfinite(variances).all():
-                raise Unfitted(UNDEFINED)
+        if isinstance(variances, np.ndarray) and np.isfinite(variances).all():
             self._solve(np.eye(self.occasions) / variances)
         else:
             self._solve(None)
@@ -214,13 +214,13 @@ class _Equations:
         """The weighted mean products of the residuals of the fit that gave `means`."""
         return next(products for fitted, products in self._seen if fitted is means)[:, left, right]
 
-    def fit(self, working: str, leverage: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The distinct means and the slopes, with their sandwich covariance by the delta method."""
+    def fit(self, working: str, leverage: bool) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The distinct means and the slopes, their sandwich covariance, and `Means.fell_back`."""
         precision = None
-        if working != "independence":
+        if working != FALLBACK:
             precision = inverse(WORKING[working](self))[..., 0]
             if not np.isfinite(precision).all():
-                raise Unfitted(UNDEFINED)
+                precision = None
         bread, scores = self._solve(precision)
         if leverage:
             self._scale(scores, bread, self._weighting(precision))
@@ -231,4 +231,8 @@ class _Equations:
         means, slopes = np.split(self._beta, [self._count])
         means = self._link.inverse(means)
         influence = clusters @ bread * np.append(self._link.slope(means), np.ones_like(slopes))
-        return np.append(means, slopes), influence.T @ influence
+        return (
+            np.append(means, slopes),
+            influence.T @ influence,
+            precision is None and working != FALLBACK,
+        )

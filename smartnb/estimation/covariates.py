@@ -12,6 +12,7 @@ from smartnb.common.checks import InputError
 from smartnb.estimation.data import Placed
 from smartnb.estimation.people import People, other_column, per_person, tidied
 from smartnb.model.design import Design
+from smartnb.model.plan import Plan
 
 MAX_TERMS = 100
 PEOPLE_PER_TERM = 5
@@ -46,12 +47,42 @@ class Covariates:
         return columns
 
 
+def planned_covariates(
+    trial: pd.DataFrame, people: Placed, plan: Plan, given: str | Sequence[str] | None
+) -> Covariates:
+    """The covariates that are `given`, and the plan's own unless that is an empty list."""
+    names = _names(given)
+    own = plan.covariate.columns if plan.covariate and (names or given is None) else []
+    if "covariate" in own and "covariate" in trial and "covariate" not in names:
+        names.insert(0, "covariate")  # the plan knows its name only in a simulated trial
+    elif "covariate" in own and not names:
+        raise InputError(
+            "The plan adjusts for baseline covariates, but does not know their columns. Name them, "
+            "as in `covariates=['sex', 'site']`. For no adjustment, give `covariates=[]`."
+        )
+    found = covariates_of(trial, people, plan.design, names)
+    if given is not None and not names and plan.covariate and plan.covariate.baseline:
+        checks.warn(
+            "The plan adjusts for the baseline outcome, but `covariates` is empty. To analyse the "
+            "trial as planned, leave `covariates` out."
+        )
+    if "y0" not in own or found.hold_baseline or set(names) & set(BASELINE):
+        return found
+    if pd.Series(people.y[:, 0]).nunique() < 2:
+        checks.warn("The baseline outcome does not vary, so the fit does not adjust for it.")
+        return found
+    return covariates_of(trial, people, plan.design, [*names, "y0"])
+
+
+def _names(given: str | Sequence[str] | None) -> list[Any]:
+    return [] if given is None else list(given) if checks.is_list(given) else [given]
+
+
 def covariates_of(
     trial: pd.DataFrame, people: Placed, design: Design, given: str | Sequence[str] | None
 ) -> Covariates:
     """The columns of `trial` that `given` names."""
-    names: list[Any] = [] if given is None else list(given) if checks.is_list(given) else [given]
-    most = min(MAX_TERMS, len(people.ids) // PEOPLE_PER_TERM)
+    names, most = _names(given), min(MAX_TERMS, len(people.ids) // PEOPLE_PER_TERM)
     values, places = pd.DataFrame(index=range(len(people.ids))), []
     terms: dict[str, np.ndarray] = {}
     for name in names:
@@ -140,7 +171,8 @@ def _check_not_outcomes(x: np.ndarray, terms: list[str], people: People, design:
     later = people.y[:, design.alike :]
     for term, column in zip(terms, x.T, strict=True):
         same = _correlations(column, later) ** 2 > 1 - 1e-10
-        if same.any():
+        # A rare event may by chance befall the same few people at baseline and later.
+        if same.any() and not (design.alike and _correlations(column, people.y)[0] > 1 - 1e-10):
             raise InputError(
                 f"The covariate `{term}` is the outcome at occasion "
                 f"{design.alike + same.argmax() + 1}, when the arms already differ. Adjusting for "

@@ -61,8 +61,9 @@ def people_of(trial: pd.DataFrame, design: Design, cluster: str | None = None) -
     for each in design.all_branches:
         inside = (arm == each.arm) & (each.r is None or people.r == each.r)
         branch[inside], cell[inside] = each.position, _cells(people, inside, each)
-    decision = np.array([each.decision for each in design.tree])[arm, None]
-    followed = (np.isfinite(people.y) & (np.arange(design.occasions) >= decision)).any(axis=1)
+    # Until the last look, someone who has passed so far has no response yet.
+    settled = np.array([each.looks[-1] for each in design.tree])[arm, None]
+    followed = (np.isfinite(people.y) & (np.arange(design.occasions) >= settled)).any(axis=1)
     placed = Placed(
         **vars(people),
         arm=arm,

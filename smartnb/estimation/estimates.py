@@ -16,7 +16,12 @@ from smartnb.estimation.coefficients import coefficients
 from smartnb.estimation.completed import completed_table
 from smartnb.estimation.inference import bootstrap as resampling
 from smartnb.estimation.inference.choice import check_aims
-from smartnb.estimation.inference.comparison import Comparison, Comparisons, comparison
+from smartnb.estimation.inference.comparison import (
+    Comparison,
+    Comparisons,
+    comparison,
+    with_monte_carlo_error,
+)
 from smartnb.estimation.inference.evidence import Evidence
 from smartnb.estimation.inference.multiplicity import Multiplicity
 from smartnb.estimation.marginal import Marginal
@@ -24,7 +29,7 @@ from smartnb.estimation.options import Analysis
 from smartnb.estimation.prepared import Prepared
 from smartnb.estimation.trials import FittedTrials
 from smartnb.estimation.unrandomised import extra_cells, with_extra_cells
-from smartnb.estimation.working import UNDEFINED
+from smartnb.estimation.working import FALLBACK, UNDEFINED
 from smartnb.model import groups
 from smartnb.model.aims import SUMMARIES, Aim, AllEqual, Compare, Difference, aim_list
 from smartnb.model.analysis import ALPHA, TESTS, warn_of_uncounted
@@ -56,44 +61,85 @@ class Estimates:
         self._trial, self._fitted = trial, FittedTrials.of(trial.records, how, seed)
         self._regimens = self._groups(None)
         self._number = self._regimens.parameters(self.design.occasions)
-        if empty := list(self.cells.query("people == 0").index):
-            checks.warn(
-                f"Nobody is in cell {checks.listing(empty, 'or')}. The regimens that pass through "
-                "it are estimated from their other cell alone, and may be badly biased."
-            )
+        self._check_fitted()
         self._resamples, self.failed = None, 0
         if bootstrap:
             other_seed = checks.seed_of(checks.stream(seed))
             self._resamples = resampling.resampled(trial.records, how, bootstrap, other_seed)
-            self.failed = int(np.isnan(self._resamples.parameters(self._regimens)).any(0).sum())
+            self.failed = int((~self._resampled()[1]).sum())
             resampling.check_failures(self.failed, bootstrap)
 
     def _groups(self, aim: Aim | None) -> Groups:
-        """The groups of `aim`, or the regimens, refusing any that this trial cannot fit."""
-        design, unit = self.design, "clusters" if self.cluster else "people"
-        found, count = aim.groups(design) if aim else groups.by_regimen(design), self._counts[unit]
-        for inside in np.array(found.weights) > 0:
-            if count[inside].sum() <= bool(self.cluster):
-                letters = checks.listing(np.array(design.letters)[inside], "or")
-                raise InputError(
-                    f"Only one cluster is in cell {letters}, which gives no standard error."
-                    if count[inside].any()
-                    else f"Nobody is in cell {letters}, so their mean cannot be estimated. Check "
-                    "the design, and the codes of `a1`, `r` and `a2`."
+        """The groups of `aim`, or the regimens."""
+        found = aim.groups(self.design) if aim else groups.by_regimen(self.design)
+        extra = self._trial.estimator.unrandomised
+        return with_extra_cells(found, self.design, aim) if extra else found
+
+    def _check_fitted(self) -> None:
+        """Refuse a trial of which nothing can be asked. A sparse regimen stops only its aims."""
+        absent = ~np.isin(range(len(self.design.tree)), self._trial.people.arm)
+        if absent.any():
+            raise InputError(self._sparse(groups.by_first_treatment(self.design), absent))
+        if self._trial.estimator.at_average and (failure := self._failure(self._regimens)):
+            raise InputError(self._sparse(self._regimens) or failure)
+        if sparse := self._sparse(self._regimens):
+            checks.warn(f"{sparse} Aims that do not need that regimen can still be tested.")
+        elif empty := list(self.cells.query("people == 0").index):
+            checks.warn(
+                f"Nobody is in cell {checks.listing(empty, 'or')}. The regimens that pass through "
+                "it are estimated from their other cell alone, and may be badly biased."
+            )
+
+    def _sparse(self, of: Groups, needed: np.ndarray | slice = slice(None)) -> str:
+        """Why one of the `needed` groups has too few in it to be fitted, if one has."""
+        design, count = self.design, self._counts["clusters" if self.cluster else "people"]
+        for inside in np.array(of.weights)[needed, : len(count)] > 0:
+            letters = checks.listing(np.array(design.letters)[inside], "or")
+            if not count[inside].any():
+                return (
+                    f"Nobody is in cell {letters}, so their mean cannot be estimated. Check the "
+                    "design, and the codes of `a1`, `r` and `a2`."
                 )
-        if self._trial.estimator.unrandomised:
-            found = with_extra_cells(found, design, aim)
-        (fitted,) = self._fitted.fits(found)
-        if np.isfinite(fitted.means).all():
-            return found
+            if self.cluster and count[inside].sum() == 1:
+                return f"Only one cluster is in cell {letters}, which gives no standard error."
+            people = self._trial.people
+            seen = np.isfinite(people.y[np.isin(people.cell, np.flatnonzero(inside))]).any(axis=0)
+            if self.cluster and not seen.all():
+                return (
+                    f"Nobody in cell {letters} has an outcome at "
+                    f"{design.occasion_name(seen.argmin())}, so their mean there cannot be "
+                    "estimated."
+                )
+        return ""
+
+    def _failure(self, of: Groups) -> str:
+        """Why the fit at average covariates failed, if it did."""
+        (fitted,) = self._fitted.fits(of)
         failure = fitted.failure if isinstance(fitted, Adjusted) else None
         if failure and failure.term is not None:
-            raise InputError(
+            return (
                 f"{failure} The effect of `{self._trial.covariates.terms[failure.term]}` may be "
                 "without bound, as when all the outcomes of one level are 0. Merge levels, leave "
                 "it out, or use marginal=True."
             )
-        raise InputError(str(failure or UNDEFINED).format(self.working))
+        return str(failure or "")
+
+    def _fallback(self, of: Groups) -> str:
+        """That these groups were fitted with another working covariance, if they were."""
+        (fitted,) = self._fitted.fits(of)
+        if not (count := fitted.fell_back.sum()):
+            return ""
+        where = f" in {count:,} of the imputations" if self.imputations else ""
+        return (
+            f'The `working` covariance "{self.working}" cannot be estimated{where}, so '
+            f'"{FALLBACK}" takes its place. {UNDEFINED}'
+        )
+
+    def _resampled(self) -> tuple[np.ndarray, np.ndarray]:
+        """The parameters in each resample, and which resamples have all that the trial has."""
+        assert self._resamples
+        draws, own = (each.parameters(self._regimens) for each in (self._resamples, self._fitted))
+        return draws, (np.isfinite(draws) | np.isnan(own)).all(axis=0)
 
     @cached_property
     def _counts(self) -> dict[str, np.ndarray]:
@@ -163,8 +209,8 @@ class Estimates:
         if self._resamples is None:
             covariance = self._fitted.covariance(self._regimens)
         else:
-            draws = self._resamples.parameters(self._regimens)
-            covariance = np.cov(draws[:, np.isfinite(draws).all(axis=0)])
+            draws, whole = self._resampled()
+            covariance = np.cov(draws[:, whole])
         unit = np.append(np.ones(self._number.max() + 1), self._trial.covariates.scale)
         unit = unit[: len(values)]
         return values / unit, covariance / np.outer(unit, unit)
@@ -228,6 +274,8 @@ class Estimates:
     def _coefficients(self) -> tuple[pd.Series, pd.DataFrame]:
         if self._equation:
             return self._equation._coefficients
+        if np.isnan(self._free[0]).any():
+            raise InputError(self._sparse(self._regimens))
         slopes = () if self.marginal else self._trial.covariates.terms
         return coefficients(self.design, self.link, *self._free, slopes)
 
@@ -250,10 +298,14 @@ class Estimates:
         weights = aim.coefficients(self.design)
         asked = self._groups(aim), weights
         resamples = self._resamples.contrasts(*asked) if self._resamples else None
-        found = comparison(aim, self.design, self._fitted.contrasts(*asked), alpha, resamples)
+        pooled = self._fitted.contrasts(*asked)
+        found = comparison(aim, self.design, pooled, alpha, resamples)
+        if not resamples and np.isfinite(found.se) and (each := self._fitted.jackknife(*asked)):
+            found = with_monte_carlo_error(found, aim, self.design, pooled, each)
         at_average = self._trial.estimator.at_average
         named = self.test != "wald" and not self.bootstrap
         note = f"{f'This is the {TESTS[self.test]}.' * named} {self.note}".rstrip()
+        note += f" {self._fallback(asked[0])}".rstrip()
         if lacking := self._trial.people.unrandomised.sum():
             note += (
                 f" The fit takes {lacking:,} of the people as never randomised again, because they "
@@ -262,14 +314,20 @@ class Estimates:
         return replace(found, estimand=AT_AVERAGE if at_average else None, note=note.strip())
 
     def _checked(self, aim: Aim, alpha: float) -> Comparison:
-        found = self._compare(aim, alpha)
+        found, of = self._compare(aim, alpha), self._groups(aim)
         if np.isnan(found.se):
+            needed = aim.coefficients(self.design).any(axis=(0, 2))
             raise InputError(
-                f"The standard error for {found.aim} is zero or undefined: the outcomes that it "
+                self._sparse(of, needed)
+                or self._failure(of)
+                or (np.isnan(found.estimate) and self._sparse(of))
+                or f"The standard error for {found.aim} is zero or undefined: the outcomes that it "
                 "rests on do not vary, or it has too few people for the covariates."
             )
         if isinstance(aim, AllEqual) and np.isnan(found.p_value):
             raise InputError(f"Too few people in some cells to test {found.aim}.")
+        if fallback := self._fallback(of):
+            checks.warn(fallback)
         if self.bootstrap and found.failed and found.failed > self.failed:
             resampling.check_failures(found.failed, self.bootstrap)
         if self.bootstrap and np.isinf([found.low, found.high]).all():

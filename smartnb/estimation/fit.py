@@ -9,7 +9,7 @@ from smartnb.common import checks
 from smartnb.common.checks import Seed
 from smartnb.common.keywords import takes
 from smartnb.estimation.inference.bootstrap import MAX_RESAMPLES, MIN_RESAMPLES
-from smartnb.estimation.options import Analysis
+from smartnb.estimation.options import Analysis, enough_imputations
 from smartnb.estimation.prepared import Column, prepare
 from smartnb.estimation.summary import Fit
 from smartnb.model.design import Design
@@ -32,11 +32,13 @@ def fit(
 
     Standard errors are the sandwich, clustered by person. By default it has no small-sample
     correction, as in the paper; `test` chooses one. Print the result for a summary, or use its
-    `compare(aim)`, `means`, `contrasts` and `coefficients`. Missing values are refused unless
-    `imputations` is given; 20 is usual.
+    `compare(aim)`, `means`, `contrasts` and `coefficients`. Missing values are imputed if the
+    plan has `missing`, or if `imputations` is given, and are otherwise refused. A result then shows
+    the Monte Carlo error that the imputations leave.
 
     It warns where the data do not look like the design: an implausible allocation, second
-    treatments where the design has none, or a column that looks like a cluster or an exposure.
+    treatments where the design has none or blanks where it has one, or a column that looks like a
+    cluster or an exposure.
 
     Parameters
     ----------
@@ -49,11 +51,13 @@ def fit(
     design
         The trial's `Design`. Or its `Plan`, to run the analysis that was sized: the plan then gives
         the defaults of the options below and the adjustment for the baseline outcome, and the
-        printout tests its aims. Name any other covariates in `covariates`.
+        printout tests its aims. Outcomes are checked against its range, and responses against its
+        rule, which the imputed outcomes then obey.
     covariates
         Columns measured before the first randomisation, at most 100 terms. Text and pandas
         categoricals are compared with their first level. "y0" or "baseline" is the baseline
-        outcome, unless a column has that name. Use them with `marginal=True`, as a rule.
+        outcome, unless a column has that name. Use them with `marginal=True`, as a rule. With a
+        plan that is the default, and they are added to the plan's own; `[]` means none at all.
     exposure
         The column that says how long each outcome was counted for. Means are then rates per unit
         of it, as in a Poisson model with an offset. By default it is the column that `read_trial`
@@ -81,33 +85,16 @@ def fit(
     plan = None
     if isinstance(design, Plan):
         plan, design = design, design.design
-        implied = analysis.implied_by(plan).items()
-        unset = {
-            name: value for name, value in implied if value and getattr(analysis, name) is None
-        }
+        implied = analysis.implied_by(plan)
+        if implied["imputations"] and not bootstrap:
+            implied["imputations"] = enough_imputations(_outcomes(trial, design))
+        unset = {name: v for name, v in implied.items() if v and getattr(analysis, name) is None}
         analysis = replace(analysis, **unset)
-        covariates = _planned_covariates(plan, trial) if covariates is None else covariates
-    prepared = prepare(trial, design, analysis, covariates, exposure, cluster)
-    if (
-        plan
-        and plan.covariate
-        and plan.covariate.baseline
-        and not prepared.covariates.hold_baseline
-    ):
-        checks.warn(
-            "The plan adjusts for the baseline outcome, but `covariates` does not hold it. To "
-            'analyse the trial as planned, add "y0" to `covariates`.'
-        )
+    prepared = prepare(trial, plan or design, analysis, covariates, exposure, cluster)
     return Fit(prepared, analysis, bootstrap, seed, plan)
 
 
-def _planned_covariates(plan: Plan, trial: pd.DataFrame) -> list[str]:
-    """The columns that a plan adjusts for. It knows only the names in a simulated trial."""
-    names = plan.covariate.columns if plan.covariate else []
-    if "covariate" in names and "covariate" not in trial:
-        example = [*names[1:], "sex", "site"]
-        raise checks.InputError(
-            "The plan adjusts for baseline covariates, but does not know their columns. Name them, "
-            f"as in `covariates={example!r}`. For no adjustment, give `covariates=[]`."
-        )
-    return names
+def _outcomes(trial: pd.DataFrame, design: Design) -> int:
+    """How many outcomes the trial would have if none were missing. The table is not checked yet."""
+    people = trial.loc[:, trial.columns == "id"].nunique().sum()
+    return max(int(people), 1) * design.occasions

@@ -12,8 +12,8 @@ import numpy as np
 
 from smartnb.estimation.matrices import inverse
 from smartnb.estimation.residuals import Residuals
-from smartnb.estimation.sandwich import ByCluster, ByPerson, Influence
-from smartnb.estimation.working import WORKING
+from smartnb.estimation.sandwich import ByCluster, ByPerson, Influence, undefined
+from smartnb.estimation.working import FALLBACK, WORKING
 from smartnb.model.groups import Groups
 from smartnb.model.moments import Moments
 
@@ -22,6 +22,7 @@ class Means:
     """The fitted means of some groups in many trials. A trial that cannot be fitted gives NaN."""
 
     means: np.ndarray  # (groups, occasions, trials)
+    fell_back: np.ndarray  # (trials,): whether `FALLBACK` took the working covariance's place
 
     def estimate(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Combinations of the means, (k, groups, occasions), with their sandwich covariance.
@@ -32,7 +33,7 @@ class Means:
 
     def usable(self, coefficients: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         """Whether each trial gives these combinations a standard error, and one above zero."""
-        size = np.tensordot(np.abs(coefficients), np.abs(self.means), axes=2)
+        size = np.tensordot(np.abs(coefficients), np.fmax(np.abs(self.means), 0), axes=2)
         return (np.einsum("kkb->kb", covariance) > (1e-12 * size) ** 2).all(axis=0)
 
 
@@ -50,8 +51,14 @@ class Solution(Means):
         self._moments, self._leverage = moments, leverage
         data = self._data = self._residuals(groups)
         early, (count, _, trials) = data.decision, data.raw.shape
-        covariance = WORKING[working if early else "independence"](data)
+        covariance = WORKING[working if early else FALLBACK](data)
         precision = inverse(covariance[:, :early])
+        exists = np.isfinite(covariance.sum(axis=(0, 1, 2)) + precision.sum(axis=(0, 1, 2)))
+        self.fell_back = np.broadcast_to(~exists, trials)
+        if not exists.all():
+            simple = WORKING[FALLBACK](data)
+            covariance = np.where(exists, covariance, simple)
+            precision = np.where(exists, precision, simple[:, :early])
         slopes = np.einsum("glkb,gkjb->gljb", covariance[:, early:], precision)
         # (groups, late, early, trials) and (groups, early, early, trials)
         slopes = np.broadcast_to(slopes, (count, *slopes.shape[1:3], trials))
@@ -70,6 +77,10 @@ class Solution(Means):
         self.means = np.concatenate([shared, data.raw[:, early:] + shift], axis=1)
         block = np.broadcast_to(covariance[:, :early], precision.shape)
         self._plain = Influence(data, block, precision, slopes, bread, origin=self.means)
+        if data.empty.any():
+            number = groups.parameters(data.occasions)
+            held = np.tensordot(number[:, :, None] == number.T, ~data.empty, axes=1)
+            self.means = np.where(held, self.means, np.nan)
 
     def _residuals(self, groups: Groups) -> Residuals:
         """The outcomes that are fitted, group by group."""
@@ -87,8 +98,12 @@ class Solution(Means):
 
     @np.errstate(invalid="ignore", divide="ignore")
     def estimate(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        estimate = np.tensordot(coefficients, self._plain.origin, axes=2)
         covariance = self.sandwich.covariance(coefficients)
-        return np.tensordot(coefficients, self.means, axes=2), covariance
+        if not self._data.empty.any():
+            return estimate, covariance
+        lacking = np.tensordot(coefficients != 0, np.isnan(self.means), axes=2)
+        return np.where(lacking, np.nan, estimate), undefined(covariance, lacking)
 
     def outcomes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The weighted mean and variance of each group's outcomes, and what one event adds to them.

@@ -134,7 +134,8 @@ class _Matcher:
         found[rest] = column[rest].map(anywhere)
         for branch in (branch for branch in held if design.coded and not branch.randomised):
             lost = [x for x in held[branch] if x not in anywhere and not means_nothing(x)]
-            if len(lost) > 1:
+            given = column[rows[branch]].isin(lost).groupby(self.trial["id"][rows[branch]]).any()
+            if len(lost) > 1 or (lost and not given.all()):
                 self._doubt(
                     f"The {branch.name} have {listing(map(repr, lost))} for `a2`, but the design "
                     "does not randomise them again, so that is ignored. Check `rerandomized`."

@@ -125,7 +125,7 @@ class Marginal(Solution):
 
     def _influence(self) -> Influence:
         data, at = self._data, self._layout.covariates
-        origin = data.view.of(data.centre[:, :, None])[:, :, 0] - data.raw + self.means
+        origin = data.view.of(data.centre[:, :, None])[:, :, 0] - data.raw + self._plain.origin
         # Everybody also moves the covariates' mean. In a contrast of groups this part cancels.
         common = np.zeros((data.occasions, *data.centre.shape[1:]))
         common[:, at] = self.slopes / self._moments.count.sum(axis=0)
@@ -155,15 +155,18 @@ class Marginal(Solution):
 def terms_fitted(moments: Moments, at: slice) -> np.ndarray | float:
     """How many degrees of freedom the covariates at `at` take from the units that were randomised.
 
-    Among people each term takes one. Among clusters it takes the share of its variance that lies
-    between them, which is all of it for a covariate of the cluster.
+    Among people each term that varies takes one. Among clusters it takes the share of its variance
+    that lies between them, which is all of it for a covariate of the cluster.
     """
     mean, clusters = moments.mean[:, at], moments.clusters
-    if clusters is None or not mean.size:
-        return mean.shape[1]
+    if not mean.size:
+        return 0
     average = moments.average[at]
-    gap, sums = mean - average, clusters.total[at] - average[:, None] * clusters.size
+    gap = mean - average
     whole = np.einsum("cpqb->bpq", moments.scatter[:, at, at])
     whole = whole + np.einsum("cpb,cqb->bpq", gap * moments.count[:, None], gap)
+    if clusters is None:
+        return (np.einsum("bpp->bp", whole) > RIDGE).sum(axis=1)
+    sums = clusters.total[at] - average[:, None] * clusters.size
     between = np.einsum("pnb,qnb->bpq", sums / np.maximum(clusters.size, 1), sums)
     return np.einsum("bpp->b", np.linalg.solve(whole + RIDGE * np.eye(len(average)), between))

@@ -16,7 +16,14 @@ from smartnb.estimation.working import DEFAULT
 from smartnb.model.analysis import CORRECTIONS, MAX_IMPUTATIONS, PLANNED, TESTS
 from smartnb.model.plan import Plan
 
-IMPUTATIONS = 10  # for a plan with missing data, unless another number is asked for
+IMPUTATIONS = 10  # of each simulated trial or resample, unless another number is asked for
+#: A real trial is imputed as often as makes `COMPLETED` outcomes in all, within these limits.
+FEWEST, MOST, COMPLETED = 20, 500, 5_000_000
+
+
+def enough_imputations(outcomes: int) -> int:
+    """How often a real trial with this many outcomes is imputed, unless a number is asked for."""
+    return min(max(COMPLETED // outcomes, FEWEST), MOST)
 
 
 def imputes(plan: Plan) -> bool:
@@ -50,7 +57,8 @@ class Analysis(Options):
         _Unchosen(DEFAULT),
         """The working covariance: "ar1-by-regimen" (the paper's), "independence", or one that is
         pooled over regimens: "unstructured", "ar1" or "exchangeable". With test="skew" the default
-        is "unstructured".""",
+        is "unstructured". In a trial where it cannot be estimated, as when a regimen has no events
+        at some occasion, "independence" takes its place, with a warning.""",
         PLANNED["working"],
     )
     test: str | None = option(
@@ -73,7 +81,7 @@ class Analysis(Options):
         """Whether a fit with covariates estimates the means of the whole population, which are
         those that a plan states. This is the usual choice. If False, it estimates the means of
         people whose covariates are average (the paper's Equation 1). By default it is True if the
-        covariates hold the baseline outcome, and False otherwise.""",
+        fit is given a plan or the covariates hold the baseline outcome, and False otherwise.""",
         _yes_or_no,
     )
     link: str | None = option(
@@ -86,7 +94,10 @@ class Analysis(Options):
     imputations: int | None = option(
         None,
         f"""How many times missing values are imputed, from 2 to {MAX_IMPUTATIONS:,}. They are drawn
-        by predictive mean matching within cells, and the fits are combined by Rubin's rules.""",
+        by predictive mean matching within cells, and the fits are combined by Rubin's rules. For a
+        plan with `missing`, the default is {MOST} in `fit` (fewer if the trial has over
+        {COMPLETED // MOST:,} outcomes), and {IMPUTATIONS} for each simulated trial or bootstrap
+        resample.""",
         PLANNED["imputations"],
     )
     correction: str | None = option(

@@ -13,11 +13,14 @@ from scipy import special
 
 from smartnb.common import checks
 from smartnb.estimation.data import Placed
+from smartnb.estimation.imputation.criterion import Criterion
+from smartnb.estimation.labels import means_nothing
 from smartnb.estimation.people import COLUMNS, shown, tidied
 from smartnb.model.design import Branch, Design
 from smartnb.model.records import UNKNOWN
 
 FIRST_LEVEL, SECOND_LEVEL, CLUSTER_LEVEL = 0.0005, 0.0008, 0.0002
+FEW_PER_CENT = 0.03  # the share of blank second treatments that is worth a warning
 MOSTLY = 0.9  # a column still looks like a cluster if a few of its entries are empty or wrong
 _EXPOSURE = re.compile(r"expos|observed|at.?risk|offset|person.?(time|day|week|month|year)", re.I)
 
@@ -33,7 +36,7 @@ def warn_of_mismatch(
 ) -> None:
     """Give every warning that applies. The last two say whether to look for such a column."""
     others = [(str(k), tidied(v)) for k, v in trial.items() if k not in (*COLUMNS, "time")]
-    doubts = [*_second_treatments(people, design)]
+    doubts = [*_second_treatments(people, design), *_blanks(people, design)]
     if cluster:
         doubts += _clusters(others, people, design)
     if exposure:
@@ -92,29 +95,75 @@ def _chance_of(counts: np.ndarray, chances: Sequence[float]) -> float:
 
 
 def _second_treatments(people: Placed, design: Design) -> Iterator[str]:
-    """Look for second treatments where the design has none, and for many that are lacking."""
-    mixed: list[str] = []
-    held: set[str] = set()
-    for branch in design.all_branches:
-        given = pd.unique(people.a2[(people.branch == branch.position) & pd.notna(people.a2)])
-        if not branch.randomised and len(given) > 1:
-            mixed.append(branch.name)
-            held.update(map(shown, given))
-    if mixed:
+    """Look for second treatments that the design does not give."""
+    groups, count, held = [], 0, set[str]()
+    for branch in (branch for branch in design.all_branches if not branch.randomised):
+        given = pd.Series(people.a2[people.branch == branch.position])
+        stray = given[[not (pd.isna(x) or branch.find(x) or means_nothing(x)) for x in given]]
+        offered = any(other.find(x) for x in stray.unique() for other in design.all_branches)
+        # One word for all of them, such as "continue", only names what the design gives them.
+        if len(stray) and (offered or stray.nunique() > 1 or len(stray) < len(given)):
+            groups, count = [*groups, branch.name], count + len(stray)
+            held.update(map(shown, stray))
+    if groups:
         way = "`rerandomized`" if design.coded else "the options of each arm"
+        what = {1: "a second treatment", 2: "both second treatments"}
         yield (
-            f"The {checks.listing(mixed)} have {'both' if len(held) == 2 else 'several'} second "
-            f"treatments ({checks.listing(sorted(held)[:6])}), but the design does not randomise "
-            f"them again, so `a2` is ignored for them. Check {way}, and that `r` is 1 for a "
-            "responder. If they were not randomised again, leave their `a2` empty."
+            f"The {checks.listing(groups)} have {what.get(len(held), 'several second treatments')} "
+            f"({checks.listing(sorted(held)[:6])}; {count:,} of them in all), but the design does "
+            f"not randomise them again, so `a2` is ignored for them. Check {way}, and that `r` is "
+            "1 for a responder. If they were not randomised again, leave their `a2` empty."
         )
-    lacking = people.unrandomised.sum()
-    randomised = np.isin(people.cell, [c.position for c in design.cells if c.randomised]).sum()
-    if lacking > max(randomised, 10):
+
+
+def _blanks(people: Placed, design: Design) -> Iterator[str]:
+    """Look for people who stayed in the trial, but lack a second treatment or a response."""
+    randomised = np.isin(people.cell, [c.position for c in design.cells if c.randomised])
+    blank = people.unrandomised & (people.branch != UNKNOWN) & (people.cluster is None)
+    branches = np.unique(people.branch[blank])
+    share = blank.sum() / max((np.isin(people.branch, branches) & (randomised | blank)).sum(), 1)
+    if blank.sum() > 1 and share >= FEW_PER_CENT:
+        names = checks.listing(design.all_branches[at].name for at in branches)
         yield (
-            f"{lacking:,} people have later outcomes but no response or no second treatment, while "
-            f"only {randomised:,} were randomised again. They count as never randomised again, "
-            "which makes the regimens of an arm look alike. Check `r` and `a2`."
+            f"{blank.sum():,} of the {names} ({share:.0%}) have later outcomes but no second "
+            "treatment `a2`. They count as never randomised again, in every regimen of their arm, "
+            f"which shrinks the differences between second treatments in those regimens by about "
+            f"{share:.0%}. `SecondStage` leaves them out. If they were randomised, fill in `a2`, "
+            "whether or not they took that treatment."
+        )
+    unassessed = (people.unrandomised & ~blank).sum()
+    if unassessed > max(randomised.sum(), 10):
+        yield (
+            f"{unassessed:,} people have later outcomes but no response or no second treatment, "
+            f"while only {randomised.sum():,} were randomised again. They count as never "
+            "randomised again, which makes the regimens of an arm look alike. Check `r` and `a2`."
+        )
+
+
+def warn_of_contradictions(
+    people: Placed, design: Design, criteria: Sequence[Criterion | None]
+) -> None:
+    """Warn of recorded responses that the plan's rule does not give."""
+    wrong, rules = np.zeros(len(people.ids), dtype=bool), []
+    for arm, criterion in zip(design.tree, criteria, strict=False):
+        inside = (people.arm == arm.position) & (people.branch != UNKNOWN)
+        if criterion and np.isfinite(people.y[inside]).any():
+            wrong[inside] = criterion.contradicted(people.y[inside], people.r[inside] == 1)
+            rules += [repr(criterion.rule.replace(rate=None))] * bool(wrong[inside].any())
+    if wrong.any():
+        first = wrong.argmax()
+        looks = [0, *(look - 1 for look in design.tree[people.arm[first]].looks)]
+        outcomes = checks.listing(
+            f"{people.y[first, at]:g} at {design.occasion_name(at)}"
+            for at in dict.fromkeys(looks)
+            if np.isfinite(people.y[first, at])
+        )
+        checks.warn(
+            f"For {wrong.sum():,} of {len(wrong):,} people, `r` contradicts the plan's `response`, "
+            f"{checks.listing(dict.fromkeys(rules))}: person {people.ids[first]} has `r` "
+            f"{people.r[first]:g}, with {outcomes}. The fit keeps `r` as it was recorded, but any "
+            "imputed outcomes follow the rule. Check the data. If the trial judged response in "
+            "another way, change the plan's `response` to that rule, or to a rate."
         )
 
 

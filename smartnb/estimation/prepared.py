@@ -10,21 +10,23 @@ import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
-from smartnb.estimation.covariates import Covariates, covariates_of
+from smartnb.estimation.bounds import check_bounds
+from smartnb.estimation.covariates import Covariates, covariates_of, planned_covariates
 from smartnb.estimation.data import Placed, exposure_of, people_of
+from smartnb.estimation.imputation.criterion import criteria_of
 from smartnb.estimation.imputation.donors import check_donors, first_gap, gaps_in
 from smartnb.estimation.inference.choice import check_test, skew_cautions
 from smartnb.estimation.inference.skew import Scale
 from smartnb.estimation.labels import was_read
 from smartnb.estimation.links import LINKS, usual_link
 from smartnb.estimation.options import Analysis
-from smartnb.estimation.plausibility import warn_of_mismatch
+from smartnb.estimation.plausibility import warn_of_contradictions, warn_of_mismatch
 from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.estimation.trials import Estimator
 from smartnb.estimation.unrandomised import extra_cell
-from smartnb.model import groups
 from smartnb.model.design import Design
 from smartnb.model.moments import Moments
+from smartnb.model.plan import Plan
 from smartnb.model.records import UNKNOWN, Records
 
 PILE = 0.02  # a share of outcomes at the largest value that suggests a ceiling
@@ -61,13 +63,14 @@ class Prepared:
 
 def prepare(
     trial: pd.DataFrame,
-    design: Design,
+    subject: Design | Plan,
     analysis: Analysis,
     covariates: str | Sequence[str] | None,
     exposure: Column,
     cluster: Column,
 ) -> Prepared:
-    """Check `trial` against the design and the analysis, refusing or warning as need be."""
+    """Check `trial` against the design or plan and the analysis, refusing or warning as need be."""
+    plan, design = (subject, subject.design) if isinstance(subject, Plan) else (None, subject)
     checks.instance("design", design, Design, "sn.Design(...), or a plan")
     exposed, clustered = _named(trial, "exposure", exposure), _named(trial, "cluster", cluster)
     if design.clustered and cluster is None and not clustered:
@@ -79,13 +82,20 @@ def prepare(
                 "give `cluster=False`."
             )
     people = people_of(trial, design, clustered)
-    adjusting = covariates_of(trial, people, design, covariates)
+    if plan:
+        check_bounds(people, plan, bool(exposed))
+        adjusting = planned_covariates(trial, people, plan, covariates)
+    else:
+        adjusting = covariates_of(trial, people, design, covariates)
+    # A rule is for one person's outcomes, counted for as long as the plan supposes.
+    criteria = criteria_of(plan) if plan and not (exposed or clustered) else ()
     test = analysis.test_for(bool(clustered))
     check_test(test, design, analysis.working, bool(clustered))
     if clustered:  # nothing is imputed, so a cluster that left early stays outside the cells
         people = replace(people, unrandomised=people.cell == UNKNOWN)
     # The effect among people with an average baseline can be far from that in the population.
-    marginal = adjusting.hold_baseline if analysis.marginal is None else analysis.marginal
+    usual = adjusting.hold_baseline or bool(plan and adjusting.names)
+    marginal = usual if analysis.marginal is None else analysis.marginal
     extra = extra_cell(design, people.arm, people.branch)
     records = Records(
         people.arm,
@@ -97,7 +107,7 @@ def prepare(
         people.cluster,
     ).map(lambda values: values[None])
     if clustered:
-        _check_cluster_gaps(people, adjusting, design, replace(analysis, marginal=marginal))
+        _check_cluster_gaps(people, adjusting, replace(analysis, marginal=marginal))
         records = records.as_seen() if np.isnan(people.y).any() else records
     estimator = Estimator(
         design,
@@ -110,7 +120,8 @@ def prepare(
         exposed=records.exposure is not None,
         unrandomised=bool(people.unrandomised.any()),
         test=test,
-        scale=Scale.of(people.y, analysis.ceiling),
+        scale=_scale(people, plan if test == "skew" else None, analysis.ceiling),
+        criteria=criteria,
     )
     _check_link(people, estimator, bool(exposed))
     _check_scale(people, estimator)
@@ -126,6 +137,7 @@ def prepare(
         exposure=exposure is None and not exposed and not was_read(trial),
         cluster=cluster is None and not clustered,
     )
+    warn_of_contradictions(people, design, criteria)
     return Prepared(people, adjusting, exposed, clustered, records, estimator)
 
 
@@ -133,6 +145,13 @@ def _named(trial: pd.DataFrame, option: str, given: Column) -> str | None:
     """The column that was given, or else the one that `read_trial` was told of."""
     name = trial.attrs.get(option) if given is None else given
     return None if name is None or name is False else checks.text(option, name)
+
+
+def _scale(people: Placed, plan: Plan | None, ceiling: float | None) -> Scale:
+    """What values the outcome can take: any that were seen, and any that a plan allows."""
+    seen = Scale.of(people.y, ceiling)
+    planned = Scale.planned(plan) if plan else seen
+    return Scale(seen.whole and planned.whole, seen.positive and planned.positive, ceiling)
 
 
 def _imputations(people: Placed, covariates: Covariates, design: Design, asked: int | None) -> int:
@@ -143,15 +162,13 @@ def _imputations(people: Placed, covariates: Covariates, design: Design, asked: 
     if asked is None:
         raise InputError(
             f"{gaps}. {first_gap(people, covariates)} Nobody is dropped: to impute what is "
-            "missing, give `imputations`, as in imputations=20."
+            "missing, give `imputations`, as in imputations=200."
         )
     check_donors(people, covariates, design)
     return asked
 
 
-def _check_cluster_gaps(
-    people: Placed, covariates: Covariates, design: Design, analysis: Analysis
-) -> None:
+def _check_cluster_gaps(people: Placed, covariates: Covariates, analysis: Analysis) -> None:
     """A cluster trial is fitted from the outcomes that were seen. Say so, or say why it is not."""
     if analysis.imputations:
         raise InputError(
@@ -160,7 +177,7 @@ def _check_cluster_gaps(
             "outcomes that were seen, or impute with a multilevel method elsewhere, and fit each "
             "completed trial here."
         )
-    gaps, seen = gaps_in(people, covariates), np.isfinite(people.y)
+    gaps = gaps_in(people, covariates)
     for name, missing in covariates.values.isna().items():
         people.refuse(
             missing.to_numpy(),
@@ -171,12 +188,6 @@ def _check_cluster_gaps(
         return
     if covariates.names and not analysis.marginal:
         raise InputError(f"{gaps}. With `cluster` and `covariates`, that needs marginal=True.")
-    members = np.array(groups.by_regimen(design).weights)[:, people.cell] * ~people.unrandomised
-    for regimen, occasion in np.argwhere((members @ seen == 0) & members.any(axis=1)[:, None])[:1]:
-        raise InputError(
-            f"Nobody in the regimen {design.regimen_name(design.regimens[regimen])} has an outcome "
-            f"at {design.occasion_name(occasion)}, so its mean there cannot be estimated."
-        )
     checks.warn(
         f"{gaps}. Nothing is imputed with `cluster`, so each mean is that of the outcomes that "
         "were seen. It is biased if the missing outcomes would have been higher or lower."

@@ -7,6 +7,8 @@ import numpy as np
 from smartnb.model.groups import Groups
 from smartnb.model.moments import Moments
 
+TRACE = 1e-60
+
 
 def _rows(places: np.ndarray) -> np.ndarray | slice:
     """Consecutive `places` as a slice, which picks them without copying; any others as they are."""
@@ -25,7 +27,9 @@ class Residuals:
         self.weights = np.array(groups.weights)  # (groups, cells)
         self.shared = np.array(groups.shared, dtype=int).reshape(len(self.weights), -1)
         self.occasions, self.decision = moments.mean.shape[1], self.shared.shape[1]
-        self.total = self.weights @ moments.count  # (groups, trials)
+        total = self.weights @ moments.count  # (groups, trials)
+        #: A group that holds nobody gets a trace of weight, so that the others can still be fitted.
+        self.empty, self.total = total == 0, np.maximum(total, TRACE)
         sums = np.tensordot(self.weights, moments.count[:, None] * moments.mean, axes=1)
         self.raw = sums / self.total[:, None]  # (groups, occasions, trials)
         self._about_raw: dict[bytes, np.ndarray] = {}

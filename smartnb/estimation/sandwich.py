@@ -112,7 +112,7 @@ class ByPerson:
         if self._alone is None:
             return covariance
         late = coefficients[:, :, self._influence.data.decision :].any(axis=2)
-        return _undefined(covariance, late @ self._alone)
+        return undefined(covariance, late @ self._alone)
 
     def with_means(self, coefficients: np.ndarray) -> np.ndarray:
         """The covariance of every mean with each combination: (groups, occasions, k, trials).
@@ -204,7 +204,7 @@ class ByCluster:
         """The covariance, (k, k, trials), of combinations of the means, (k, groups, occasions)."""
         fit, clusters, early = self._influence, self._clusters, self._influence.data.decision
         scores = np.zeros((len(coefficients), *clusters.cell.shape))
-        undefined = np.zeros((len(scores), scores.shape[2]), dtype=bool)
+        alone = np.zeros((len(scores), scores.shape[2]), dtype=bool)
         for group, pull in enumerate(fit.pull(coefficients)[1]):
             late = coefficients[:, group, early:]
             if not (early or late.any()):
@@ -215,14 +215,14 @@ class ByCluster:
             parts = np.einsum("jkn,jn->kn", pull.take(copies.trial, axis=-1), copies.early)
             for score, part in zip(scores, parts + late @ copies.late, strict=True):
                 score.ravel()[copies.place] += part
-            undefined |= (late != 0) @ copies.alone
+            alone |= (late != 0) @ copies.alone
         if fit.common is not None:
             common = np.einsum("kt,tvb->vkb", coefficients.sum(axis=1), fit.common)
             centred = clusters.total - fit.data.moments.average[:, None] * clusters.size
             scores += np.einsum("vkb,vnb->knb", common, centred)
-        return _undefined(np.einsum("knb,lnb->klb", scores, scores), undefined)
+        return undefined(np.einsum("knb,lnb->klb", scores, scores), alone)
 
 
-def _undefined(covariance: np.ndarray, alone: np.ndarray) -> np.ndarray:
-    """NaN for the combinations, (k, trials), in which a mean rests on a single unit."""
+def undefined(covariance: np.ndarray, alone: np.ndarray) -> np.ndarray:
+    """NaN for the combinations, (k, trials), in which a mean rests on too few units."""
     return np.where(alone[:, None] | alone, np.nan, covariance)

@@ -6,6 +6,7 @@ import pandas as pd
 from smartnb.common import checks
 from smartnb.common.text import Printable
 from smartnb.estimation.estimates import Estimates
+from smartnb.estimation.inference.comparison import UNPRINTED, monte_carlo_error
 from smartnb.model.aims import Compare
 from smartnb.model.analysis import CORRECTIONS
 from smartnb.model.records import UNKNOWN
@@ -37,6 +38,7 @@ class Fit(Estimates, Printable):
         clusters = 0 if trial.people.cluster is None else trial.people.cluster.max() + 1
         who = f"{len(trial.people.ids):,} people" + (f" in {clusters:,} clusters" * bool(clusters))
         words = [f"IPWR fit of {who}, with {self.analysis.working_in_words}."]
+        words.append(self._fallback(self._regimens))
         if self.covariates:
             how = "linear slopes for each occasion" if self.marginal else f"the {self.link} link"
             words.append(f"Adjusted for {checks.listing(self.covariates)}, with {how}.")
@@ -92,7 +94,7 @@ class Fit(Estimates, Printable):
     def _means(self) -> pd.DataFrame:
         table, design = self.means, self.design
         # Two decimals, or enough to show two digits of a typical standard error.
-        typical = np.median(table["se"]) or 1
+        typical = table["se"].median() or 1
         digits = int(np.clip(np.nan_to_num(1 - np.floor(np.log10(typical))), 2, 10))
         entries = [f"{row.estimate:.{digits}f} ({row.se:.{digits}f})" for row in table.itertuples()]
         return pd.DataFrame(
@@ -122,13 +124,17 @@ class Fit(Estimates, Printable):
             times = checks.listing(f"{time:g}" for time in design.times)
             words.append(f"AUC takes the occasions to be at {design.time_unit or 'time'} {times}.")
         if table["se"].isna().any():
-            words.append("A contrast has no standard error where its outcomes do not vary.")
+            words.append(
+                "A contrast has no standard error where its outcomes do not vary, or a regimen has "
+                "too few in it."
+            )
+        words.append(monte_carlo_error(table))
         how = "with 95% intervals, not adjusted for their number"
         if "p_unadjusted" in table:
             method = CORRECTIONS[str(self.analysis.correction)]
             how = f"with p-values adjusted by {method}'s method, and Bonferroni's 95% intervals"
         return [
             f"{which}, {how}:",
-            table.drop(columns=["estimand", "interval"], errors="ignore"),
+            table.drop(columns=UNPRINTED, errors="ignore"),
             *filter(None, words),
         ]

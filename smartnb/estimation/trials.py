@@ -81,6 +81,9 @@ class Estimator:
         estimate, covariance = fit.estimate(coefficients)
         found = Pooled.of(estimate, covariance, self.imputations)
         usable = fit.usable(coefficients, covariance).reshape(self.imputations, -1).any(axis=0)
+        # A trial that lacks a whole arm is not the one that was designed, whatever the aim.
+        for arm in self.design.tree:
+            usable &= averaged(moments.count[[c.position for c in arm.cells]].sum(axis=0)) > 0
         if self.test == "t":
             freedom = averaged(self.freedom(moments, groups))
             usable &= freedom >= 1
@@ -88,7 +91,8 @@ class Estimator:
         elif self.test == "skew" and len(coefficients) == 1 and isinstance(fit, Solution):
             sides = sides_of(fit, groups, coefficients[0], moments.count, self.scale)
             found = replace(found, sides=sides.map(averaged) if self.imputations > 1 else sides)
-        return replace(found, within=np.where(usable, found.within, np.nan))
+        within = np.where(usable, found.within, np.nan)
+        return replace(found, within=within, fell_back=averaged(fit.fell_back) > 0)
 
 
 class FittedTrials:
@@ -164,6 +168,13 @@ class FittedTrials:
         each = zip(self.fits(groups), self.moments, strict=True)
         return Pooled.joined([self.estimator.pooled(*one, groups, coefficients) for one in each])
 
+    def jackknife(self, groups: Groups, coefficients: np.ndarray) -> Pooled | None:
+        """`contrasts` of a single trial without each of its imputations, if it has enough."""
+        if self.estimator.imputations < 3:
+            return None
+        (fit,) = self.fits(groups)
+        return self.contrasts(groups, coefficients).without_each(*fit.estimate(coefficients))
+
     def distinct(self, groups: Groups) -> np.ndarray:
         """The combinations that pick each distinct mean: (means, groups, occasions)."""
         number = groups.parameters(self.estimator.design.occasions)
@@ -172,9 +183,9 @@ class FittedTrials:
 
     def parameters(self, groups: Groups) -> np.ndarray:
         """The distinct means, and then any slopes of Equation 1: (parameters, trials)."""
-        distinct = self.distinct(groups)
+        picked = np.nonzero(self.distinct(groups))[1:]
         found = [
-            fit.parameters if isinstance(fit, Adjusted) else np.tensordot(distinct, fit.means)
+            fit.parameters if isinstance(fit, Adjusted) else fit.means[picked]
             for fit in self.fits(groups)
         ]
         copies = self.estimator.imputations

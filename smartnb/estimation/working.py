@@ -11,9 +11,10 @@ from typing import Protocol
 import numpy as np
 
 DEFAULT = "ar1-by-regimen"
+FALLBACK = "independence"  # for a trial in which the chosen one does not exist
 UNDEFINED = (
-    'The `working` covariance "{}" cannot be estimated: a regimen\'s outcomes do not vary at some '
-    'occasion, or two occasions move in step. Use a simpler one, such as "ar1" or "independence".'
+    "That happens where a regimen's outcomes do not vary at some occasion, or two occasions move "
+    "in step. The estimates and their standard errors remain valid."
 )
 
 

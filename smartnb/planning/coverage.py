@@ -57,7 +57,8 @@ def _advice(row: pd.Series, settings: Settings, plan: Plan | None) -> str:
     if plan.missing and abs(row.get("bias", 0)) > BIASED * row.get("empirical_se", float("inf")):
         return (
             f"The estimate has a bias of {row['bias']:.3g}, which may come from the missing "
-            "outcomes. A larger n does not cure that, but fewer missing outcomes would."
+            "outcomes. A larger n helps, since imputation then has more people to learn from, and "
+            "so do fewer missing outcomes."
         )
     if clustered:
         if test == "wald":

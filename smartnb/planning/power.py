@@ -41,7 +41,9 @@ class Power(Printable):
 
     `table` has a row for each n and, within it, each aim. `effect` is the true effect. `power` is
     the share of trials that met the aim, and `mc_se` is its Monte Carlo standard error. `failed` is
-    the number of trials that could not be fitted. They count as not meeting the aim.
+    the number of trials that could not be fitted. They count as not meeting the aim. If the working
+    covariance could not be estimated in some trials, `fallback` counts them. They are fitted under
+    independence, as `fit` would fit them.
 
     The other columns describe the trials that were fitted. `coverage` is the share whose confidence
     interval contains the true effect. `bias` is the mean error of the estimate, `empirical_se` is

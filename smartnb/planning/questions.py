@@ -19,7 +19,7 @@ from smartnb.planning.settings import Settings
 
 #: What is kept of one trial, followed by its share of missing information if it was imputed. All
 #: are 0 for a trial that could not be fitted.
-MEASURES = ("fitted", "success", "covered", "error", "se")
+MEASURES = ("fitted", "success", "covered", "error", "se", "fallback")
 
 
 class Question:
@@ -61,6 +61,7 @@ class Question:
             rejects, rejected = partial(np.less, p_value), p_value < level
         variance = np.einsum("k,klb,l->b", self.headline, evidence.covariance, self.headline)
         measures = [fitted, picked, covered, self.headline @ error, np.sqrt(variance.clip(0))]
+        measures.append(fitted & (evidence.fell_back is not None and evidence.fell_back))
         if evidence.missing_information is not None:
             measures.append(evidence.missing_information)
         return np.where(fitted, measures, 0), rejected, rejects

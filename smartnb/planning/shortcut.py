@@ -10,6 +10,7 @@ Monte Carlo error that holds both the noise of the donors and that of the comple
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -195,7 +196,8 @@ def _lent(before: Evidence, after: Evidence, complete: Evidence, donor: np.ndarr
     freedom, missing = (
         np.asarray(each)[donor] for each in (after.freedom, after.missing_information)
     )
-    return Evidence(complete.estimate + shift, covariance, steady, freedom, missing, complete.sides)
+    lent = Evidence(complete.estimate + shift, covariance, steady, freedom, missing, complete.sides)
+    return replace(lent, fell_back=np.asarray(after.fell_back)[donor])
 
 
 def _seen_excess(plan: Plan, cell: np.ndarray, y: np.ndarray, seen: np.ndarray) -> np.ndarray:

@@ -271,8 +271,8 @@ class Sizing:
         points = rounds[-1].table([place]).assign(fitted=fitted)
         nearest = points.iloc[(points["n"] - n).abs().argmin()]
         row = {"aim": question.label, "effect": question.effect, "n": n, "low": low, "high": high}
-        diagnostics = nearest.filter(["coverage", "failed", "missing_information", "confidence"])
-        return {**row, "power": self.target, **diagnostics}, points
+        shown = ["coverage", "failed", "fallback", "missing_information", "confidence"]
+        return {**row, "power": self.target, **nearest.filter(shown)}, points
 
     def _joint(self, n: int) -> pd.DataFrame:
         """The chances of all and of any at `n`, from a round that surrounds it if there is one."""

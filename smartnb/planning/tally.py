@@ -10,6 +10,7 @@ from scipy import linalg
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.estimation.inference.multiplicity import Multiplicity
+from smartnb.estimation.working import FALLBACK, UNDEFINED
 from smartnb.model.aims import Aim
 from smartnb.model.left_out import about_response, misread_as_cells, rests_on_interpolation
 from smartnb.model.plan import Plan
@@ -20,14 +21,23 @@ from smartnb.planning.settings import Settings
 NOT_IMPUTED = "In a cluster trial nothing is imputed: the outcomes that are seen are analysed."
 RARE = 0.005  # the share of failed trials that is worth a warning
 #: What a tally averages. `below` marks a success with a negative estimate.
-AVERAGED = ("fitted", "covered", "below", "error", "square", "se", "missing_information")
+AVERAGED = (
+    "fitted",
+    "covered",
+    "below",
+    "error",
+    "square",
+    "se",
+    "fallback",
+    "missing_information",
+)
 
 
 def averaged(measures: np.ndarray, questions: Sequence[Question]) -> tuple[np.ndarray, np.ndarray]:
     """From the engine's measures: the `AVERAGED`, and the successes as `Tally.power` has them."""
-    fitted, success, covered, error, se, *missing = measures
+    fitted, success, covered, error, *rest = measures
     effects = np.array([question.effect for question in questions])[:, None, None]
-    values = [fitted, covered, success * (effects + error < 0), error, error**2, se, *missing]
+    values = [fitted, covered, success * (effects + error < 0), error, error**2, *rest]
     return np.array(values), np.concatenate([success, [success.min(axis=0), success.max(axis=0)]])
 
 
@@ -84,12 +94,11 @@ class Tally:
         """A row for each size and, within it, each aim, or each at the places `aims`."""
         aims, trials = list(aims or range(len(self.questions))), self.settings.trials
         questions = [self.questions[aim] for aim in aims]
-        share, covered, _, error, square, se, *missing = self.means[:, aims]
+        share, covered, _, error, square, se, fallback, *missing = self.means[:, aims]
         for aim, size in np.argwhere(share == 0):
             raise InputError(
                 f"None of the {trials:,} trials with `n` = {self.sizes[size]} could be fitted "
-                f"for {questions[aim].label}. {_causes(bool(missing))} Use a larger `n`, or "
-                'working="independence".'
+                f"for {questions[aim].label}. {_causes(bool(missing))} Use a larger `n`."
             )
         fitted = np.round(share * trials)
         scatter = trials * np.maximum(square - error**2 / share, 0)
@@ -105,6 +114,8 @@ class Tally:
             "mean_se": se / share,
             "failed": (trials - fitted).astype(int),
         }
+        if (fallen := np.round(fallback * trials).clip(0).astype(int)).any():
+            columns["fallback"] = fallen
         if missing:
             columns["missing_information"] = missing[0] / share
         if self.settings.correction:
@@ -174,7 +185,7 @@ def notes(aims: Sequence[Aim], settings: Settings, donors: int = 0) -> list[str]
 
 
 def doubts(table: pd.DataFrame, settings: Settings, plan: Plan | None = None) -> list[str]:
-    """What a reader of these rows must be told: short coverage, and trials that failed.
+    """What a reader of these rows must be told: short coverage, and trials that were too sparse.
 
     Given the `plan`, the advice is for that plan, and a test that may not suit it is pointed out.
     """
@@ -188,12 +199,23 @@ def doubts(table: pd.DataFrame, settings: Settings, plan: Plan | None = None) ->
             f"{worst['n']} for {worst['aim']}{others(failing)}. They count as no rejection. "
             + _causes("missing_information" in table)
         )
+    fallen = table[table.get("fallback", 0 * table["failed"]) > RARE * settings.trials]
+    if len(fallen):
+        worst = fallen.iloc[fallen["fallback"].argmax()]
+        found.append(
+            f"The `working` covariance could not be estimated in {worst['fallback']:,.0f} of "
+            f"{settings.trials:,} trials at n = {worst['n']} for {worst['aim']}{others(fallen)}. "
+            f'They were fitted with "{FALLBACK}" in its place, as `fit` would fit them. {UNDEFINED}'
+        )
     return found
 
 
 def _causes(missing: bool) -> str:
     unseen = ", or nobody who was seen at some occasion" if missing else ""
-    return f"A fit fails when some regimen has nobody in it{unseen}, or outcomes that do not vary."
+    return (
+        f"A fit fails when a regimen that the aim needs has nobody in it{unseen}, or when the "
+        "outcomes that are compared do not vary."
+    )
 
 
 def warn_of(table: pd.DataFrame, settings: Settings, plan: Plan | None = None) -> None:

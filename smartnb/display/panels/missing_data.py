@@ -20,12 +20,12 @@ from smartnb.display.interactive.chart import Mark
 from smartnb.display.labels import aim_names
 from smartnb.display.palette import GREY, series
 from smartnb.display.uncertainty import Z
-from smartnb.model.missing import MCAR, MECHANISMS
+from smartnb.model.missing import MCAR, Dropout
 from smartnb.model.plan import Plan
 from smartnb.planning.engine import run
 from smartnb.planning.power import questions_of
 from smartnb.planning.settings import Settings
-from smartnb.simulation.paths import Paths
+from smartnb.simulation.trial import source_of
 
 PEOPLE, PER_CELL = 300, 40  # in each simulated trial; a design with many cells needs more
 KINDS = {"dropout": "People drop out", "mcar": "Single visits are missed"}
@@ -40,12 +40,14 @@ def define(plan: Plan, seed: int) -> Definition:
         )
     _, names = aim_names(plan.aims, plan.design)
     people = max(PEOPLE, PER_CELL * len(plan.design.cells))
+    odds = plan.missing.odds_ratio if isinstance(plan.missing, Dropout) else 1
     correlated = remember(lambda tau: plan if tau in (None, plan.tau) else plan.replace(tau=tau))
 
     def view(kind: str, share: float, trials: int, tau: float | None = None) -> View:
-        moved = correlated(tau).replace(missing=MECHANISMS[kind](share))  # type: ignore[call-arg]
+        missing = Dropout(share, odds_ratio=odds) if kind == "dropout" else MCAR(share)
+        moved = correlated(tau).replace(missing=missing)
         settings = Settings.of(plan, trials=trials, seed=seed, progress=False)
-        blocks = run(Paths(moved), questions_of(moved, None), [people], settings)
+        blocks = run(source_of(moved), questions_of(moved, None), [people], settings)
         fitted, *_, lost = np.concatenate(list(blocks), axis=-1)[:, :, 0]  # (aims, trials)
         if fitted.sum(axis=1).min() < 2:
             raise InputError(f"Trials of {people:,} people with so much missing cannot be fitted.")

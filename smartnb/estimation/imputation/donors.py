@@ -66,7 +66,7 @@ def check_donors(people: Placed, covariates: Covariates, design: Design) -> None
                 "from. Check the data."
             )
         for branch in arm.branches:
-            require(branch.name, people.branch == branch.position, max(arm.decision - 1, 0))
+            require(branch.name, people.branch == branch.position, arm.looks[-1])
         for cell in arm.cells:
             if len(lacking := unseen(people.cell == cell.position, arm.decision)):
                 borrowing.append(f"cell {cell.letter} at occasion {checks.listing(lacking)}")

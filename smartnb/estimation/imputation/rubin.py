@@ -24,6 +24,7 @@ class Pooled:
     imputations: int
     complete: np.ndarray | None = None  # (trials,): the t test's freedom were nothing missing
     sides: Sides | None = None  # for the skew-aware interval
+    fell_back: np.ndarray | None = None  # (trials,): as in `Means`, in any imputation
 
     @classmethod
     def of(cls, estimate: np.ndarray, covariance: np.ndarray, imputations: int) -> "Pooled":
@@ -37,12 +38,27 @@ class Pooled:
         between = np.einsum("kmb,lmb->klb", gaps, gaps) / (imputations - 1)
         return cls(mean, within, (1 + 1 / imputations) * between, imputations)
 
+    def without_each(self, estimate: np.ndarray, covariance: np.ndarray) -> "Pooled":
+        """For a jackknife of one trial, from its fits: a trial for each imputation left out."""
+        rest = self.imputations - 1
+        gaps, shrunk = estimate - self.estimate, self.between / (1 + 1 / self.imputations)
+        scatter = rest * shrunk - (1 + 1 / rest) * gaps * gaps[:, None]
+        return replace(
+            self,
+            estimate=self.estimate - gaps / rest,
+            within=self.within + (self.within - covariance) / rest,
+            between=(1 + 1 / rest) * scatter / (rest - 1),
+            imputations=rest,
+            sides=self.sides and self.sides.map(lambda each: each.repeat(rest + 1, axis=-1)),
+        )
+
     @classmethod
     def joined(cls, parts: Sequence["Pooled"]) -> "Pooled":
         """The trials of `parts`, one after another."""
         fields = zip(*((part.estimate, part.within, part.between) for part in parts), strict=True)
         estimate, within, between = (np.concatenate(field, axis=-1) for field in fields)
         complete = [part.complete for part in parts if part.complete is not None]
+        fell_back = [part.fell_back for part in parts if part.fell_back is not None]
         sides = [part.sides for part in parts if part.sides]
         return cls(
             estimate,
@@ -51,6 +67,7 @@ class Pooled:
             parts[0].imputations,
             np.concatenate(complete) if complete else None,
             Sides.joined(sides) if sides else None,
+            np.concatenate(fell_back) if fell_back else None,
         )
 
     def along(self, combinations: np.ndarray) -> "Pooled":
@@ -78,10 +95,15 @@ class Pooled:
     def freedom(self) -> np.ndarray:
         """The degrees of freedom of the t or F reference, which a few imputations make finite.
 
+        They are Rubin's for one quantity, and those of Li, Raghunathan and Rubin for several.
         Those of the complete data, if they are finite too, enter by Barnard and Rubin's rule.
         """
         share, complete = np.maximum(self.missing_information, 1e-4), self.complete
-        freedom = (len(self.estimate) + 1) / 2 * (self.imputations - 1) / share**2
+        k, each = len(self.estimate), self.imputations - 1
+        if k > 1 and k * each > 4:
+            freedom = 4 + (k * each - 4) * (1 + (1 - 2 / (k * each)) * (1 / share - 1)) ** 2
+        else:
+            freedom = (k + 1) / 2 * each / share**2
         if complete is None:
             return freedom
         seen = (complete + 1) / (complete + 3) * complete * (1 - share)

@@ -15,6 +15,9 @@ from smartnb.model.aims import Aim, Difference, PickBest, wald
 from smartnb.model.analysis import CORRECTIONS
 from smartnb.model.design import Design, Regimen
 
+MONTE_CARLO = ("mc_se", "p_mc_se")
+UNPRINTED = ["estimand", "interval", *MONTE_CARLO]  # columns that a printout puts into words
+
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Printable):
@@ -25,8 +28,11 @@ class Comparison(Printable):
     p-value either, but names the `best` regimen.
 
     After imputation, `missing_information` is the share of the variance that is owed to the missing
-    values. After a bootstrap, `se` is the standard deviation over the resamples, the interval and
-    p-value are studentised, and `failed` counts the resamples that could not be used.
+    values. `mc_se` and `p_mc_se` are the Monte Carlo standard errors of the estimate and of the
+    p-value: they say how much these would vary from seed to seed.
+
+    After a bootstrap, `se` is the standard deviation over the resamples, the interval and p-value
+    are studentised, and `failed` counts the resamples that could not be used.
 
     In a fit at average covariates, `estimand` says so, and is a column of the `table`.
     """
@@ -43,12 +49,14 @@ class Comparison(Printable):
     failed: int | None = None
     estimand: str | None = None
     note: str = ""
+    mc_se: float | None = None
+    p_mc_se: float | None = None
 
     @property
     def table(self) -> pd.DataFrame:
         """The same, as one row."""
         names = ("aim", "estimate", "se", "low", "high", "p_value", "missing_information", "failed")
-        row = {name: getattr(self, name) for name in (*names, "estimand")}
+        row = {name: getattr(self, name) for name in (*names, *MONTE_CARLO, "estimand")}
         return pd.DataFrame([{name: value for name, value in row.items() if value is not None}])
 
     def _blocks(self) -> list[str | pd.DataFrame]:
@@ -74,7 +82,10 @@ class Comparisons(Printable):
         """From each aim's own result, whose interval is already at its share of `alpha`."""
         p_values = tuple(result.p_value for result in own)
         adjusted = family.adjusted(np.array(p_values)).tolist()
-        results = tuple(replace(r, p_value=p) for r, p in zip(own, adjusted, strict=True))
+        results = tuple(
+            replace(r, p_value=p, p_mc_se=r.p_mc_se and r.p_mc_se * (p / (r.p_value or 1)))
+            for r, p in zip(own, adjusted, strict=True)
+        )
         return cls(results, alpha, family.correction, p_values)
 
     def __len__(self) -> int:
@@ -109,8 +120,17 @@ class Comparisons(Printable):
                     "These are Bonferroni's intervals, which all hold together with a chance of at "
                     f"least {_level(self.alpha)}."
                 )
-        table = self.table.drop(columns=["estimand", "interval"], errors="ignore")
-        return [table, *filter(None, [" ".join(words), self[0].note])]
+        words.append(monte_carlo_error(self.table))
+        table = self.table.drop(columns=UNPRINTED, errors="ignore")
+        return [table, *filter(None, [" ".join(words).strip(), self[0].note])]
+
+
+def monte_carlo_error(table: pd.DataFrame) -> str:
+    """What the columns `MONTE_CARLO` say, in a sentence; nothing if there was no imputation."""
+    most = table.reindex(columns=MONTE_CARLO).max().set_axis(["estimate", "p_value"]).dropna()
+    errors = " and ".join(f"{value:.2g} in {name}" for name, value in most.items())
+    bound = "at most " * (len(table) > 1)
+    return errors and f"The imputations leave a Monte Carlo standard error of {bound}{errors}."
 
 
 def _level(alpha: float) -> str:
@@ -153,3 +173,21 @@ def comparison(
     if resamples is not None:
         return replace(found, p_value=Resampled(squares).above(statistic))
     return replace(found, p_value=evidence.joint_p(evidence.estimate, evidence.steady).item())
+
+
+def with_monte_carlo_error(
+    found: Comparison, aim: Aim, design: Design, trial: Pooled, jackknife: Pooled
+) -> Comparison:
+    """`found`, with the errors that follow from leaving out each of the trial's imputations."""
+
+    def error(values: np.ndarray) -> float:
+        return float(np.sqrt(jackknife.imputations * values.var()))
+
+    contrasts = trial.estimate[:, 0]
+    found = replace(found, mc_se=error(aim.headline(design, contrasts) @ jackknife.estimate))
+    if np.isnan(found.p_value):
+        return found
+    evidence = Evidence.of(jackknife, aim.region(design, contrasts))
+    if isinstance(aim, Difference):
+        return replace(found, p_mc_se=error(evidence.difference(aim).p_value))
+    return replace(found, p_mc_se=error(evidence.joint_p(evidence.estimate, evidence.steady)))

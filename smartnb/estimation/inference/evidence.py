@@ -59,6 +59,7 @@ class Evidence:
     freedom: np.ndarray | None = None  # (trials,): of a t or F reference, if it is not normal
     missing_information: np.ndarray | None = None  # (trials,)
     sides: Sides | None = None  # for the skew-aware interval
+    fell_back: np.ndarray | None = None  # (trials,)
 
     @classmethod
     def of(cls, pooled: Pooled, region: np.ndarray) -> "Evidence":
@@ -74,7 +75,9 @@ class Evidence:
             # Hotelling's test: estimating a whole covariance matrix takes k - 1 more degrees.
             kept = np.where(pooled.complete >= k, 1 - (k - 1) / pooled.complete, np.nan)
             steady, freedom = steady / kept, freedom * kept
-        return cls(pooled.estimate, covariance, steady, freedom, missing, pooled.sides)
+        return cls(
+            pooled.estimate, covariance, steady, freedom, missing, pooled.sides, pooled.fell_back
+        )
 
     @property
     def pivot(self) -> Pivot:
