@@ -11,7 +11,7 @@ import numpy as np
 
 from smartnb.common import checks
 from smartnb.estimation.adjusted import Adjusted
-from smartnb.estimation.imputation.chained import impute
+from smartnb.estimation.imputation.chained import BATCH, impute
 from smartnb.estimation.imputation.criterion import Criterion
 from smartnb.estimation.imputation.rubin import Pooled
 from smartnb.estimation.inference.skew import Scale, sides_of
@@ -111,8 +111,13 @@ class FittedTrials:
 
     @classmethod
     def of(cls, records: Records, estimator: Estimator, seed: int) -> "FittedTrials":
-        """The fit of trials that are already at hand."""
-        return cls(estimator, partial(list, [records]), seed)
+        """The fit of trials that are already at hand.
+
+        They are taken a few at a time, so that all the copies of one can share its donors.
+        """
+        step = max(BATCH // (records.y[0].size * estimator.imputations), 1)
+        parts = [slice(at, at + step) for at in range(0, len(records.y), step)]
+        return cls(estimator, partial(list, [records.take(at, slice(None)) for at in parts]), seed)
 
     def completed(self) -> Iterator[tuple[Records, Iterable[Records]]]:
         """Each batch with its completed copies, which are also the same each time."""

@@ -58,7 +58,7 @@ def tally(
     settings, parts = cost.settings, []
     plain, bands = _divided(source.plan, sizes, settings, alone, central)
     for band in [plain] * bool(plain) + bands:
-        found = None if band is plain else _from_donors(cost, band, alone)
+        found = None if band is plain else _from_donors(cost, band, alone, central)
         parts.append(
             found or Tally.of(run(source, questions, band, settings), questions, band, settings)
         )
@@ -122,7 +122,7 @@ def _first_donors(trials: int, alone: bool) -> int:
     return max(trials // WORTH, FEWEST_DONORS) if alone else max(-(-trials // PLAIN_WORTH), 3)
 
 
-def _from_donors(cost: Cost, band: list[int], alone: bool) -> Tally | None:
+def _from_donors(cost: Cost, band: list[int], alone: bool, central: bool) -> Tally | None:
     """Add units until the powers are precise enough. None if some trial cannot be fitted."""
     settings, size = cost.settings, _donor_size(band)
     # Imputation divides its own work, so a block may be larger here, which suits the recipients.
@@ -143,7 +143,8 @@ def _from_donors(cost: Cost, band: list[int], alone: bool) -> Tally | None:
                 return None
             found, done = _tallied(cost, band, values, met, luck), wanted
             allowed = np.maximum(found.power * (1 - found.power), 0.05) / settings.trials
-            excess = (found.errors**2 / allowed).max()
+            excess = found.errors**2 / allowed
+            excess = (excess.mean(axis=1) if central else excess).max()
             if not alone or excess <= 1 or done >= settings.trials:
                 return found
             wanted = min(int(np.ceil(1.1 * excess * done)), settings.trials)

@@ -39,7 +39,7 @@ MIN_MISSES = 5  # expected trials short of the aim at the target; fewer leave no
 WITH_DONORS = Grid(points=5, span=0.99 * shortcut.REACH, inner=0.85)
 ALL_IMPUTED = Grid(points=2)
 SCOUTING_TRIALS = 24
-NEAR = 1.45  # aims whose sizes differ by less than this factor are sized on the same imputed trials
+NEAR = 1.7  # aims whose sizes differ by less than this factor are sized on the same imputed trials
 ROUNDS = 1.5  # of simulation, which a search is expected to need for each aim
 
 

@@ -2,7 +2,7 @@
 
 Each arm is imputed alone. A first pass walks forward in time, as the trial did: covariates, then
 each outcome, with response and the second treatment wherever they fall due. Where people only ever
-drop out, that pass is all there is to do. Otherwise further passes redraw each covariate and
+drop out, that pass is all there is to do. Otherwise a further pass redraws each covariate and
 occasion from all the others, later ones included.
 
 Where the rule of response is known, it reads an unknown response from the completed outcomes, and
@@ -22,7 +22,7 @@ from smartnb.model.records import UNKNOWN, Records
 BATCH = 2**19  # outcomes completed at a time
 NEIGHBOURS = 7  # occasions that predict one by one; any others enter through their mean
 RANKED = 1  # of those, how many also predict by their ranks, which allows for a curve
-PASSES = 2  # after the first
+PASSES = 1  # after the first; more only compound the doubt about the slopes
 
 #: Gives something for each of the people at some flat positions in the completed trials.
 Lookup = Callable[[np.ndarray], np.ndarray]

@@ -13,18 +13,17 @@ imputations, which Rubin's rules need.
 
 from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from scipy import special
 
-NEAREST = 6  # donors among whom one is chosen
-# Random weights of a gamma distribution make the mean of k donors vary as much as it should if
-# their shape is 1 - 2 / k. Neighbouring sets of donors overlap, which calls for a little less.
-SHAPE = 0.5
-DOUBT = 1.25  # how far the slopes are moved, in robust standard errors; set by simulation
-RIDGE = 1
-FLOOR = 0
-CARRY = 3
+# The first three were set by simulation, so that Rubin's variance matches the true one:
+# tests/benchmarks/bench_bias.py.
+NEAREST = 4  # donors among whom one is chosen
+SHAPE = 0.25  # of the gamma weights; a Bayesian bootstrap's 1 varies too little among so few
+DOUBT = 1.25  # how far the slopes are moved, in robust standard errors
+CARRY = 3  # times that a sum which some copies cannot reach is passed on to the others
 WILD = 5  # no gap counts for more than this many times the range of the values
 LOGIT = 1.7  # a step of one standard deviation, as a change in the log odds of a rank
 REACH, HALVINGS = 6.0, 6  # of the search for the common step, on the same scale
@@ -122,16 +121,13 @@ class Donors:
         # The ridge matters only where there are nearly as many terms as donors, and gives a slope
         # of zero to a term that does not vary among them.
         diagonal = np.einsum("dkk->dk", products[:, :-1, :-1])
-        diagonal += 1e-2 + (1e-4 + RIDGE * (terms / count) ** 2) * diagonal
+        diagonal += 1e-2 + (1e-4 + (terms / count) ** 2) * diagonal
         inverse = np.linalg.inv(products[:, :-1, :-1])
         self._slopes = (inverse @ products[:, :-1, -1:])[..., 0]
         residual = both[:, -1:] - self._slopes[:, None] @ both[:, :-1]
         pull = inverse @ both[:, :-1]
         leverage = np.einsum("dkn,dkn->dn", pull, both[:, :-1])[:, None]
         leverage += (1 / np.maximum(sizes, 2))[:, None] @ inside
-        residual = np.copysign(
-            np.sqrt(residual**2 + FLOOR * leverage * self._spread[:, None, None] ** 2), residual
-        )
         self._influence = pull * (residual / np.maximum(1 - leverage, 0.25))
 
     def has(self, row: np.ndarray, pool: np.ndarray) -> np.ndarray:
@@ -174,7 +170,7 @@ class Donors:
         places = first + np.arange(NEAREST)[:, None]
         totals = weight.take(line.people.take(places, mode="clip") + offset * self._people)
         totals *= places < end
-        for before, total in zip(totals, totals[1:], strict=False):
+        for before, total in pairwise(totals):
             total += before
         chance = totals[-1] * self._rng.random(len(pool), dtype=np.float32)
         return line.people[first + (totals[:-1] < chance).sum(axis=0)]
