@@ -149,7 +149,7 @@ class _Chain:
         if (gives & self._touched.take(self._arm.place)).any() or self._gappy:
             gives = np.tile(gives, (self._copies, 1))
         who = self._place[: len(gives)]
-        pools = np.where(gives, pool(who), UNKNOWN)
+        pools = np.where(gives, np.maximum(pool(who), UNKNOWN), UNKNOWN)
         return Donors(value(who), predictors(who), pools, kind(who) + 1, self._rng)
 
     def _touch(self, who: np.ndarray) -> None:
