@@ -11,7 +11,8 @@ import numpy as np
 
 from smartnb.common import checks
 from smartnb.estimation.adjusted import Adjusted
-from smartnb.estimation.imputation.chained import impute
+from smartnb.estimation.imputation.chained import BATCH, impute
+from smartnb.estimation.imputation.criterion import Criterion
 from smartnb.estimation.imputation.rubin import Pooled
 from smartnb.estimation.inference.skew import Scale, sides_of
 from smartnb.estimation.ipwr import Means, Solution
@@ -38,6 +39,7 @@ class Estimator:
     unrandomised: bool = False  # whether anybody is in the extra cells
     test: str = "wald"
     scale: Scale = field(default_factory=Scale)  # for the skew-aware interval
+    criteria: tuple[Criterion | None, ...] = ()  # each arm's rule of response, if they are known
 
     @property
     def layout(self) -> Layout:
@@ -79,6 +81,9 @@ class Estimator:
         estimate, covariance = fit.estimate(coefficients)
         found = Pooled.of(estimate, covariance, self.imputations)
         usable = fit.usable(coefficients, covariance).reshape(self.imputations, -1).any(axis=0)
+        # A trial that lacks a whole arm is not the one that was designed, whatever the aim.
+        for arm in self.design.tree:
+            usable &= averaged(moments.count[[c.position for c in arm.cells]].sum(axis=0)) > 0
         if self.test == "t":
             freedom = averaged(self.freedom(moments, groups))
             usable &= freedom >= 1
@@ -86,7 +91,8 @@ class Estimator:
         elif self.test == "skew" and len(coefficients) == 1 and isinstance(fit, Solution):
             sides = sides_of(fit, groups, coefficients[0], moments.count, self.scale)
             found = replace(found, sides=sides.map(averaged) if self.imputations > 1 else sides)
-        return replace(found, within=np.where(usable, found.within, np.nan))
+        within = np.where(usable, found.within, np.nan)
+        return replace(found, within=within, fell_back=averaged(fit.fell_back) > 0)
 
 
 class FittedTrials:
@@ -105,8 +111,13 @@ class FittedTrials:
 
     @classmethod
     def of(cls, records: Records, estimator: Estimator, seed: int) -> "FittedTrials":
-        """The fit of trials that are already at hand."""
-        return cls(estimator, partial(list, [records]), seed)
+        """The fit of trials that are already at hand.
+
+        They are taken a few at a time, so that all the copies of one can share its donors.
+        """
+        step = max(BATCH // (records.y[0].size * estimator.imputations), 1)
+        parts = [slice(at, at + step) for at in range(0, len(records.y), step)]
+        return cls(estimator, partial(list, [records.take(at, slice(None)) for at in parts]), seed)
 
     def completed(self) -> Iterator[tuple[Records, Iterable[Records]]]:
         """Each batch with its completed copies, which are also the same each time."""
@@ -114,7 +125,8 @@ class FittedTrials:
         for index, records in enumerate(self._batches()):
             if how.imputations > 1:
                 rng = checks.stream(self._seed, index)
-                yield records, impute(records, how.design, how.imputations, rng, how.covariates)
+                known = how.covariates, how.criteria
+                yield records, impute(records, how.design, how.imputations, rng, *known)
             else:
                 yield records, [records]
 
@@ -161,6 +173,13 @@ class FittedTrials:
         each = zip(self.fits(groups), self.moments, strict=True)
         return Pooled.joined([self.estimator.pooled(*one, groups, coefficients) for one in each])
 
+    def jackknife(self, groups: Groups, coefficients: np.ndarray) -> Pooled | None:
+        """`contrasts` of a single trial without each of its imputations, if it has enough."""
+        if self.estimator.imputations < 3:
+            return None
+        (fit,) = self.fits(groups)
+        return self.contrasts(groups, coefficients).without_each(*fit.estimate(coefficients))
+
     def distinct(self, groups: Groups) -> np.ndarray:
         """The combinations that pick each distinct mean: (means, groups, occasions)."""
         number = groups.parameters(self.estimator.design.occasions)
@@ -169,9 +188,9 @@ class FittedTrials:
 
     def parameters(self, groups: Groups) -> np.ndarray:
         """The distinct means, and then any slopes of Equation 1: (parameters, trials)."""
-        distinct = self.distinct(groups)
+        picked = np.nonzero(self.distinct(groups))[1:]
         found = [
-            fit.parameters if isinstance(fit, Adjusted) else np.tensordot(distinct, fit.means)
+            fit.parameters if isinstance(fit, Adjusted) else fit.means[picked]
             for fit in self.fits(groups)
         ]
         copies = self.estimator.imputations
