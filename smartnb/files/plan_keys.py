@@ -68,6 +68,12 @@ def _timed(row: np.ndarray, design: Design) -> Any:
     return dict(zip(labels, row[given].tolist(), strict=True))
 
 
+def decision_time(design: Design) -> Any:
+    """The time of a design's decision, or the times of its several looks."""
+    times = [design.times[look - 1] for look in np.atleast_1d(design.decision)]
+    return times if len(times) > 1 else times[0]
+
+
 def regimen_label(regimen: Regimen, design: Design) -> str:
     """A regimen as the label of a row: the names of its treatments."""
     cells = design.cells_of(regimen)
@@ -81,13 +87,21 @@ def _regimen_rows(stated: np.ndarray, design: Design) -> Section:
     }
 
 
-def _rule_keys(rule: Response) -> Section:
+def rule_name(rule: Response) -> str | None:
+    """The key of [response] that holds `rule`, if there is one."""
     for name, (kind, fields) in RULES.items():
-        if type(rule) is kind and None not in (values := [getattr(rule, f) for f in fields]):
-            expected = {"rate": rule.rate} if isinstance(rule, Rule) and rule.rate else {}
-            return {name: values if len(values) > 1 else values[0], **expected}
-    valid = checks.listing(dict.fromkeys(kind.__name__ for kind, _ in RULES.values()), "or")
-    raise InputError(f"A plan file can hold {valid}, but not {rule!r}.")
+        if type(rule) is kind and all(getattr(rule, field) is not None for field in fields):
+            return name
+    return None
+
+
+def _rule_keys(rule: Response) -> Section:
+    if (name := rule_name(rule)) is None:
+        valid = checks.listing(dict.fromkeys(kind.__name__ for kind, _ in RULES.values()), "or")
+        raise InputError(f"A plan file can hold {valid}, but not {rule!r}.")
+    values = [getattr(rule, field) for field in RULES[name][1]]
+    expected = {"rate": rule.rate} if isinstance(rule, Rule) and rule.rate else {}
+    return {name: values if len(values) > 1 else values[0], **expected}
 
 
 def _response_keys(plan: Plan) -> Section:

@@ -15,6 +15,7 @@ from smartnb.common.storage import bundled, write_whole
 from smartnb.files import plan_keys, sections
 from smartnb.files.decoding import as_path, decode, read_bytes
 from smartnb.files.formats import Sheet
+from smartnb.files.plain_words import without_code
 from smartnb.files.sections import FORMAT
 from smartnb.files.workbooks import workbook
 from smartnb.files.worksheet.reading import document_of
@@ -56,9 +57,11 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
     Notes
     -----
     The file starts with `format = 1` and, if you like, a `title`. The line `within = "regimen"`
-    beside them chooses the whole-regimen model: see `Plan`. Its sections are:
+    beside them says that its numbers are those of whole arms, as papers print them (see `Plan`).
+    Without it they are those of cells, as in the paper's model. The file's sections are:
 
-    - `[design]`: the arguments of `Design`, such as `times`, `decision` and `first_names`.
+    - `[design]`: the arguments of `Design`, such as `times`, `decision` and `first_names`. Several
+      looks are a list, as in `decision_time = [2, 4, 8]`, here or in an arm.
     - `[[arm]]`, once for each arm of a design that is not in shorthand: the arguments of `Arm`.
       Unequal options are written `non_responders = { coach = 2, email = 1 }`.
     - `[outcome]`: `family` ("negative-binomial", "poisson", "binary", "beta-binomial", "normal"
@@ -73,7 +76,8 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
       arguments, such as `tau`. A matrix is a list of rows. The section may be left out where there
       is one occasion.
     - `[covariate]`, optional: `correlation`, and `baseline = true` to adjust for that outcome too.
-    - `[missing]`, optional: `mechanism` ("mcar", "mar" or "dropout") and its arguments.
+    - `[missing]`, optional: `mechanism` ("mcar", "mar" or "dropout") and its arguments, such as
+      `share` and, for dropout that depends on the last outcome seen, `odds_ratio`.
     - `[analysis]`, optional: `working`, `test`, `correction`, `imputations` and `alpha`. An option
       that is given to a function or a command takes the place of the file's.
     - `[[aim]]`, optional, once for each aim: `kind` ("compare", the default, "first-stage",
@@ -89,9 +93,10 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
     `means."app, responders"` and `means."app, switch"`.
 
     A spread that is known only at some times is written `sds.baseline = 4.5` or
-    `zeros."week 24" = 0.3`. In place of `means`, `regimen_means` holds the rows of a `ByRegimen`,
-    as in `regimen_means."app, switch" = { baseline = 8, "week 24" = 5 }`, with `responders` beside
-    it. The plan's `ceiling` and `icc` also go under `[outcome]`.
+    `zeros."week 24" = 0.3`. With `within = "regimen"`, some follow-up needs one. In place of
+    `means`, `regimen_means` holds the rows of a `ByRegimen`, as in
+    `regimen_means."app, switch" = { baseline = 8, "week 24" = 5 }`, with `responders` beside it.
+    The plan's `ceiling` and `icc` also go under `[outcome]`.
 
     A table may also be the name of a file beside the plan, of any kind that `read_trial` reads.
     It has a column an occasion and a row a cell. Rows are labelled with letters, or with the
@@ -130,7 +135,7 @@ def _read(path: str | os.PathLike[str], build: Callable[[dict[str, Any], Path], 
     content = read_bytes(file, MAX_MEGABYTES)
     opened = workbook(content, file.name) or decode(content, file.name)
     try:
-        return build(_document(opened), file.parent)
+        return _built(opened, build, file.parent)
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from None
 
@@ -161,7 +166,18 @@ def parse_plan(text: str | bytes, folder: str | os.PathLike[str] | None = None) 
     opened = (
         text if isinstance(text, str) else workbook(text, "The plan") or decode(text, "The plan")
     )
-    return sections.to_plan(_document(opened), None if folder is None else Path(folder))
+    return _built(opened, sections.to_plan, None if folder is None else Path(folder))
+
+
+def _built(
+    opened: str | Mapping[str, Sheet], build: Callable[..., Any], folder: Path | None
+) -> Any:
+    try:
+        return build(_document(opened), folder)
+    except InputError as error:
+        if isinstance(opened, str):
+            raise
+        raise InputError(without_code(str(error))) from None
 
 
 def _document(opened: str | Mapping[str, Sheet]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 import smartnb as sn
 from smartnb.display.planner.entries import WORDS
 from smartnb.display.planner.sheet import Item, Sheet
-from smartnb.display.planner.steps import course
+from smartnb.display.planner.steps import course, response
 from smartnb.display.planner.steps.aims import ask_aims
 from smartnb.display.planner.steps.analysis import ask_analysis, ask_covariate
 from smartnb.display.planner.steps.design import DesignStep
@@ -38,8 +38,14 @@ def simple_example() -> Plan:
     )
     best, worst = ("Coach", "Augment"), ("App", "Switch")
     means = sn.ByRegimen({"baseline": 6, best: 3, worst: 4.5})
-    outcome = sn.NegativeBinomial(means=means, sds={"baseline": 5})
-    return sn.Plan(design, outcome, sn.AtMost(2), sn.AR1(tau=0.4), aims=sn.Compare(best, worst))
+    return sn.Plan(
+        design,
+        sn.NegativeBinomial(means=means, sds={"baseline": 4, 12: 4.5}),
+        sn.AtMost(2, rate=0.4),
+        sn.Fading(adjacent=0.6, distant=0.45, baseline=0.3),
+        within="regimen",
+        aims=sn.Compare(best, worst),
+    )
 
 
 @dataclass(frozen=True)
@@ -91,10 +97,17 @@ class Draft:
             with _step(sheet, "outcome"):
                 given |= self._outcome.ask(sheet, roster)
             with _step(sheet, "course"):
-                given["response"] = course.ask_response(sheet, roster, opened)
+                given["response"], by_rate = response.ask_response(sheet, roster, opened)
+                ratio = None
+                if self._outcome.by_regimen(sheet) and any(a.assessed for a in roster.design.tree):
+                    ratio = response.ask_responders(sheet, opened, given["within"], by_rate)
                 given["dependence"] = course.ask_dependence(sheet, roster, opened)
                 given["icc"] = course.ask_icc(sheet, roster, opened)
                 given["missing"] = course.ask_missing(sheet, opened)
+            # Beside a stand-in for one of those answers, a sound ratio could be refused.
+            settled = given["within"] == "cell" or sheet.sound(sheet.page.children[-1])
+            if ratio is not None and given["outcome"] and settled:
+                given["outcome"] = response.with_responders(sheet, given["outcome"], ratio)
             with _step(sheet, "aims"):
                 given["aims"] = ask_aims(sheet, roster, opened)
                 given["covariate"] = ask_covariate(sheet, opened)

@@ -196,14 +196,14 @@ class Planner(widgets.Box):
         self._unread, self._reading = False, reading
         self.children = (*self._above, self.controls.draw(reading.sheet), *self._below)
         borrowed = read_back.borrowed(reading) if self.controls.example else ""
-        self.results.follow(reading, borrowed)
+        self.results.follow(reading, read_back.cautions(reading, borrowed))
         for name, words in read_back.words(reading).items():
             # What was last true stays in view, but faded, while an answer has a fault.
             whole = self.controls.views[f"view.{name}"]
             (whole.add_class if words is None else whole.remove_class)("sn-stale")
             if words is not None:
                 self.controls.view(f"words.{name}").value = words
-        self.controls.view("check").value = read_back.to_check(reading, borrowed)
+        self.controls.view("check").value = read_back.to_check(reading)
 
     def _draw(self) -> None:
         with self._lock:

@@ -9,15 +9,16 @@ from typing import Any
 
 import smartnb as sn
 from smartnb.common import checks
+from smartnb.files.plan_keys import decision_time
 from smartnb.model.aims import Aim, default_aims
 from smartnb.model.dependence import Dependence
 from smartnb.model.design import Design
 from smartnb.model.family import Family
 from smartnb.model.plan import Plan
-from smartnb.model.response import Cutoff, Rate
+from smartnb.model.response import Rate, Rule
 
 WIDTH = 74  # letters, which fit the form's column
-_NAMED = (Cutoff, Dependence)
+_NAMED = (Rule, Dependence)
 
 
 @dataclass(frozen=True)
@@ -75,8 +76,8 @@ def _stated(thing: Any) -> dict[str, Any]:
 def _design(design: Design) -> _Bracket:
     stated = _stated(design)
     if design.decision:
-        time = design.times[stated.pop("decision") - 1]
-        stated = {"times": design.times, "decision_time": time} | stated
+        del stated["decision"]
+        stated = {"times": design.times, "decision_time": decision_time(design)} | stated
     if design.arms:
         stated["arms"] = stated.pop("arms")  # last, since it is long
     return _call(Design, [(f"{name}=", _code(value)) for name, value in stated.items()])

@@ -5,10 +5,19 @@ from typing import Any
 
 import pandas as pd
 
+from smartnb.common.text import html_text
 from smartnb.display.planner import markup
 from smartnb.display.planner.draft import STEPS, Reading
-from smartnb.model.description import by_time, describe
+from smartnb.model.description import (
+    Blocks,
+    by_response,
+    by_time,
+    correlations,
+    describe,
+    low_baselines,
+)
 from smartnb.model.plan import Plan
+from smartnb.model.within.expected_rates import worked_out
 
 MOST_ROWS = 8  # of a table that is shown unfolded
 MOST_NAMED = 12  # of the answers that are still an example's
@@ -29,12 +38,24 @@ def _outcome(plan: Plan) -> str:
     return tables
 
 
+def _headed(blocks: Blocks) -> str:
+    """Tables that each follow their heading. Only the first, if it is short, is unfolded."""
+    parts: list[str] = []
+    for heading, table in zip(blocks[::2], blocks[1::2], strict=True):
+        title, inside = html_text(str(heading).removesuffix(":")), markup.blocks([table])
+        short = not parts and len(table) <= MOST_ROWS
+        parts.append(f"<h3>{title}</h3>{inside}" if short else markup.folded(title, inside))
+    return "".join(parts)
+
+
 def _course(plan: Plan) -> str:
-    parts: list[Any] = [plan.response_description]
-    if plan.dependence and plan.design.occasions > 1:
-        parts += plan.dependence.describe(plan.solved)
-    parts.append(f"Missing data: {plan.missing.description}." if plan.missing else "")
-    return f"<h3>What follows</h3>{markup.blocks(parts)}"
+    design, tuning = plan.design, plan.population.tuning
+    response = [plan.response_description, *low_baselines(plan), worked_out(tuning, design)]
+    parts = [" ".join(filter(None, response))]
+    if plan.dependence and design.occasions > 1:
+        parts.append(str(plan.dependence.describe(plan.solved)[0]))
+    tables = _headed(by_response(plan)) + _headed(correlations(plan))
+    return f"<h3>What follows</h3>{markup.blocks([*parts, plan.missing_description])}{tables}"
 
 
 def _aims(plan: Plan) -> str:
@@ -97,11 +118,14 @@ def borrowed(reading: Reading) -> str:
     return f"{words} {'; '.join(left)}." if left else ""
 
 
-def to_check(reading: Reading, left_over: str) -> str:
-    """What stands in the way of finding N, or else what to look at before doing so."""
-    sheet, plan = reading.sheet, reading.plan
-    if plan is None or not reading.ready:
+def cautions(reading: Reading, left_over: str) -> list[str]:
+    """What to look at before using an N for these answers."""
+    doubts = reading.plan.doubts if reading.plan and reading.ready else []
+    return list(filter(None, [*map(reading.sheet.reworded, doubts), left_over]))
+
+
+def to_check(reading: Reading) -> str:
+    """What stands in the way of finding N, or else the whole plan to read."""
+    if reading.plan is None or not reading.ready:
         return markup.bullets("These answers are still needed:", faults(reading), "caution")
-    notes = filter(None, [*map(sheet.reworded, plan.doubts), left_over])
-    whole = markup.folded("Read the whole plan back", markup.blocks(describe(plan)))
-    return markup.bullets("Check these:", notes, "caution") + whole
+    return markup.folded("Read the whole plan back", markup.blocks(describe(reading.plan)))

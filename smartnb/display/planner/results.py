@@ -43,7 +43,7 @@ class Results:
         self._found: dict[str, Any] = {}
         self._fresh, self._task, self._began, self._told = False, "size", 0.0, 0.0
         self._round, self._done = 0, 0.0
-        self._caution, self._pressed = "", -math.inf
+        self._cautions, self._pressed = list[str](), -math.inf
         make = controls.make
         self.find = make(widgets.Button, "main", description="Find N")
         self.write = make(widgets.Button, "plain", description="Write the report")
@@ -54,8 +54,8 @@ class Results:
             for task in ("size", "report")
         }
         self.status = {task: make(widgets.HTML, "status") for task in self.stop}
-        self._number, self._curve, self._paragraph, self._report, self._files = (
-            make(widgets.HTML) for _ in range(5)
+        self._notes, self._number, self._curve, self._paragraph, self._report, self._files = (
+            make(widgets.HTML) for _ in range(6)
         )
         self.find.on_click(self._find)
         self.write.on_click(self._write)
@@ -65,9 +65,8 @@ class Results:
         def box(classes: str, *children: Any) -> Any:
             return make(widgets.Box, classes, children=children)
 
-        self.finding = box(
-            "fields", box("row", self.find, self.stop["size"]), self.status["size"], self._number
-        )
+        finding = box("row", self.find, self.stop["size"])
+        self.finding = box("fields", self._notes, finding, self.status["size"], self._number)
         self.curve = box("view", self._curve)
         buttons = box("row", self.kind, self.write, self.stop["report"])
         self._reporting = box("fields hidden", buttons, self.status["report"], self._report)
@@ -79,12 +78,12 @@ class Results:
         """The size that was found, if it is for the answers as they stand."""
         return self._found["size"][0] if self._fresh and "size" in self._found else None
 
-    def follow(self, reading: Reading, caution: str) -> None:
+    def follow(self, reading: Reading, cautions: list[str]) -> None:
         """Take note of the answers. A result for other answers is hidden, and its job stopped.
 
-        The `caution`, if there is one, is shown under N.
+        The `cautions` stand above the button until N is found, and then under N.
         """
-        self._reworded, self._caution = reading.sheet.reworded, caution
+        self._reworded, self._cautions = reading.sheet.reworded, cautions if reading.ready else []
         was, self._fresh = self._fresh, self._asked == (reading.plan, reading.options)
         if self.job and not self._fresh:
             self.halt("Stopped, because your answers changed. Press Find N again.")
@@ -179,6 +178,8 @@ class Results:
 
     def _show(self) -> None:
         found = self._found if self._fresh else {}
+        notes = [] if "size" in found else self._cautions
+        self._notes.value = markup.bullets("Check these:", notes, "caution")
         self._number.value = self._number_of(*found["size"]) if "size" in found else ""
         self._curve.value = found.get("curve", "")
         self._paragraph.value = "<h3>The text for your protocol</h3>" + (
@@ -203,7 +204,7 @@ class Results:
             }
             for row in rows
         )
-        reworded = filter(None, [*map(self._reworded, cautions), self._caution])
+        reworded = dict.fromkeys([*map(self._reworded, cautions), *self._cautions])
         return (
             f"<p class='sn-answer' role='status'>{size.in_words}</p>"
             + markup.blocks([summary, *([table] if len(rows) > 1 else [])])

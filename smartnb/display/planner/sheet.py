@@ -13,6 +13,7 @@ from typing import Any
 
 from smartnb.common.checks import InputError
 from smartnb.display.planner.entries import Entry
+from smartnb.files.plain_words import without_code
 
 #: The choice, and the text, that stand for what the form cannot show.
 KEPT, AS_OPENED = "kept", "As in the opened plan"
@@ -59,6 +60,8 @@ class Sheet:
         #: For refusals, which speak of arguments: the form's word for each, and its field's key.
         self.words: dict[str, str] = {}
         self._fields: dict[str, str] = {}
+        #: The form's words for longer pieces of Python in those refusals.
+        self.phrases: dict[str, str] = {}
 
     def add(self, item: Item, names: Iterable[str] = ()) -> Item:
         """Put an item on the page. Refusals that speak of `names` will be shown beside it."""
@@ -205,10 +208,12 @@ class Sheet:
 
     def reworded(self, message: str) -> str:
         """One of the package's messages, with the form's words in place of Python's."""
+        for code, words in self.phrases.items():
+            message = message.replace(code, words)
         return re.sub(
             r"`((\w*)[^`]*)`",
             lambda found: f"“{self.words.get(found[2], found[1])}”",
-            message,
+            without_code(message),
         )
 
     def sound(self, group: Item) -> bool:

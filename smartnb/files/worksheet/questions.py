@@ -16,10 +16,12 @@ from smartnb.model.design import RERANDOMIZED, Cell, Design
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.rows import BASELINE
+from smartnb.model.within import MODELS
 
 TIMES = "at"  # the key of a table's first row, which has its times
 RATIOS = " ratios"  # ends the key of the row below some options
 SHUT = object()  # stands in an entry of a table that another row describes
+LOOKS = 3  # boxes for the times at which response is judged
 
 HEADINGS = {
     "design": "The design",
@@ -34,9 +36,17 @@ HEADINGS = {
 }
 QUESTIONS = {
     "title": "What is the trial called?",
+    "within": (
+        "Are your numbers those of whole arms, as papers print them (regimen), or of responders "
+        "and non-responders separately (cell)?"
+    ),
     "time_unit": "In what unit is time counted?",
     "times": "When is the outcome measured?",
-    "decision_time": "When is the last visit before the second randomisation?",
+    "decision_time": (
+        "When is the last visit before the second randomisation? If non-response can occur at "
+        "several visits, list them all."
+    ),
+    "arm.decision_time": "If this arm has its own decision, or its own looks, when are they?",
     "decision": "How many visits come before the second randomisation?",
     "alike_until": "At how many visits have all arms had the same care?",
     "rerandomized": "Who is randomised again?",
@@ -58,23 +68,32 @@ QUESTIONS = {
     "means": "What mean do you expect?",
     "regimen_means": "What mean do you expect? Empty ones are interpolated.",
     "responders": "After the decision, what is the responders' mean over the non-responders'?",
+    "regimen.responders": (
+        "Only if response is a known rate: after the decision, what is the responders' mean over "
+        "the non-responders'?"
+    ),
     "sds": "What is the standard deviation?",
     "zeros": "What share of people have a zero?",
     "variances": "What is the variance?",
     "dispersions": "What is the dispersion?",
     "arm": "In which arm?",
     "rule": "Is response a rule on the outcome, or a known rate?",
-    "value": "What is the cutoff, or the rate?",
+    "value": "What is the cutoff, the change from baseline, or the known rate?",
+    "rate": "Under a rule, what share do you expect to respond?",
     "structure": "What pattern do the correlations follow?",
     "tau": "What is the correlation of the closest visits?",
     "rho": "What is the latent correlation?",
     "adjacent": "What is the correlation of neighbouring visits?",
-    "distant": "What is the correlation of the most distant visits?",
+    "distant": "What is the correlation of the first and last of three or more follow-ups?",
     "dependence.baseline": "What is the correlation of baseline with later visits?",
     "correlation": "What is their correlation with the outcome?",
     "covariate.baseline": "Does the analysis adjust for the baseline outcome? (yes or no)",
     "mechanism": "How do outcomes go missing?",
     "share": "What share is lost? Leave it empty for none.",
+    "odds_ratio": (
+        "If dropout depends on the last outcome seen, what is its odds ratio for each standard "
+        "deviation?"
+    ),
     "working": "Which working covariance does the analysis use?",
     "test": "Which test does it use?",
     "correction": "How does it adjust for several aims?",
@@ -90,9 +109,29 @@ QUESTIONS = {
     "alternative": "Is the test one-sided or two-sided?",
     "margin": "What is the non-inferiority margin?",
     "better": "Are higher or lower outcomes better?",
-    "within": "How close to the best is good enough?",
+    "aim.within": "How close to the best is good enough?",
 }
+SPREAD_NOTES = {
+    "regimen": (
+        "Give the spread at baseline and at the last follow-up at least. Look up the standard "
+        "deviation of this outcome at the last follow-up of a similar trial, in a whole arm. If a "
+        "paper gives only a standard error, multiply it by the square root of the arm's size. The "
+        "baseline's cannot stand in for it, because a trial enrols people who are alike. A visit "
+        "that is left empty takes the dispersion of the nearest follow-up that has one."
+    ),
+    "cell": (
+        "After the decision, a spread is that among the responders, or among the non-responders "
+        "given one option. A visit that is left empty keeps the dispersion of the visit before."
+    ),
+}
+RULE_NOTE = (
+    "The rules at_most, above and between are on the outcome itself. With falls_share and 50%, "
+    "responders are at least 50% below their own baseline, and with falls_points and 5, at least 5 "
+    "points below it. The rises rules go the other way. These four need numbers for whole arms. "
+    "Choose rate if something other than the outcome defines response."
+)
 CHOICES = {kinds.key: list(kinds.named) for kinds in KINDS.values()} | {
+    "covariate.baseline": ["yes", "no"],
     "rerandomized": list(RERANDOMIZED),
     "rule": list(RULES),
     "working": list(WORKING),
@@ -106,11 +145,15 @@ CHOICES = {kinds.key: list(kinds.named) for kinds in KINDS.values()} | {
 
 @dataclass(frozen=True)
 class Row:
-    """One row of the worksheet. A heading has no `values`, and None is an empty box."""
+    """One row of the worksheet. None is an empty box.
+
+    A heading has no `values`, and a note has no `key` either.
+    """
 
     key: str
     words: str
     values: Sequence[Any] = ()
+    choices: Sequence[str] = ()
 
 
 def rows_of(plan: Plan) -> list[Row]:
@@ -122,6 +165,7 @@ def rows_of(plan: Plan) -> list[Row]:
     )
     lost += [] if plan.covariate else [("covariate", {"correlation": None, "baseline": None})]
     rows = [Row("title", QUESTIONS["title"], [plan.title])]
+    rows.append(Row("within", QUESTIONS["within"], [plan.within], list(MODELS)))
     for name, keys in [*(part for part in parts if part[0] != "aim"), *lost, *aims]:
         if name == "response":
             rows += _response(keys)
@@ -130,9 +174,28 @@ def rows_of(plan: Plan) -> list[Row]:
         if name == "outcome":
             rows += _outcome(plan, keys)
         else:
-            asked = _timed(_with_usual(keys, design) if name == "design" else keys, design)
-            rows += [row for key, value in asked.items() for row in _answers(name, key, value)]
+            asked = _asked(name, keys, design).items()
+            rows += [row for key, value in asked for row in _answers(name, key, value)]
     return rows
+
+
+def _asked(name: str, keys: Section, design: Design) -> Section:
+    """A section's keys, with empty boxes for those that it may well need."""
+    if name == "design":
+        return _timed(_with_usual(keys, design), design)
+    if name == "arm" and keys.keys() & {"responders", "non_responders"} and "decision" not in keys:
+        return keys | {"decision_time": _with_room(keys.get("decision_time"))}
+    if name == "missing" and keys["mechanism"] == "dropout":
+        return keys | {"odds_ratio": keys.get("odds_ratio")}
+    if name == "covariate" and keys["baseline"]:
+        # Beside a "no", a 0 would ask to adjust for a covariate that predicts nothing.
+        return keys | {"correlation": keys["correlation"] or None}
+    return keys
+
+
+def _with_room(looks: Any) -> list[Any]:
+    listed = list(looks) if checks.is_list(looks) else [looks]
+    return listed + [None] * (LOOKS - len(listed))
 
 
 def _with_usual(keys: Section, design: Design) -> Section:
@@ -151,32 +214,35 @@ def _timed(keys: Section, design: Design) -> Section:
     """`keys`, with the design's decision as a time, which is how people think of it."""
     if "times" not in keys or not design.decision:
         return keys
-    time = {"decision": ("decision_time", design.times[design.decision - 1])}
+    time = {"decision": ("decision_time", _with_room(plan_keys.decision_time(design)))}
     return dict(time.get(key, (key, value)) for key, value in keys.items())
 
 
 def _answers(section: str, key: str, value: Any) -> Iterator[Row]:
     words = QUESTIONS.get(f"{section}.{key}", QUESTIONS.get(key, key.replace("_", " ")))
+    choices = CHOICES.get(f"{section}.{key}", CHOICES.get(key, ()))
     if isinstance(value, Mapping):
         yield Row(key, words, list(value))
         yield Row(key + RATIOS, "In what ratio?", list(value.values()))
     elif checks.is_list(value) and any(map(checks.is_list, value)):
         yield from (Row(key, "and" if at else words, list(row)) for at, row in enumerate(value))
     elif isinstance(value, bool):
-        yield Row(key, words, ["yes" if value else "no"])
+        yield Row(key, words, ["yes" if value else "no"], choices)
     else:
-        yield Row(key, words, list(value) if checks.is_list(value) else [value])
+        yield Row(key, words, list(value) if checks.is_list(value) else [value], choices)
 
 
 def _response(keys: Section) -> Iterator[Row]:
     by_arm = all(isinstance(rule, dict) for rule in keys.values())
     for arm, rule in keys.items() if by_arm else [(None, keys)]:
-        ((kind, value),) = rule.items()
+        (kind, value), *expected = rule.items()
         yield Row("[response]", HEADINGS["response"])
         if by_arm:
             yield from _answers("response", "arm", arm)
         yield from _answers("response", "rule", kind)
         yield from _answers("response", "value", value)
+        yield from _answers("response", "rate", dict(expected).get("rate"))
+    yield Row("", RULE_NOTE)
 
 
 def _outcome(plan: Plan, keys: Section) -> Iterator[Row]:
@@ -185,16 +251,22 @@ def _outcome(plan: Plan, keys: Section) -> Iterator[Row]:
         yield from _answers("outcome", key, keys[key])
     if design.clustered:
         yield from _answers("outcome", "icc", plan.icc)
+    whole = plan.within == "regimen"
     for name in sorted(plan.outcome.parameters(), key=lambda name: name not in typed):
         if isinstance(given := typed.get(name), ByRegimen):
             yield from _by_regimen(given, design)
+            ratio = None if whole and given.responders == 1 else given.responders
+            yield from _answers(plan.within, "responders", ratio)
         elif name == "size" and checks.is_number(keys.get(name)):
             yield from _answers("outcome", name, keys[name])
         elif name in typed or (name in ("sds", "zeros") and name in plan.outcome.spreads):
             values = tables.resolve(name, given, design, gaps=True)
             other = "" if name in typed else "Or instead: "
             yield Row(TIMES, other + QUESTIONS.get(name, f"What is {name}?"), design.times)
-            yield from (Row(name, *row) for row in _by_history(values, design, name == "means"))
+            rows = _by_history(values, design, name == "means", whole)
+            yield from (Row(name, *row) for row in rows)
+    if plan.outcome.spreads:
+        yield Row("", SPREAD_NOTES[plan.within])
 
 
 def _by_regimen(given: ByRegimen, design: Design) -> Iterator[Row]:
@@ -205,15 +277,19 @@ def _by_regimen(given: ByRegimen, design: Design) -> Iterator[Row]:
     for regimen, row in zip(design.regimens, stated, strict=True):
         label = plan_keys.regimen_label(regimen, design)
         yield Row("regimen_means", label, [SHUT] * early + row[early:])
-    yield from _answers("outcome", "responders", given.responders)
 
 
 def _boxes(row: np.ndarray) -> list[float | None]:
     return [None if np.isnan(value) else value for value in row.tolist()]
 
 
-def _by_history(values: np.ndarray, design: Design, split: bool) -> Iterator[tuple[str, list[Any]]]:
-    """Each value once: for everyone, then for each arm up to its decision, then for each cell."""
+def _by_history(
+    values: np.ndarray, design: Design, split: bool, whole: bool
+) -> Iterator[tuple[str, list[Any]]]:
+    """Each value once: for everyone, then for each arm up to its decision, then for each cell.
+
+    Where the values are those of `whole` arms, an arm's row runs to the end.
+    """
 
     def row(cells: Sequence[Cell], who: str, span: range) -> tuple[str, list[Any]]:
         letters = " to ".join(dict.fromkeys([cells[0].letter, cells[-1].letter]))
@@ -225,7 +301,8 @@ def _by_history(values: np.ndarray, design: Design, split: bool) -> Iterator[tup
     if shared:
         yield row(design.cells, "everyone", range(shared))
     for arm in () if alike else design.tree:
-        decision = arm.decision if len(arm.cells) > 1 else shared
+        decision = design.occasions if whole else arm.decision if len(arm.cells) > 1 else shared
         if decision > shared:
             yield row(arm.cells, f"people on {arm.name}", range(shared, decision))
-        yield from (row([cell], cell.name, range(decision, design.occasions)) for cell in arm.cells)
+        for cell in () if whole else arm.cells:
+            yield row([cell], cell.name, range(decision, design.occasions))

@@ -8,11 +8,13 @@ from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.files.formats import Sheet
 from smartnb.files.sections import KINDS, Section, as_numbers, to_design
+from smartnb.files.values import folded
 from smartnb.files.worksheet.questions import RATIOS, TIMES
 from smartnb.model.design import Design
 
 _REPEATED = ("arm", "aim", "response")
 _WORDS = ("title", "name", "time_unit", "first_names", "second_names", "among", "arm")
+_CHOSEN = ("within", "rule")  # typed in any case, and with a space for an underscore
 _SWITCHES = ("baseline", "repair")
 Line = tuple[int, str, str, list[Any]]  # a row's number, its key, its question and its answers
 
@@ -34,6 +36,8 @@ def document_of(sheets: Mapping[str, Sheet]) -> Section:
             document[name] = keys
     if "response" in document:
         document["response"] = _response(document["response"])
+    if document.get("covariate") == {"baseline": False}:
+        del document["covariate"]  # nothing is adjusted for
     outcome = [line for name, lines in parts if name == "outcome" for line in lines]
     return document | {"outcome": _outcome(outcome, to_design(document))}
 
@@ -67,6 +71,11 @@ def _parts(sheet: Sheet) -> list[tuple[str, list[Line]]]:
             answers.pop()
         if heading := re.fullmatch(r"\[(\w+)\]", str(key)):
             parts.append((heading[1], []))
+        elif key == "within" and not answers and len(parts) == 1:
+            raise InputError(
+                f"Row {number} has no answer, and the sample size depends on it. Choose regimen if "
+                "your numbers are those of whole arms, or else cell."
+            )
         elif answers and not key:
             raise InputError(
                 f"Row {number} has an answer, {answers[-1]!r}, but no key in column A to say what "
@@ -89,6 +98,8 @@ def _answers(lines: list[Line]) -> Section:
     for key, (first, *others) in rows.items():
         single = len(first) == 1 and key != "times"
         keys[key] = [first, *others] if others else first[0] if single else first
+        if key in _CHOSEN and isinstance(keys[key], str):
+            keys[key] = re.sub(r"(?<=[a-z]) (?=[a-z])", "_", folded(keys[key]))
         if key in _SWITCHES:
             keys[key] = {"yes": True, "no": False}.get(str(keys[key]).strip().lower(), keys[key])
     return _with_ratios(keys, rows)
@@ -114,7 +125,13 @@ def _response(parts: list[Section]) -> Section:
                 "Each section on who responds needs a rule and its value, and an arm of its own if "
                 "there are several."
             )
-        rules[arm] = {str(keys["rule"]): keys["value"]}
+        if "rate" in keys and keys["rule"] in ("rate", "rates"):
+            raise InputError(
+                "Response is a known rate, but a share is also expected to respond under a rule. "
+                "Give the known rate as the value, and empty the box below it."
+            )
+        expected = {"rate": keys["rate"]} if "rate" in keys else {}
+        rules[arm] = {str(keys["rule"]): keys["value"], **expected}
     return rules.get(None, rules)
 
 

@@ -6,13 +6,12 @@ from typing import Any
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.files.sections import FORMAT
-from smartnb.files.worksheet.questions import CHOICES, SHUT, TIMES, Row, rows_of
+from smartnb.files.worksheet.questions import SHUT, TIMES, Row, rows_of
 from smartnb.model.plan import Plan
 
 ABOUT = (
-    "Fill in the yellow boxes. A list runs on to the right. Write a share as 0.4 or 40%. In a "
-    "table of spreads, an empty column keeps the dispersion of the visit before. To add an aim, "
-    "copy the whole rows of another. Then give this file to smartnb as the plan."
+    "Fill in the yellow boxes. A list runs on to the right. Write a share as 0.4 or 40%. To "
+    "add an aim, copy the whole rows of another. Then give this file to smartnb as the plan."
 )
 FACE = "Arial"
 INK, GREY, BAND, BOX, UNUSED = "1F2937", "8A919C", "DCE8F3", "FFF9DB", "ECEEF1"
@@ -22,26 +21,22 @@ QUESTION_WIDTH, BOX_WIDTH, LINE = 52, 13, 13.5  # in letters, letters and points
 def worksheet_of(plan: Plan) -> bytes:
     """The plan's worksheet, as the bytes of an .xlsx file."""
     import openpyxl
-    from openpyxl.styles import Alignment, Font
+    from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
     book, rows = openpyxl.Workbook(), rows_of(plan)
     page, last = book.active, 2 + max(5, *(len(row.values) for row in rows))
     page.title = "Plan"
     page.append([f"format {FORMAT}", "Planning a SMART: what do you expect?"])
-    page.append([None, ABOUT])
     page["A1"].font, page["B1"].font = (
         Font(FACE, color=GREY, size=8),
         Font(FACE, color=INK, size=15, bold=True),
     )
-    page["B2"].font, page["B2"].alignment = (
-        Font(color=INK, size=10),
-        Alignment(wrap_text=True, vertical="top"),
-    )
-    page.merge_cells(start_row=2, end_row=2, start_column=2, end_column=last)
-    page.row_dimensions[2].height = 3.3 * LINE
-    for number, row in enumerate(rows, start=3):
-        _write(page, number, row, last, plan.design.time_unit)
+    for number, row in enumerate([Row("", ABOUT), *rows], start=2):
+        if row.key:
+            _write(page, number, row, last, plan.design.time_unit)
+        else:
+            _note(page, number, row.words, last)
     for column in range(1, last + 1):
         width = {1: 12, 2: QUESTION_WIDTH}.get(column, BOX_WIDTH)
         page.column_dimensions[get_column_letter(column)].width = width
@@ -56,6 +51,17 @@ def worksheet_of(plan: Plan) -> bytes:
     return file.getvalue()
 
 
+def _note(page: Any, number: int, words: str, last: int) -> None:
+    from openpyxl.styles import Alignment, Font
+
+    cell = page.cell(number, 2, words)
+    cell.font = Font(FACE, color=INK, size=10, italic=True)
+    cell.alignment = Alignment(wrap_text=True, vertical="center")
+    page.merge_cells(start_row=number, end_row=number, start_column=2, end_column=last)
+    lines = -(-len(words) // (QUESTION_WIDTH + BOX_WIDTH * (last - 2)))
+    page.row_dimensions[number].height = LINE * lines + 8
+
+
 def _write(page: Any, number: int, row: Row, last: int, unit: str | None) -> None:
     from openpyxl.worksheet.datavalidation import DataValidation
 
@@ -65,7 +71,7 @@ def _write(page: Any, number: int, row: Row, last: int, unit: str | None) -> Non
     for cell, value in zip(cells, [row.key, words, *row.values], strict=False):
         _put(cell, value)
     # A single answer in words gets room, and a list keeps a box for each entry.
-    wide = len(row.values) == 1 and (row.key in CHOICES or row.key in ("title", "name"))
+    wide = len(row.values) == 1 and (bool(row.choices) or row.key in ("title", "name"))
     _style(cells, row, wide)
     if wide:
         page.merge_cells(start_row=number, end_row=number, start_column=3, end_column=7)
@@ -73,8 +79,8 @@ def _write(page: Any, number: int, row: Row, last: int, unit: str | None) -> Non
     texts = [(len(value), room) for value in row.values if isinstance(value, str)]
     lines = max(-(-length // width) for length, width in [(len(words), QUESTION_WIDTH), *texts])
     page.row_dimensions[number].height = min(LINE * lines + (8 if heading else 4), 400)
-    if row.key in CHOICES:
-        choices = DataValidation(type="list", formula1=f'"{",".join(CHOICES[row.key])}"')
+    if row.choices:
+        choices = DataValidation(type="list", formula1=f'"{",".join(row.choices)}"')
         choices.add(cells[2])
         page.add_data_validation(choices)
 

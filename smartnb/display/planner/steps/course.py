@@ -1,35 +1,22 @@
-"""The third step: who responds, how a person's outcomes are correlated, and who drops out."""
+"""The rest of the third step: how a person's outcomes are correlated, and who drops out."""
 
-import dataclasses
 from typing import Any
 
 from smartnb.display.planner.entries import NUMBER, SHARE
 from smartnb.display.planner.roster import Roster
 from smartnb.display.planner.sheet import AS_OPENED, KEPT, Sheet
 from smartnb.model.dependence import STRUCTURES
+from smartnb.model.design import Design
 from smartnb.model.missing import MECHANISMS
 from smartnb.model.plan import Plan
-from smartnb.model.response import Above, AtMost, Between, Rate, Response
 
-RULES: dict[str, tuple[type, str]] = {
-    "at_most": (AtMost, "Those whose outcome is at most a cutoff"),
-    "above": (Above, "Those whose outcome is above a cutoff"),
-    "between": (Between, "Those whose outcome is within a range"),
-    "rate": (Rate, "A known share, judged by something other than the outcome"),
-}
-_LIMITS = {
-    "cutoff": ("Cutoff", "It is applied at the last visit before the second randomisation."),
-    "low": ("Lowest responding value", "This value counts as a response."),
-    "high": ("Highest responding value", "This value counts as a response too."),
-    "share": ("Share who respond", "Such as 40%."),
-}
 PATTERNS = {
+    "fading": "I can give it for near visits, distant visits and baseline",
     "ar1": "It fades with time (AR1)",
     "exchangeable": "It is the same for any two visits (exchangeable)",
-    "fading": "I can give it for near visits, distant visits and baseline",
 }
 _FADING = {
-    "adjacent": ("Correlation of neighbouring visits", "For the two closest follow-up visits."),
+    "adjacent": ("Correlation of neighbouring visits", "For each follow-up visit and the next."),
     "distant": ("Correlation of distant visits", "For the first follow-up visit and the last."),
     "baseline": (
         "Correlation with baseline",
@@ -42,69 +29,6 @@ LOSSES = {
     "dropout": "People drop out for good, at a steady rate",
     "mcar": "People miss single visits, at random",
 }
-
-
-def ask_response(sheet: Sheet, roster: Roster, opened: Plan) -> Any:
-    """A plan's `response`. It is None if no arm has a response, or if there is a fault."""
-    arms = [arm for arm in roster.design.tree if arm.assessed]
-    before = {str(at): rule for at, rule in enumerate(opened.rules) if rule}
-    if not arms:
-        return None
-    sheet.words["Rates"] = RULES["rate"][1]
-    with sheet.group("response.fields", "fields") as group:
-        ways = {"same": "The same way in every arm", "own": "Differently in each arm"}
-        way = "own" if len(set(before.values())) > 1 else "same"
-        if len(arms) > 1:
-            about = "The arms may have rules or response rates of their own."
-            way = sheet.choose("rules", "Response is defined", about, ways, way)
-        if roster.design.clustered:  # a cluster has no single outcome to set against a cutoff
-            before = {key: rule for key, rule in before.items() if isinstance(rule, Rate)}
-        first, clustered = next(iter(before.values()), None), roster.design.clustered
-        if way == "own":
-            rules = {
-                arm.name: _rule(
-                    sheet, f"rule.{key}", f" to {arm.name}", before.get(key, first), clustered
-                )
-                for arm in arms
-                for key in [roster.arm(arm)]
-            }
-        else:
-            rules = _rule(sheet, "rule", "", first, clustered)
-        sheet.note("response", label="Who responds", names="response")
-    return rules if sheet.sound(group) else None
-
-
-def _rule(sheet: Sheet, key: str, whom: str, start: Response | None, clustered: bool) -> Any:
-    kinds = {name: label for name, (_, label) in RULES.items()}
-    first = next((name for name, (kind, _) in RULES.items() if type(start) is kind), KEPT)
-    kinds |= {KEPT: AS_OPENED} if start and first == KEPT else {}
-    about = "This is judged before the second randomisation."
-    name = "rate"
-    if not clustered:
-        name = sheet.choose(key, f"Who responds{whom}", about, kinds, first if start else "at_most")
-    limits = _LIMITS | (
-        {"share": ("Share of clusters that respond", "Such as 40%.")} if clustered else {}
-    )
-    if name not in RULES:
-        sheet.keep(key, f"the rule of response{whom}")
-        return start
-    values = {
-        part: sheet.ask(
-            f"{key}.{part}",
-            limits[part][0] + whom.replace(" to ", " for ", part != "share"),
-            limits[part][1],
-            SHARE if part == "share" else NUMBER,
-            getattr(start, part, None),
-            names="response" if part == "share" else part,
-            assumed=True,
-        )
-        for part in (field.name for field in dataclasses.fields(RULES[name][0]))
-    }
-    if None not in values.values():
-        with sheet.refusals(f"{key}.{list(values)[-1]}"):
-            rule = RULES[name][0](**values)
-            return rule.share if isinstance(rule, Rate) else rule
-    return None
 
 
 def ask_dependence(sheet: Sheet, roster: Roster, opened: Plan) -> Any:
@@ -128,17 +52,7 @@ def ask_dependence(sheet: Sheet, roster: Roster, opened: Plan) -> Any:
             sheet.note("dependence.faults", label="Correlation", names="tau rho")
             return start
         if name == "fading":
-            values = {
-                part: sheet.ask(
-                    f"fading.{part}",
-                    *_FADING[part],
-                    NUMBER,
-                    getattr(start, part, None),
-                    names=part,
-                    assumed=True,
-                )
-                for part in list(_FADING)[: 3 if design.alike else 2]
-            }
+            values = _fading(sheet, design, opened)
         else:
             latent = getattr(start, "rho", None) is not None and first != KEPT
             given = getattr(start, "rho" if latent else "tau", None) if first != KEPT else None
@@ -161,6 +75,25 @@ def ask_dependence(sheet: Sheet, roster: Roster, opened: Plan) -> Any:
         with sheet.refusals("dependence"):
             return STRUCTURES[name](**values)
     return None
+
+
+def _fading(sheet: Sheet, design: Design, opened: Plan) -> dict[str, Any]:
+    """The arguments of `Fading`. Only those that this design's visits can use are asked for."""
+    later = design.occasions - bool(design.alike)
+    used = {"adjacent": later > 1, "distant": later > 2, "baseline": bool(design.alike)}
+    starts = {part: getattr(opened.dependence, part, None) for part in _FADING}
+    with sheet.group("fading", "pair"):
+        values = {
+            part: sheet.ask(
+                f"fading.{part}", *words, NUMBER, starts[part], names=part, assumed=True
+            )
+            for part, words in _FADING.items()
+            if used[part]
+        }
+    # `Fading` needs a number even where it has no use for it.
+    untouched = design == opened.design and all(values[part] == starts[part] for part in values)
+    stand_in = values.get("adjacent", values.get("baseline"))
+    return {part: starts[part] if untouched else stand_in for part in list(used)[:2]} | values
 
 
 def ask_icc(sheet: Sheet, roster: Roster, opened: Plan) -> float | None:
@@ -199,8 +132,17 @@ def ask_missing(sheet: Sheet, opened: Plan) -> Any:
         names="share",
         assumed=True,
     )
-    if share is not None:
+    given = {"share": share}
+    if name == "dropout":
+        odds = getattr(start, "odds_ratio", 1)
+        with sheet.folded("missing.more", "More about dropout", odds != 1):
+            label = "Odds ratio of leaving"
+            about = (
+                "For each standard deviation of the last outcome seen. With 1.5, people with high "
+                "outcomes leave more often. With 1, people leave at random."
+            )
+            given["odds_ratio"] = sheet.ask("odds", label, about, NUMBER, odds, names="odds_ratio")
+    if None not in given.values():
         with sheet.refusals("lost"):
-            kind: Any = MECHANISMS[name]
-            return kind(share)
+            return MECHANISMS[name](**given)
     return None

@@ -66,7 +66,7 @@ class DesignStep:
             else:
                 with sheet.group("two arms", "fields"):
                     given |= self._two_arms(sheet, shape)
-            given |= self._rare(sheet, shape)
+            given |= self._rare(sheet, shape, given["decision"], moments)
             given |= sheet.keep_rest(Design, opened, [*given, *_OTHER_WAYS])
             sheet.note("design.faults")
         sheet.words["arms"] = "The list of arms" if shape == ANY else SHAPES[ANY]
@@ -124,13 +124,13 @@ class DesignStep:
                 known = schedule.checked_times(times)
         moments = {repr(float(time)): f"After {unit or 'time'} {time:g}" for time in known[:-1]}
         moments["before"] = "Before any outcome is measured"
-        about = "The last visit before people move on to their second treatment."
+        about = "The last visit before anyone moves on to a second treatment."
         moment = sheet.choose(
             "decision",
             "Second randomisation",
             about,
             moments,
-            _moment(opened, opened.decision),
+            _moment(opened, _looks(opened)[0]),
             names="decision decision_time",
             assumed=True,
         )
@@ -183,11 +183,15 @@ class DesignStep:
         ]
         return given | {"second_names": pairs if len(pairs) > 1 else next(iter(pairs), None)}
 
-    def _rare(self, sheet: Sheet, shape: str) -> dict[str, Any]:
+    def _rare(
+        self, sheet: Sheet, shape: str, decision: int, moments: dict[str, str]
+    ) -> dict[str, Any]:
         opened, given = self._opened, dict[str, Any]()
         usual = (opened.p_first, opened.p_second, opened.alike_until) == (0.5, 0.5, 1)
-        title = "More about the design: clusters, unequal allocation"
-        with sheet.folded("design.more", title, opened.clustered or not usual):
+        title = "More about the design: several looks, clusters, unequal allocation"
+        later = [opened.times[look - 1] for look in _looks(opened)[1:]]
+        with sheet.folded("design.more", title, opened.clustered or bool(later) or not usual):
+            given["decision"] = _ask_looks(sheet, "looks", "Later looks", decision, later, moments)
             about = "In a cluster trial, treatment and response belong to the whole cluster."
             start = "clusters" if opened.clustered else "people"
             given["cluster_size"] = None
@@ -283,7 +287,8 @@ class DesignStep:
                 )
             if given and not any(given.values()):
                 sheet.faults.setdefault(f"{key}.{next(iter(given))}", NEEDED)
-            own = schedule.decision_of(start.decision, start.decision_time, self._opened.times)
+            times = self._opened.times
+            own = schedule.looks_of(start.decision, start.decision_time, times)
             with sheet.folded(f"{key}.more", "More about this arm", start.ratio != 1 or bool(own)):
                 about = "An arm with 2 gets twice as many people as an arm with 1."
                 given["ratio"] = sheet.ask(
@@ -291,18 +296,50 @@ class DesignStep:
                 )
                 about = "Choose a visit only if this arm's differs from the one above."
                 whens = {"common": "As for the whole trial", **moments}
-                first = "common" if own is None else _moment(self._opened, own)
+                first = "common" if own is None else _moment(self._opened, own[0])
                 moment = sheet.choose(f"{key}.when", "This arm's decision", about, whens, first)
+                if moment not in ("common", None):
+                    later = [times[look - 1] for look in (own or ())[1:]]
+                    label, decision = "This arm's later looks", _count(moment, moments)
+                    looks = _ask_looks(sheet, f"{key}.looks", label, decision, later, moments)
             sheet.note(f"{key}.faults")
         if not sheet.sound(card):
             return None
         if moment == "before" or (moment != "common" and start.decision is not None):
-            given["decision"] = _count(moment, moments)
+            given["decision"] = looks
         elif moment != "common":
-            given["decision_time"] = start.decision_time if moment == first else float(moment)
+            chosen = [float(list(moments)[look - 1]) for look in looks]
+            same = chosen == [times[look - 1] for look in own or ()]
+            given["decision_time"] = start.decision_time if same else chosen
         with sheet.refusals(f"{key}.faults"):
             return Arm(name, **given)
         return None
+
+
+def _ask_looks(
+    sheet: Sheet, key: str, label: str, first: int, start: list[float], moments: dict[str, str]
+) -> list[int]:
+    """The occasions, counted from 1, after which response is judged: the `first`, and any more."""
+    about = (
+        "The times of any later visits at which response is judged again. People are randomised "
+        "again at the first look that they fail, and responders are those who never fail."
+    )
+    later = sheet.ask(key, label, about, NUMBERS, start or None, needed=False, hint="none")
+    times, looks = [float(moment) for moment in moments if moment != "before"], [first]
+    for time in sorted(set(later or ())):
+        if first and time in times[first:]:
+            looks.append(times.index(time) + 1)
+        else:
+            free = checks.listing((f"{each:g}" for each in times[first:] if first), "or")
+            sheet.faults[key] = (
+                f"{time:g} is not a visit between the first look and the last visit. "
+                + (f"Give {free}." if free else "There is none, so leave this empty.")
+            )
+    return looks
+
+
+def _looks(design: Design) -> tuple[int, ...]:
+    return design.decision if isinstance(design.decision, tuple) else (design.decision,)
 
 
 def _moment(design: Design, decision: int) -> str:

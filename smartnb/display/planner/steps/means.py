@@ -7,7 +7,15 @@ import numpy as np
 from smartnb.display.planner.entries import AMOUNT
 from smartnb.display.planner.roster import Roster
 from smartnb.display.planner.sheet import AS_OPENED, KEPT, Item, Sheet
-from smartnb.display.planner.steps.tables import by_place, check_fit, shortest, side, table, timed
+from smartnb.display.planner.steps.tables import (
+    PARTS,
+    by_place,
+    check_fit,
+    shortest,
+    side,
+    table,
+    timed,
+)
 from smartnb.model import groups
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
@@ -31,20 +39,25 @@ class Means:
             for occasion, value in enumerate(row)
             if np.isfinite(value)
         }
-        self._ratio = self._typed["means"].responders if self._by_regimen else _ratio(opened)
 
-    def ask(self, sheet: Sheet, roster: Roster) -> Any:
+    def kept(self, sheet: Sheet) -> bool:
+        """Whether the means are the opened plan's own table."""
+        return self._by_cell is not None and sheet.typed.get("means.way", KEPT) == KEPT
+
+    def ask(self, sheet: Sheet, roster: Roster, within: str) -> Any:
         """A `ByRegimen`, or the opened plan's own table; or None if there is a fault."""
         design = roster.design
         if self._by_cell is not None:
-            ways = {KEPT: f"{AS_OPENED}, cell by cell", "regimen": "Typed here, by regimen"}
+            part = PARTS[self._opened.within]
+            ways = {KEPT: f"{AS_OPENED}, {part} by {part}", "regimen": "Typed here, by regimen"}
             about = "A regimen is a first treatment together with what follows it."
             way = sheet.choose("means.way", "The means are", about, ways, KEPT, assumed=True)
             if way == KEPT:
-                more = "To change them, choose “Typed here, by regimen”."
-                sheet.keep("means", "the mean of each cell, or sequence of treatments", more)
+                more = "A cell is one sequence of treatments. " * (part == "cell")
+                more += "To change them, choose “Typed here, by regimen”."
+                sheet.keep("means", f"the mean of each {part}", more)
                 sheet.note("means", label="Means", names="means")
-                check_fit(sheet, "means", self._opened.design, design)
+                check_fit(sheet, "means", self._opened, design, within)
                 return shortest(self._by_cell)
         if (count := len(design.regimens) * design.occasions) > MAX_ENTRIES:
             sheet.note("means", label="Means", names="means")
@@ -56,26 +69,10 @@ class Means:
                 "fewer visits or regimens, or write the means in a plan file and open that."
             )
             return None
-        stated, ratio = self._table_of_means(sheet, roster), 1
-        if any(arm.assessed for arm in design.tree):
-            about = (
-                "After the second randomisation. Type 0.5 if responders have half the mean of the "
-                "non-responders in their arm, or 1 if you expect no difference."
-            )
-            ratio = sheet.ask(
-                "responders",
-                "Responders' mean, as a multiple",
-                about,
-                AMOUNT,
-                self._ratio,
-                names="responders",
-                assumed=self._ratio != 1,
-            )
-        if not stated:
-            sheet.faults.setdefault("means", "Please give the first and the last means.")
-        elif ratio is not None:
+        if stated := self._table_of_means(sheet, roster):
             with sheet.refusals("means"):
-                return ByRegimen(stated, responders=ratio)
+                return ByRegimen(stated)
+        sheet.faults.setdefault("means", "Please give the first and the last means.")
         return None
 
     def _table_of_means(self, sheet: Sheet, roster: Roster) -> dict[Any, Any]:
@@ -83,9 +80,9 @@ class Means:
         design, asked, stated = roster.design, set(), dict[Any, Any]()
         keys = [[_key(roster, r, at) for at in range(design.occasions)] for r in design.regimens]
         about = (
-            "A regimen is a first treatment together with what follows it. Give the first mean, "
-            "and the last for at least one regimen in each arm. Means that you leave empty are "
-            "worked out from the others, and shown in grey."
+            "A regimen is a first treatment together with what follows it. Its mean is that of all "
+            "its people, responders included. Give the first mean, and the last for at least one "
+            "regimen in each arm. Empty ones are worked out from the others, and shown in grey."
         )
         sheet.add(Item("note", "means.title", help="Mean outcome of each regimen", style="label"))
         with table(sheet, "means.table", design, ""):
@@ -139,10 +136,3 @@ def _implied(plan: Plan) -> np.ndarray:
         else:
             means[place, plan.design.cells_of(regimen)[0].decision :] = np.nan
     return means
-
-
-def _ratio(plan: Plan) -> float:
-    """The responders' last mean over the non-responders', roughly, to start editing from."""
-    last, cells = plan.means.to_numpy()[:, -1], plan.design.cells
-    parts = [sum(last[c.position] * c.p_second for c in cells if c.r == r) for r in (1, 0)]
-    return float(f"{parts[0] / parts[1]:.2g}") if parts[0] * parts[1] > 0 else 1

@@ -19,6 +19,11 @@ KINDS = {
     "normal": "A score or a measurement (normal)",
     "gamma": "A positive amount with a long tail, such as a cost (gamma)",
 }
+MODELS = {
+    "regimen": "Whole arms, as papers print them",
+    "cell": "Responders and non-responders separately",
+}
+MORE = "More about the outcome"
 
 
 class OutcomeStep:
@@ -31,9 +36,14 @@ class OutcomeStep:
         size = by_place(opened).get("size")
         self._size = None if size is None else shortest(size)
 
+    def by_regimen(self, sheet: Sheet) -> bool:
+        """Whether the means are given by regimen."""
+        return sheet.typed.get("family", self._family) != KEPT and not self._means.kept(sheet)
+
     def ask(self, sheet: Sheet, roster: Roster) -> dict[str, Any]:
         """The plan's `outcome`, which is None if it has a fault, and the arguments beside it."""
         opened, given = self._opened, dict[str, Any](outcome=None, ceiling=None)
+        within = sheet.typed.get("within", opened.within)  # its field comes last, in the fold
         sheet.words |= {kind.__name__: KINDS.get(name, name) for name, kind in FAMILIES.items()}
         with sheet.group("outcome", "fields") as group:
             about = "What is measured at each visit, in the words of your protocol."
@@ -55,16 +65,18 @@ class OutcomeStep:
             if family is None:
                 sheet.keep("family", f"the {opened.outcome.label} outcome, with all its tables")
                 sheet.note("means")
-                return given | {"outcome": opened.outcome, "ceiling": opened.ceiling}
+                kept = {"outcome": opened.outcome, "ceiling": opened.ceiling}
+                return given | kept | {"within": _ask_within(sheet, opened)}
             if "size" in family.parameters():
                 about = "The highest possible count, such as 28 for days out of 28."
                 inputs["size"] = sheet.ask(
                     "size", "Upper limit", about, NUMBER, self._size, names="size", assumed=True
                 )
-            inputs["means"] = self._means.ask(sheet, roster)
-            inputs |= self._spread.ask(sheet, roster, family)
-            in_use = opened.ceiling is not None or self._spread.rare
-            with sheet.folded("outcome.more", "More about the outcome", in_use):
+            inputs["means"] = self._means.ask(sheet, roster, within)
+            inputs |= self._spread.ask(sheet, roster, family, within)
+            in_use = opened.ceiling is not None or self._spread.rare or opened.within == "cell"
+            with sheet.folded("outcome.more", MORE, in_use):
+                given["within"] = _ask_within(sheet, opened)
                 inputs |= self._spread.ask_rare(sheet, roster, family)
                 about = "Optional. You are warned if many people would be above it."
                 given["ceiling"] = sheet.ask(
@@ -77,9 +89,20 @@ class OutcomeStep:
                     assumed=True,
                     needed=False,
                 )
-        if family.spreads and not set(family.spreads) & set(inputs):
-            sheet.faults.setdefault("spread", "Please give the spread at the first visit.")
+        self._spread.require(sheet, roster, family, within)
         if sheet.sound(group):
             with sheet.refusals("means"):
                 given["outcome"] = family(**inputs)
         return given
+
+
+def _ask_within(sheet: Sheet, opened: Plan) -> str:
+    label = "The spreads and correlations describe"
+    about = (
+        "The second is the paper's model. If you type the numbers of whole arms into it, N will "
+        "be too small."
+    )
+    advice = f"choose “{MODELS['regimen']}” under “{MORE}”"
+    sheet.phrases['give the plan within="regimen"'] = advice
+    sheet.phrases['Give the plan within="regimen"'] = f"C{advice[1:]}"
+    return sheet.choose("within", label, about, MODELS, opened.within)

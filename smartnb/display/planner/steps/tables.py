@@ -13,6 +13,9 @@ from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.rows import time_of
 from smartnb.model.tables import resolve
 
+#: What a row of a plan's own tables stands for, by the plan's `within`.
+PARTS = {"cell": "cell", "regimen": "arm"}
+
 
 def by_place(plan: Plan) -> dict[str, np.ndarray]:
     """A plan's tables by cell. Without their labels, they still fit when a treatment is renamed."""
@@ -24,11 +27,17 @@ def by_place(plan: Plan) -> dict[str, np.ndarray]:
     }
 
 
-def check_fit(sheet: Sheet, key: str, before: Design, design: Design) -> None:
+def check_fit(sheet: Sheet, key: str, opened: Plan, design: Design, within: str) -> None:
     """Refuse a table of the opened plan, if the design no longer has its cells and visits.
 
     A treatment may be renamed. If it has moved, the table would give its values to another.
     """
+    before = opened.design
+    if (opened.within, within) == ("cell", "regimen"):
+        sheet.faults[key] = (
+            "The opened plan's table is for responders and non-responders separately, and not for "
+            "whole arms. Choose “Typed here” above, and give the numbers of whole arms."
+        )
     shapes = [[(cell.arm, cell.r) for cell in each.cells] for each in (before, design)]
     places = {cell.name: cell.position for cell in before.cells}
     moved = any(places.get(cell.name, cell.position) != cell.position for cell in design.cells)
