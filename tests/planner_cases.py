@@ -1,9 +1,14 @@
-"""For the planner's tests: a study with invented values, a real server, and a way to type."""
+"""For the planner's tests: plans with invented values, a real server, and a way to type."""
 
 import re
 import subprocess
 import sys
+import warnings
 from contextlib import contextmanager
+from dataclasses import replace
+
+from example_plans import designs
+from hypothesis import strategies as st
 
 import smartnb as sn
 
@@ -19,9 +24,14 @@ CANNABIS = [
     ("Mean for everyone at week 0", "8"),
     ("Mean for (Coach, Augment) at week 24", "3.5"),
     ("Mean for (App, Switch) at week 24", "5"),
-    ("Standard deviation at week 0", "4.5"),
-    ("Cutoff", "2"),
-    ("Correlation of two visits", "0.5"),
+    ("Standard deviation at week 0", "3.5"),
+    ("Standard deviation at week 24", "4"),
+    ("Who responds", "Those who fall from their baseline by a percentage"),
+    ("Least fall", "50%"),
+    ("Share expected to respond", "40%"),
+    ("Correlation of neighbouring visits", "0.6"),
+    ("Correlation of distant visits", "0.4"),
+    ("Correlation with baseline", "0.3"),
     ("Missing data", "People drop out for good, at a steady rate"),
     ("Share lost", "20%"),
     ("Regimen", "(Coach, Augment)"),
@@ -32,6 +42,7 @@ CANNABIS = [
     ("Correlation of the covariates with the outcome", "0.2"),
     ("Adjustment for several aims", "holm"),
 ]
+FADING = sn.Fading(adjacent=0.6, distant=0.4, baseline=0.3)
 
 
 def cannabis():
@@ -46,14 +57,61 @@ def cannabis():
     means = sn.ByRegimen({"baseline": 8, best: 3.5, worst: 5})
     return sn.Plan(
         design,
-        sn.BetaBinomial(size=14, means=means, sds={"baseline": 4.5}),
-        sn.AtMost(2),
-        sn.AR1(tau=0.5),
+        sn.BetaBinomial(size=14, means=means, sds={"baseline": 3.5, 24: 4}),
+        sn.Falls(share=0.5, rate=0.4),
+        FADING,
+        within="regimen",
         missing=sn.Dropout(0.2),
         covariate=sn.Covariate(0.2, baseline=True),
         aims=[sn.Compare(best, worst), sn.FirstStage()],
         outcome_name="Days of cannabis use out of 14",
     )
+
+
+RULES = [sn.AtMost(3), sn.Above(5), sn.Between(1, 3), sn.Falls(share=1 / 3), sn.Falls(points=2)]
+RULES += [sn.Rises(share=0.1), sn.Rises(points=1)]
+
+
+@st.composite
+def whole_plans(draw):
+    """A plan from the numbers of whole arms, with any of that model's options."""
+    design = draw(designs() | st.just(sn.Design([0, 2, 4, 8, 12], 2, time_unit="week")))
+
+    def looks(first):
+        return [first, *(k for k in range(first + 1, design.occasions) if draw(st.booleans()))]
+
+    if design.coded:
+        design = design.replace(decision=looks(2))
+    else:
+        arms = []
+        for arm in design.arms:
+            own = looks(arm.decision) if arm.non_responders else [arm.decision]
+            timed = {"decision": None, "decision_time": [design.times[k - 1] for k in own]}
+            arms.append(replace(arm, **draw(st.sampled_from([{"decision": own}, timed]))))
+        design = sn.Design(design.times, arms=arms, alike_until=design.alike_until)
+
+    def rule():
+        chosen = draw(st.sampled_from([*RULES, 0.35]))
+        rated = chosen != 0.35 and design.alike == 1 and draw(st.booleans())
+        return chosen.replace(rate=0.2) if rated else chosen
+
+    same = rule() if draw(st.booleans()) else None
+    response = {arm.name: same or rule() for arm in design.tree if arm.assessed}
+    last = {arm.name: 4 + arm.position / 3 for arm in design.tree}
+    means = sn.ByRegimen({"baseline": 6, **last}, responders=draw(st.sampled_from([1, 0.8])))
+    if draw(st.booleans()) and not any(getattr(r, "rate", 0) for r in response.values()):
+        means = [[6] * (design.occasions - 1) + [last[cell.first]] for cell in design.cells]
+    by_arm = [[4, *[None] * (design.occasions - 2), last[cell.first]] for cell in design.cells]
+    sds = draw(st.sampled_from([{"baseline": 4, design.times[-1]: 4.5}, 4, by_arm]))
+    with warnings.catch_warnings(action="ignore"):
+        return sn.Plan(
+            design,
+            draw(st.sampled_from([sn.NegativeBinomial, sn.Gamma]))(means=means, sds=sds),
+            response,
+            draw(st.sampled_from([sn.AR1(tau=0.4), FADING])),
+            within="regimen",
+            missing=draw(st.sampled_from([None, sn.Dropout(0.2), sn.Dropout(0.2, odds_ratio=1.5)])),
+        )
 
 
 @contextmanager

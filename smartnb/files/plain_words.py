@@ -5,6 +5,7 @@ import re
 _REWORDED = {
     r", as in \w+=\{[^}]*\}": "",
     r", or give repair=True[^.]*\.\d+": "",
+    r"\balternative=": "choose ",
     r" Put None for the other\.": " Leave the other empty.",
     r"\[\[(aim|arm)\]\] number (\d+)": lambda found: f"{found[1].capitalize()} {found[2]}",
     r"in (a|the) `ByRegimen`": "too",

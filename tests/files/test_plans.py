@@ -7,6 +7,7 @@ import pytest
 from example_plans import plans
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from planner_cases import whole_plans
 from scipy import stats
 
 import smartnb as sn
@@ -77,7 +78,7 @@ def test_format_1_still_opens():
 
 
 def test_a_file_can_hold_every_field_of_a_plan():
-    held = "design outcome response dependence missing aims analysis covariate icc ceiling"
+    held = "design outcome response dependence within missing aims analysis covariate icc ceiling"
     held += " title outcome_name"
     assert [field.name for field in dataclasses.fields(sn.Plan)] == held.split()
 
@@ -232,6 +233,84 @@ def test_any_name_round_trips(name):
     assert again.replace(response=0.2) == plan.replace(response=0.2)
     whole = plan.replace(**plan.inputs)
     assert parse_plan(plan_text(whole)) == whole
+
+
+PUBLISHED = """format = 1
+within = "regimen"
+
+[design]
+times = [0, 2, 4, 8]
+decision_time = [2, 4]
+first_names = ["app", "coach"]
+
+[outcome]
+family = "gamma"
+regimen_means = { baseline = 8, app = 6, coach = 5 }
+sds = { baseline = 3, 8 = 4 }
+
+[response]
+RULE
+
+[dependence]
+structure = "ar1"
+tau = 0.5
+
+[missing]
+mechanism = "dropout"
+share = "20%"
+odds_ratio = 1.5
+"""
+
+
+@pytest.mark.parametrize(
+    ("keys", "response"),
+    [
+        ('falls_share = "25%"', sn.Falls(share=0.25)),
+        ("falls_points = 2\nrate = 0.3", sn.Falls(points=2, rate=0.3)),
+        ("rises_share = 0.1", sn.Rises(share=0.1)),
+        ("rises_points = 1", sn.Rises(points=1)),
+        ('rate = "30%"\nat_most = 5', sn.AtMost(5, rate=0.3)),
+        (
+            "app.above = 5\napp.rate = 0.3\ncoach.rate = 0.4",
+            {"app": sn.Above(5, rate=0.3), "coach": 0.4},
+        ),
+    ],
+)
+def test_the_keys_of_a_plan_from_published_numbers(keys, response):
+    plan = sn.Plan(
+        sn.Design([0, 2, 4, 8], [2, 3], first_names=["app", "coach"]),
+        sn.Gamma(means=sn.ByRegimen({"baseline": 8, "app": 6, "coach": 5}), sds={0: 3, 8: 4}),
+        response,
+        sn.AR1(tau=0.5),
+        within="regimen",
+        missing=sn.Dropout(0.2, odds_ratio=1.5),
+    )
+    assert parse_plan(PUBLISHED.replace("RULE", keys)) == plan == parse_plan(plan_text(plan))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('within = "regimen"', "", "several looks"),
+        ('"regimen"', '"arm"', "`within` is 'arm'"),
+        ("tau = 0.5", 'tau = 0.5\nwithin = "cell"', "belongs at the top"),
+        (", 8 = 4", "", "nothing at any follow-up"),
+        ("falls_share = 0.25", "falls_share = 25", "write 0.25"),
+        ("falls_share = 0.25", "falls_share = 0.25\nfalls_points = 2", "exactly one of"),
+        ("falls_share = 0.25", "rates = [0.3, 0.4]\nrate = 0.3", "exactly one of"),
+        ('"dropout"', '"mcar"', "unknown key, `odds_ratio`"),
+    ],
+)
+def test_their_faults_are_named(old, new, message):
+    with pytest.raises(sn.InputError, match=re.escape(message)):
+        parse_plan(PUBLISHED.replace("RULE", "falls_share = 0.25").replace(old, new))
+
+
+@pytest.mark.filterwarnings("ignore:`responders` is")
+@settings(max_examples=10)
+@given(whole_plans())
+def test_any_plan_from_published_numbers_round_trips(plan):
+    assert parse_plan(plan_text(plan)) == plan
 
 
 def test_a_file_may_hold_only_a_design(saved):

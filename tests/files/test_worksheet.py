@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 from example_plans import plans
 from hypothesis import given, settings
+from planner_cases import cannabis, whole_plans
 
 import smartnb as sn
 from smartnb.files.plans import examples, parse_plan
@@ -30,7 +31,7 @@ CANNABIS = sn.Plan(
 FROZEN = Path(__file__).with_name("format-1.toml")
 
 
-@pytest.mark.parametrize("plan", [*map(sn.read_plan, [*examples(), FROZEN]), CANNABIS])
+@pytest.mark.parametrize("plan", [*map(sn.read_plan, [*examples(), FROZEN]), CANNABIS, cannabis()])
 def test_a_worksheet_reads_back_as_the_same_plan(plan, tmp_path):
     sn.write_plan(plan, tmp_path / "plan.xlsx")
     assert sn.read_plan(tmp_path / "plan.xlsx") == plan
@@ -40,6 +41,28 @@ def test_a_worksheet_reads_back_as_the_same_plan(plan, tmp_path):
 @given(plans())
 def test_so_does_that_of_any_design(plan):
     assert parse_plan(worksheet_of(plan)) == plan
+
+
+@pytest.mark.filterwarnings("ignore:`responders` is")
+@settings(max_examples=15)
+@given(whole_plans())
+def test_and_that_of_any_plan_from_published_numbers(plan):
+    assert parse_plan(worksheet_of(plan)) == plan
+
+
+def test_a_worksheet_from_the_first_release_is_in_the_papers_model():
+    means = sn.ByRegimen({"baseline": 6, BEST: 3, WORST: 4.5}, responders=0.6)
+    assert sn.read_plan(FROZEN.with_suffix(".xlsx")) == sn.Plan(
+        CANNABIS.design.replace(times=[0, 4, 8, 12]),
+        sn.NegativeBinomial(means=means, sds={"baseline": 5}),
+        sn.AtMost(2),
+        sn.Fading(adjacent=0.6, distant=0.4, baseline=0.1),
+        within="cell",
+        missing=sn.Dropout(0.2),
+        covariate=sn.Covariate(baseline=True),
+        aims=[sn.Compare(BEST, WORST), sn.PickBest(better="lower", within=0.25)],
+        title="A simulated trial",
+    )
 
 
 def edited(plan, folder, *changes):
@@ -64,6 +87,58 @@ def test_answers_that_are_typed_in_change_the_plan(tmp_path):
     )
     means = sn.ByRegimen({"baseline": 8, BEST: 3.5, WORST: 5, ("App", "Augment"): 4})
     assert plan == CANNABIS.replace(missing=sn.Dropout(0.2), means=means, tau=0.5, title="2030")
+
+
+def test_every_option_of_the_whole_regimen_model_has_a_box(tmp_path):
+    old = CANNABIS.replace(tau=0.5)
+    plan = edited(
+        old,
+        tmp_path,
+        ("Are your numbers", 2, "Regimen "),
+        ("When is the last visit", 3, 8),
+        ("A to F: everyone", 2, 3.5),
+        ("A to F: everyone", 6, 4),
+        ("Is response a rule", 2, "Falls share"),
+        ("What is the cutoff", 2, "50%"),
+        ("Under a rule", 2, "30%"),
+        ("What share is lost", 2, 0.2),
+        ("If dropout depends", 2, 1.5),
+    )
+    assert plan == old.replace(
+        within="regimen",
+        decision_time=[4, 8],
+        sds={0: 3.5, 24: 4},
+        response=sn.Falls(share=0.5, rate=0.3),
+        missing=sn.Dropout(0.2, odds_ratio=1.5),
+    )
+
+
+def test_an_arm_has_boxes_for_looks_of_its_own(tmp_path):
+    arms = [sn.Arm(name, non_responders=["Augment", "Switch"]) for name in ("App", "Coach")]
+    plan = cannabis().replace(design=sn.Design([0, 4, 8, 12, 24], 2, arms=arms))
+    looks = edited(plan, tmp_path, ("If this arm has", 2, 4), ("If this arm has", 3, 8))
+    assert [arm.looks for arm in looks.design.tree] == [(2, 3), (2,)]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (("A to F: everyone", 6, None), r"Look up the standard deviation [^=]*$"),
+        (("Are your numbers", 2, None), "Row 4 has no answer"),
+        (("Is response a rule", 2, "rate"), "known rate, but a share is also expected"),
+        (("What is the correlation of neigh", 2, 0.92), r"closer together\. [^=]*$"),
+        (("Against which regimen", 0, "on"), "Aim 1 needs `second`"),
+    ],
+)
+def test_faults_in_published_numbers_are_named_without_python(change, message, tmp_path):
+    with pytest.raises(sn.InputError, match=message):
+        edited(cannabis(), tmp_path, change)
+
+
+@pytest.mark.parametrize("covariate", [None, sn.Covariate(baseline=True)])
+def test_no_to_the_baseline_adjusts_for_nothing(covariate, tmp_path):
+    plan = CANNABIS.replace(covariate=covariate)
+    assert edited(plan, tmp_path, ("Does the analysis adjust", 2, "No")).covariate is None
 
 
 @pytest.mark.parametrize(

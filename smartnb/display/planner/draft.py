@@ -37,11 +37,11 @@ def simple_example() -> Plan:
         second_names=["Augment", "Switch"],
     )
     best, worst = ("Coach", "Augment"), ("App", "Switch")
-    means = sn.ByRegimen({"baseline": 6, best: 3, worst: 4.5})
+    means = sn.ByRegimen({"baseline": 6, best: {4: 4.5, 12: 3}, worst: {4: 5, 12: 4.5}})
     return sn.Plan(
         design,
-        sn.NegativeBinomial(means=means, sds={"baseline": 4, 12: 4.5}),
-        sn.AtMost(2, rate=0.4),
+        sn.NegativeBinomial(means=means, sds={"baseline": 4, 12: 4.2}),
+        sn.AtMost(2, rate=0.35),
         sn.Fading(adjacent=0.6, distant=0.45, baseline=0.3),
         within="regimen",
         aims=sn.Compare(best, worst),

@@ -14,10 +14,10 @@ from smartnb.model.description import (
     by_time,
     correlations,
     describe,
+    from_rates,
     low_baselines,
 )
 from smartnb.model.plan import Plan
-from smartnb.model.within.expected_rates import worked_out
 
 MOST_ROWS = 8  # of a table that is shown unfolded
 MOST_NAMED = 12  # of the answers that are still an example's
@@ -49,12 +49,11 @@ def _headed(blocks: Blocks) -> str:
 
 
 def _course(plan: Plan) -> str:
-    design, tuning = plan.design, plan.population.tuning
-    response = [plan.response_description, *low_baselines(plan), worked_out(tuning, design)]
-    parts = [" ".join(filter(None, response))]
-    if plan.dependence and design.occasions > 1:
+    response = [plan.response_description, *low_baselines(plan), from_rates(plan)]
+    parts, by_visit = [" ".join(filter(None, response))], correlations(plan)
+    if plan.dependence and plan.design.occasions > 1 and not by_visit:
         parts.append(str(plan.dependence.describe(plan.solved)[0]))
-    tables = _headed(by_response(plan)) + _headed(correlations(plan))
+    tables = _headed(by_response(plan)) + _headed(by_visit)
     return f"<h3>What follows</h3>{markup.blocks([*parts, plan.missing_description])}{tables}"
 
 

@@ -200,7 +200,7 @@ class Sheet:
         try:
             yield
         except InputError as error:
-            names = re.findall(r"`(\w+)`", str(error))
+            names = re.findall(r"(?<=`)\w+(?=`)|\b[A-Z]\w+", str(error))  # arguments and classes
             keys = [self._fields[name] for name in names if name in self._fields]
             self.faults[key if key in keys or not keys else keys[0]] = self.reworded(str(error))
         except (ArithmeticError, ValueError) as error:

@@ -1,22 +1,25 @@
 """From answers to a plan, and from a plan to Python, without any widgets."""
 
 import random
+import re
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
 from example_plans import DESIGNS, FAMILY_NAMES, plans, scenario, uneven
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from planner_cases import CANNABIS, cannabis
+from planner_cases import CANNABIS, cannabis, whole_plans
 from scipy import stats
 
 import smartnb as sn
+from smartnb.display.planner import read_back
 from smartnb.display.planner.draft import Draft, simple_example
 from smartnb.display.planner.entries import NUMBERS, OPTIONS
 from smartnb.display.planner.python_cell import python_cell
-from smartnb.files.plans import examples
+from smartnb.files.plans import examples, parse_plan, plan_text
 from smartnb.planning.settings import Settings
 
 
@@ -57,7 +60,7 @@ def test_an_example_comes_back_equal_and_the_form_says_what_it_keeps(name):
     plan = sn.read_plan(name)
     reading = comes_back(plan)
     by_cell = not isinstance(plan.outcome.inputs["means"], sn.ByRegimen)
-    assert any("mean of each cell" in what for what in reading.sheet.kept) == by_cell
+    assert any("mean of each" in what for what in reading.sheet.kept) == by_cell
     assert max(map(len, python_cell(reading.plan, {}).splitlines())) <= 88
 
 
@@ -79,6 +82,86 @@ def test_any_plan_comes_back_equal(plan):
     firsts = {regimen[0]: regimen for regimen in reversed(rows)}.values()
     means = sn.ByRegimen({regimen: rows[regimen] for regimen in firsts}, responders=0.9)
     assert comes_back(plan.replace(means=means)).sheet.kept == []
+
+
+@pytest.mark.filterwarnings("ignore:`responders` is")
+@settings(max_examples=15)
+@given(whole_plans())
+def test_any_plan_from_published_numbers_is_opened_and_saved_unchanged(plan):
+    reading = comes_back(plan)
+    assert parse_plan(plan_text(reading.plan)) == plan
+    assert all("of each arm" in what for what in reading.sheet.kept)
+    assert None not in read_back.words(reading).values()
+
+
+@pytest.mark.parametrize("name", ["format-1.toml", "format-1.xlsx"])
+def test_a_file_from_the_first_release_stays_in_the_papers_model(name):
+    plan = sn.read_plan(Path(__file__).parents[2] / "files" / name)
+    assert comes_back(plan).plan.within == "cell"
+
+
+def test_the_example_is_from_published_numbers_and_needs_no_caution():
+    reading = comes_back(simple_example())
+    assert reading.plan.within == "regimen"
+    assert read_back.cautions(reading, "") == []
+    course = read_back.words(reading)["course"]
+    assert "non-responders to Coach" in course
+    assert "Correlations between the occasions" in course
+
+
+def test_looks_a_rise_and_dropout_that_depends_on_the_outcome_are_typed():
+    draft = Draft(simple_example())
+    reading = answer(
+        draft,
+        ("Later looks", "8"),
+        ("Who responds", "Those who rise from their baseline by some points"),
+        ("Least rise in points", "1"),
+        ("Share expected to respond", ""),
+        ("Missing data", "People drop out for good, at a steady rate"),
+        ("Share lost", "20%"),
+        ("Odds ratio of leaving", "1.5"),
+    )
+    assert reading.plan == simple_example().replace(
+        decision_time=[4, 8], response=sn.Rises(points=1), missing=sn.Dropout(0.2, odds_ratio=1.5)
+    )
+    reading = answer(
+        draft,
+        ("Kind of design", "Any other design, arm by arm"),
+        ("Later looks", ""),
+        ("This arm's decision", "After week 4"),
+        ("This arm's later looks", "8"),
+    )
+    assert [arm.looks for arm in reading.plan.design.tree] == [(2,), (2, 3)]
+
+
+def test_the_responders_ratio_is_asked_for_only_where_it_is_used():
+    draft, label = Draft(simple_example()), "Responders' mean, as a multiple"
+    assert label not in [item.label for item in fields(draft.read())]
+    known = ("Who responds", "A known share, judged by something other than the outcome")
+    reading = answer(draft, known, ("Share who respond", "40%"), (label, "0.6"))
+    assert reading.plan == simple_example().replace(response=0.4, responders=0.6)
+    reading = answer(draft, ("Who responds", "Those who fall from their baseline by a percentage"))
+    assert list(reading.sheet.faults) == ["rule.falls_share"]  # the 40% was no fall
+    assert answer(draft, ("Least fall", "50%")).plan.outcome.means.responders == 1
+
+
+def test_a_plan_in_the_papers_model_can_be_moved_to_whole_arms():
+    old = simple_example().replace(within="cell", sds={"baseline": 4}, responders=0.5)
+    draft = Draft(old)
+    caution = read_back.cautions(draft.read(), "")[-1]
+    assert "choose “Whole arms, as papers print them” under “More about the outcome”" in caution
+    whole = ("The spreads and correlations describe", "Whole arms, as papers print them")
+    assert list(answer(draft, whole).sheet.faults) == ["spread"]
+    assert answer(draft, ("Standard deviation at week 12", "4.2")).plan == simple_example()
+    assert "means" in answer(Draft(sn.read_plan("engage")), whole).sheet.faults
+
+
+def test_a_correlation_that_the_visits_cannot_use_is_not_asked_for():
+    means = sn.ByRegimen({"baseline": 6, "App": 4.5, "Coach": 4})
+    two = simple_example().replace(times=[0, 4, 12], means=means)
+    assert "fading.distant" not in [item.key for item in fields(comes_back(two))]
+    reading = answer(Draft(simple_example()), ("Times of the visits", "0, 4, 12"))
+    assert reading.plan.dependence == sn.Fading(adjacent=0.6, distant=0.6, baseline=0.3)
 
 
 @pytest.mark.parametrize(("family", "design"), list(zip(FAMILY_NAMES, 2 * DESIGNS, strict=True)))
@@ -148,7 +231,7 @@ def test_the_cannabis_study_is_typed_into_a_blank_form_and_gives_a_short_cell():
     assert (reading.plan, reading.options) == (typed, {"rng": 1})
     code = python_cell(reading.plan, reading.options)
     assert run(code) == typed
-    assert len(code.splitlines()) <= 15
+    assert len(code.splitlines()) <= 17
     assert code.endswith("sn.sample_size(plan, rng=1)\n")
 
 
@@ -241,7 +324,7 @@ def test_means_and_aims_follow_their_treatments_through_renaming_and_removal():
         draft.typed["arm.1.non_responders"] = options
         plan = draft.read().plan
     assert plan.aims == (sn.Compare(("Coach", "Add"), ("App", "Switch")),)
-    assert plan.outcome.means.means["Coach", "Add"] == 3
+    assert plan.outcome.means.means["Coach", "Add"]["week 12"] == 3
     reading = answer(draft, ("Remove arm 1",))
     assert reading.plan is None
     assert reading.sheet.faults == {"aim.0.compare.1": "Please choose one."}
@@ -258,10 +341,13 @@ def test_means_and_aims_follow_their_treatments_through_renaming_and_removal():
         ("Mean for (App, Switch) at week 12", "", "means", "a first and a last mean"),
         ("Mean for (App, Switch) at week 12", "-1", "means", "above 0"),
         ("Standard deviation at week 0", "1", "spread", "“Standard deviation” for"),
-        ("Standard deviation at week 0", "", "spread", "first visit"),
+        ("Standard deviation at week 12", "", "spread", "at baseline cannot stand in"),
+        ("Later looks", "12", "looks", "Give 8."),
+        ("Share expected to respond", "40", "rule.rate", "write 0.4"),
+        ("Correlation of neighbouring visits", "0.93", "dependence", "cannot all hold"),
         ("Share of zeros at week 0", "30%", "spread", "only one of them"),
-        ("Cutoff", "-1", "response", "nobody responds"),
-        ("Correlation of two visits", "1.5", "strength", "1.5"),
+        ("Cutoff", "-1", "rule.rate", "can only be from about 0.00 to 0.00"),
+        ("Correlation with baseline", "1.5", "fading.baseline", "1.5"),
         ("Non-inferiority margin", "1", "aim.0.margin", "needs a direction"),
         ("Target power", "4%", "power", "higher target"),
         ("Simulated trials", "10", "option.trials", "too few"),
@@ -273,6 +359,7 @@ def test_a_refusal_is_beside_its_field_and_loses_nothing(label, text, beside, wo
     reading = answer(draft, (label, text))
     assert list(reading.sheet.faults) == [beside]
     assert words in reading.sheet.faults[beside]
+    assert not re.search(r"\w=|`", reading.sheet.faults[beside])
     assert not reading.ready
     folds = [item for item in reading.sheet.page.walk() if "hidden" in item.style]
     assert beside not in [item.key for fold in folds for item in fold.walk()]

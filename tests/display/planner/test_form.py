@@ -74,9 +74,9 @@ def test_the_form_gives_the_packages_n_and_hides_it_when_an_answer_changes(recwa
     form.results.job.wait()
     expected = sn.sample_size(plan, trials=300, rng=12345678901234567890)
     *warned, left_over = page(form).select(".sn-answer ~ .sn-caution li")
-    assert len(warned) == len(recwarn)
-    assert "Standard deviation at week 0: 5; Correlation of two visits: 0.4" in left_over.text
-    assert "sn-borrowed" in form.controls.field("strength")._dom_classes
+    assert len(warned) == len({*(str(each.message) for each in recwarn), *plan.doubts})
+    assert "Standard deviation at week 0: 4; Standard deviation at week 12: 4.2" in left_over.text
+    assert "sn-borrowed" in form.controls.field("fading.adjacent")._dom_classes
     assert "sn-borrowed" not in form.controls.field("rule.cutoff")._dom_classes
     assert form.size.table.equals(expected.table)
     assert page(form).select_one(".sn-answer").text == f"N = {expected.n:,}"
@@ -89,6 +89,22 @@ def test_the_form_gives_the_packages_n_and_hides_it_when_an_answer_changes(recwa
     assert not page(form).select(".sn-answer, blockquote")
     form.controls.field("rule.cutoff").value = "3"
     assert form.size.n == expected.n
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_plan_in_the_papers_model_keeps_its_n_and_each_caution_is_said_once(monkeypatch):
+    monkeypatch.setattr(results, "Job", InThisProcess)
+    plan = simple_example().replace(within="cell", sds={"baseline": 4}, response=sn.AtMost(2))
+    form = planner()
+    form.open_file("old.toml", plan_text(plan).encode())
+    form.answer("option.trials", "300")
+    cautions = ["The spread was given at baseline alone", "responders do no better"]
+    assert [page(form).text.count(words) for words in cautions] == [1, 1]
+    form.results.find.click()
+    form.results.job.wait()
+    assert form.size.n == sn.sample_size(plan, trials=300, rng=1).n
+    under = page(form).select_one(".sn-answer ~ .sn-caution").text
+    assert [(page(form).text.count(words), words in under) for words in cautions] == [(1, True)] * 2
 
 
 def test_stop_ends_the_process_and_so_does_a_changed_answer():
@@ -106,7 +122,7 @@ def test_stop_ends_the_process_and_so_does_a_changed_answer():
     assert "Stopped." in page(form).text
     form.results.find.click()
     job = form.results.job
-    form.answer("strength", "0.3")
+    form.answer("fading.adjacent", "0.3")
     job.wait()
     assert job.process.returncode != 0
     assert form.size is None
@@ -116,12 +132,15 @@ def test_an_answer_that_arrives_just_after_find_n_starts_the_search_again(monkey
     monkeypatch.setattr(results, "LATE_SECONDS", 600)
     monkeypatch.setattr(results, "Job", started := Mock())
     form = planner()
-    form.answer("strength", "0.")
+    form.answer("fading.adjacent", "0.5")
     form.results.find.click()
-    form.answer("strength", "0.55")
+    form.answer("fading.adjacent", "0.55")
     form.results.stop["size"].click()
-    form.answer("strength", "0.6")
-    assert [call.kwargs["plan"].dependence.tau for call in started.call_args_list] == [0, 0.55]
+    form.answer("fading.adjacent", "0.58")
+    assert [call.kwargs["plan"].dependence.adjacent for call in started.call_args_list] == [
+        0.5,
+        0.55,
+    ]
     assert started.return_value.stop.call_count == 2
 
 
@@ -158,11 +177,11 @@ def test_work_beyond_the_cap_is_refused(seconds, job, words, monkeypatch):
 
 def test_a_fault_stops_find_n_and_is_named():
     form = planner(simple_example())
-    form.controls.field("strength").value = "high"
+    form.controls.field("fading.adjacent").value = "high"
     form.results.find.click()
     assert form.results.job is None
-    assert "Step 3, “Correlation of two visits”: “high” is not a number" in page(form).text
-    with pytest.raises(sn.InputError, match="Correlation of two visits"):
+    assert "Step 3, “Correlation of neighbouring visits”: “high” is not a number" in page(form).text
+    with pytest.raises(sn.InputError, match="Correlation of neighbouring visits"):
         _ = form.plan
 
 
@@ -174,7 +193,7 @@ def test_a_plan_file_is_opened_but_cannot_name_the_servers_files(tmp_path):
     (tmp_path / "means.csv").write_text("t1,t2,t3,t4\n" + "7.25,7.25,7.25,7.25\n" * 6)
     named = f'means = "{(tmp_path / "means.csv").as_posix()}"\n'
     text = re.sub(r"(regimen_means.*\n)+responders.*\n", named, plan_text(simple_example()))
-    assert parse_plan(text, tmp_path).means.iloc[0, 0] == 7.25
+    assert parse_plan(text, tmp_path).regimen_means.iloc[0, 0] == pytest.approx(7.25)
     for content, words in [
         (text.encode(), "must hold its tables itself"),
         (b"\x89PNG\r\n\x1a\n\0\0", "was not opened"),

@@ -34,6 +34,7 @@ ALTERNATIVES = {
     "greater": "One-sided: the first is higher",
     "less": "One-sided: the first is lower",
 }
+_SIDED = {f'"{name}"': f"“{ALTERNATIVES[name]}”" for name in ("greater", "less")}
 BETTER = {"lower": "Lower outcomes", "higher": "Higher outcomes"}
 #: For each aim with two sides: what they are, and the arguments that hold them.
 _SIDES: dict[type, tuple[str, tuple[str, ...]]] = {
@@ -105,6 +106,7 @@ def _ask_aim(
             given["alternative"] = sheet.choose(
                 f"{key}.sides", "Sides of the test", about, ALTERNATIVES, sides, names="alternative"
             )
+            sheet.phrases |= _SIDED
             about = "How much worse the first may be. Leave it at 0 to test for superiority."
             given["margin"] = sheet.ask(
                 f"{key}.margin", "Non-inferiority margin", about, NUMBER, margin, names="margin"

@@ -44,9 +44,10 @@ def ask_dependence(sheet: Sheet, roster: Roster, opened: Plan) -> Any:
     patterns |= {KEPT: AS_OPENED} if start and first == KEPT else {}
     with sheet.group("dependence.fields", "fields") as group:
         about = "Someone who is high at one visit tends to be high at the next."
-        name = sheet.choose(
-            "dependence", "Correlation over time", about, patterns, first if start else "ar1"
-        )
+        label, first = "Correlation over time", first if start else "fading"
+        classes = "Fading Unstructured"  # as refusals name them
+        name = sheet.choose("dependence", label, about, patterns, first, names=classes)
+        sheet.phrases["correlations of Fading"] = "correlations"
         if name == KEPT and start:
             sheet.keep("dependence", f"the {start.label} pattern of correlations")
             sheet.note("dependence.faults", label="Correlation", names="tau rho")

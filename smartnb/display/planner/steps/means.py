@@ -77,7 +77,7 @@ class Means:
 
     def _table_of_means(self, sheet: Sheet, roster: Roster) -> dict[Any, Any]:
         """A field for each mean. One that several regimens share is as tall as their rows."""
-        design, asked, stated = roster.design, set(), dict[Any, Any]()
+        design, values = roster.design, dict[str, Any]()
         keys = [[_key(roster, r, at) for at in range(design.occasions)] for r in design.regimens]
         about = (
             "A regimen is a first treatment together with what follows it. Its mean is that of all "
@@ -88,12 +88,10 @@ class Means:
         with table(sheet, "means.table", design, ""):
             for regimen, own in zip(design.regimens, keys, strict=True):
                 side(sheet, f"means.{roster.regimen(regimen)}", design.regimen_name(regimen))
-                row: list[Any] = [None] * design.occasions
                 for at, key in enumerate(own):
-                    if key not in asked:
-                        asked.add(key)
+                    if key not in values:
                         who, tall = roster.sharers(regimen, at)[1], sum(key in k for k in keys)
-                        row[at] = sheet.ask(
+                        values[key] = sheet.ask(
                             key,
                             f"Mean for {who} at {design.occasion_name(at)}",
                             "",
@@ -104,13 +102,22 @@ class Means:
                             style="entry",
                             span=(tall, 1),
                         )
-                if design.alike and row[0] is not None and not design.find_arm(BASELINE):
-                    stated[BASELINE], row[0] = row[0], None
-                if any(value is not None for value in row):
-                    only_last = all(value is None for value in row[:-1])
-                    stated[roster.spelled(regimen)] = row[-1] if only_last else timed(row, design)
         sheet.note("means", about, label="Means", names="means")
-        return stated
+        return _stated(roster, keys, values)
+
+
+def _stated(roster: Roster, keys: list[list[str]], values: dict[str, Any]) -> dict[Any, Any]:
+    """The rows of a `ByRegimen`. A shared mean stands once, beside a last mean if it can."""
+    design, left, stated = roster.design, dict(values), dict[Any, Any]()
+    if design.alike and left[keys[0][0]] is not None and not design.find_arm(BASELINE):
+        stated[BASELINE] = left.pop(keys[0][0])
+    rows = zip(design.regimens, keys, strict=True)
+    for regimen, own in sorted(rows, key=lambda row: values[row[1][-1]] is None):
+        row = [left.pop(key, None) for key in own]
+        if any(value is not None for value in row):
+            only_last = all(value is None for value in row[:-1])
+            stated[roster.spelled(regimen)] = row[-1] if only_last else timed(row, design)
+    return stated
 
 
 def show_worked_out(sheet: Sheet, roster: Roster, plan: Plan) -> None:
