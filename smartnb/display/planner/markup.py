@@ -42,7 +42,7 @@ def _entry(value: Any) -> str:
 
 def table(frame: pd.DataFrame) -> str:
     """A table, which scrolls sideways where there is no room for it."""
-    frame = frame.reset_index() if frame.index.name else frame
+    frame = frame if frame.index.name is None else frame.reset_index()
     heads = "".join(
         f"<th scope='col' class='sn-{'number' if column.dtype.kind in 'fiu' else 'text'}'>"
         f"{html_text(str(name))}</th>"

@@ -35,6 +35,7 @@ class Item:
     options: Mapping[str, str] = field(default_factory=dict)  # labels by their values
     children: list["Item"] = field(default_factory=list)
     sets: tuple[str, str] = ("", "")  # the answer that a button gives
+    like: str = ""  # the field whose answer this one has, until it is given its own
     span: tuple[int, int] = (1, 1)  # rows and columns, in a table
 
     def walk(self) -> Iterator["Item"]:
@@ -116,12 +117,15 @@ class Sheet:
                 self.keep(each.name, f"its {each.name}")
         return {each.name: getattr(opened, each.name) for each in rest}
 
-    def _start(self, key: str, label: str, start: Any, assumed: bool) -> Any:
+    def _start(self, key: str, like: str, label: str, start: Any, assumed: bool) -> Any:
         if assumed and self.blank:
             return None
-        if assumed and start is not None and key not in self.typed:
+        if assumed and start is not None and key not in self.typed and like not in self.typed:
             self.untouched[key] = label
         return start
+
+    def _answer(self, key: str, like: str, otherwise: Any) -> Any:
+        return self.typed.get(key, self.typed.get(like, otherwise))
 
     def ask(
         self,
@@ -134,16 +138,18 @@ class Sheet:
         names: str = "",
         needed: bool = True,
         assumed: bool = False,
+        like: str = "",
         **looks: Any,
     ) -> Any:
         """A field to type in. It gives None if it is empty or cannot be read.
 
-        An `assumed` value belongs to one trial, so a blank form starts without it.
+        An `assumed` value belongs to one trial, so a blank form starts without it. A field that
+        takes the place of another is `like` it, and starts with what was typed there.
         """
-        value = self._start(key, label, start, assumed)
+        value = self._start(key, like, label, start, assumed)
         first = "" if value is None else entry.write(value)
-        text = self.typed.get(key, AS_OPENED if first is None else first)
-        self.add(Item("text", key, label, about, text, **looks), names.split())
+        text = self._answer(key, like, AS_OPENED if first is None else first)
+        self.add(Item("text", key, label, about, text, like=like, **looks), names.split())
         if first is None and text == AS_OPENED:
             self.keep(key, f"the value of “{label}”")
         elif text != first:
@@ -164,9 +170,10 @@ class Sheet:
         *,
         names: str = "",
         assumed: bool = False,
+        like: str = "",
     ) -> Any:
         """A list to choose from. It gives None if the answer is not one of its `options`."""
-        chosen = self.typed.get(key, self._start(key, label, start, assumed))
+        chosen = self._answer(key, like, self._start(key, like, label, start, assumed))
         if chosen not in options:
             self.faults[key] = "Please choose one."
             chosen, options = None, {**UNCHOSEN, **options}

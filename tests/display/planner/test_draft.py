@@ -90,7 +90,7 @@ def test_any_plan_comes_back_equal(plan):
 def test_any_plan_from_published_numbers_is_opened_and_saved_unchanged(plan):
     reading = comes_back(plan)
     assert parse_plan(plan_text(reading.plan)) == plan
-    assert all("of each arm" in what for what in reading.sheet.kept)
+    assert set(reading.sheet.kept) <= {"the mean of each arm"}
     assert None not in read_back.words(reading).values()
 
 
@@ -132,6 +132,18 @@ def test_looks_a_rise_and_dropout_that_depends_on_the_outcome_are_typed():
         ("This arm's later looks", "8"),
     )
     assert [arm.looks for arm in reading.plan.design.tree] == [(2,), (2, 3)]
+
+
+def test_each_arm_can_have_its_own_spread_which_starts_as_the_common_one():
+    draft = Draft(simple_example())
+    common = answer(draft, ("Standard deviation at week 12", "4.4")).plan
+    assert answer(draft, ("Give each arm its own spread",)).plan == common
+    reading = answer(draft, ("Standard deviation for Coach at week 12", ""))
+    assert reading.sheet.faults["spread"].startswith("Please give the spread for Coach at week 12")
+    reading = answer(draft, ("Share of zeros for Coach at week 12", "30%"))
+    assert reading.plan.distribution("A", 4).std() == pytest.approx(4.4)
+    assert reading.plan.distribution("F", 4).pmf(0) == pytest.approx(0.3)
+    assert comes_back(reading.plan).sheet.kept == []
 
 
 def test_the_responders_ratio_is_asked_for_only_where_it_is_used():

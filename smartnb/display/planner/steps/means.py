@@ -8,7 +8,6 @@ from smartnb.display.planner.entries import AMOUNT
 from smartnb.display.planner.roster import Roster
 from smartnb.display.planner.sheet import AS_OPENED, KEPT, Item, Sheet
 from smartnb.display.planner.steps.tables import (
-    PARTS,
     by_place,
     check_fit,
     shortest,
@@ -48,7 +47,7 @@ class Means:
         """A `ByRegimen`, or the opened plan's own table; or None if there is a fault."""
         design = roster.design
         if self._by_cell is not None:
-            part = PARTS[self._opened.within]
+            part = "cell" if self._opened.within == "cell" else "arm"
             ways = {KEPT: f"{AS_OPENED}, {part} by {part}", "regimen": "Typed here, by regimen"}
             about = "A regimen is a first treatment together with what follows it."
             way = sheet.choose("means.way", "The means are", about, ways, KEPT, assumed=True)

@@ -1,5 +1,7 @@
 """The table of spreads: a row for each way to give one, in which gaps are allowed."""
 
+from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,6 @@ from smartnb.display.planner.entries import NUMBER, SHARE
 from smartnb.display.planner.roster import Roster
 from smartnb.display.planner.sheet import AS_OPENED, KEPT, Item, Sheet
 from smartnb.display.planner.steps.tables import (
-    PARTS,
     by_place,
     check_fit,
     shortest,
@@ -18,8 +19,10 @@ from smartnb.display.planner.steps.tables import (
     timed,
     varies,
 )
+from smartnb.model.design import Design, Limb
 from smartnb.model.family import Family
 from smartnb.model.plan import Plan
+from smartnb.model.rows import by_letters
 
 SPREADS = {
     "sds": "Standard deviation",
@@ -32,7 +35,8 @@ ABOUT = {
     "regimen": (
         "How much the people of a whole arm differ. Give one value at baseline, and one at the "
         "last visit at least. Look that up at the last follow-up of a similar trial. If a paper "
-        "gives only a standard error, multiply it by the square root of the arm's size."
+        "gives only a standard error, multiply it by the square root of the arm's size. An arm "
+        "with a lower mean count usually has a lower spread too."
     ),
     "cell": (
         "How much people differ: after the second randomisation, among the responders or among "
@@ -40,19 +44,30 @@ ABOUT = {
         "visit keeps the dispersion of the one before."
     ),
 }
+NO_STAND_IN = (
+    " That at baseline cannot stand in for it, because a trial enrols people who are alike. N "
+    "could be less than half of what is needed."
+)
+ROWS = {"arm": "Give each arm its own spread", "all": "Give one spread for all arms"}
 
 
 class Spread:
     """Asks for an outcome's spread, as the family's arguments by name."""
 
     def __init__(self, opened: Plan) -> None:
-        self._opened, roster = opened, Roster(opened.design)
+        self._opened, design, roster = opened, opened.design, Roster(opened.design)
         self._tables = {name: rows for name, rows in by_place(opened).items() if name in SPREADS}
-        self._by_cell = [name for name, rows in self._tables.items() if varies(rows)]
+        arms = [[cell.position for cell in arm.cells] for arm in design.tree]
+        self._by_cell = [
+            name for name, rows in self._tables.items() if any(varies(rows[own]) for own in arms)
+        ]
+        by_arm = not self._by_cell and any(map(varies, self._tables.values()))
+        self._rows_for = "arm" if by_arm else "all"
         self._spreads = {
-            f"{name}.{roster.occasion(occasion)}": float(value)
+            _key(name, roster, arm if by_arm else None, occasion): float(value)
             for name, rows in self._tables.items()
-            for occasion, value in enumerate(rows[0])
+            for arm in design.tree
+            for occasion, value in enumerate(rows[arm.cells[0].position])
             if np.isfinite(value) and not self._by_cell
         }
         #: Whether the opened plan gives its spread in one of the rarer ways.
@@ -64,10 +79,14 @@ class Spread:
         if not names or self._kept(sheet):
             return {}
         with table(sheet, "spread.rare", roster.design, "Other spreads"):
-            return self._rows(sheet, roster, names)
+            return self._table(sheet, roster, names)
 
     def _kept(self, sheet: Sheet) -> bool:
         return bool(self._by_cell) and sheet.typed.get("spread.way", KEPT) == KEPT
+
+    def _arms(self, sheet: Sheet, design: Design) -> Sequence[Limb | None]:
+        """The arms that have rows of their own, or None for one row that stands for all."""
+        return design.tree if sheet.typed.get("spread.rows", self._rows_for) == "arm" else [None]
 
     def ask(
         self, sheet: Sheet, roster: Roster, family: type[Family], within: str
@@ -75,60 +94,81 @@ class Spread:
         """The spread, where it is given in the usual ways or kept from the opened plan."""
         if not family.spreads:
             return {}
-        part = PARTS[self._opened.within]
         if self._by_cell:
-            ways = {KEPT: f"{AS_OPENED}, {part} by {part}", "time": "Typed here, for all regimens"}
+            ways = {KEPT: f"{AS_OPENED}, cell by cell", "time": "Typed here, by visit"}
             about = "The spread is how much people differ from each other."
             sheet.choose("spread.way", "The spread is", about, ways, KEPT, assumed=True)
         names = [name for name in SPREADS if name in family.spreads]
-        about = ABOUT[within]
         if self._kept(sheet):
             what = checks.listing(SPREADS[name].lower() for name in self._by_cell)
-            sheet.keep("spread", f"the {what} of each {part}")
-            about, own = "", [name for name in names if name in self._tables]
-            spreads = {name: shortest(self._tables[name]) for name in own}
+            sheet.keep("spread", f"the {what} of each cell")
+            sheet.note("spread", label="Spread", names=" ".join(SPREADS))
+            spreads = {name: shortest(self._tables[name]) for name in names if name in self._tables}
             check_fit(sheet, "spread", self._opened, roster.design, within)
         else:
             sheet.add(Item("note", "spread.title", help="Spread of the outcome", style="label"))
             with table(sheet, "spread.table", roster.design, ""):
-                spreads = self._rows(sheet, roster, [n for n in names if n in USUAL_SPREADS])
-        sheet.note("spread", about, label="Spread", names=" ".join(SPREADS))
+                spreads = self._table(sheet, roster, [n for n in names if n in USUAL_SPREADS])
+            sheet.note("spread", ABOUT[within], label="Spread", names=" ".join(SPREADS))
+            other = "all" if self._arms(sheet, roster.design)[0] else "arm"
+            sheet.add(Item("button", "spread.switch", ROWS[other], sets=("spread.rows", other)))
         sheet.words |= SPREADS
         return spreads
 
     def require(self, sheet: Sheet, roster: Roster, family: type[Family], within: str) -> None:
         """Ask for the spread that the model cannot do without, if no field has it."""
         design, texts = roster.design, {item.key: item.text for item in sheet.page.walk()}
-        later = range(min(design.alike, 1), design.occasions)
-        needed = later if within == "regimen" else range(design.occasions)
-        keys = [f"{name}.{roster.occasion(at)}" for name in family.spreads for at in needed]
-        if keys and not self._kept(sheet) and not any(texts.get(key, "").strip() for key in keys):
-            words = "Please give the spread at the first visit."
-            if within == "regimen":
-                words = f"Please give the spread at {design.occasion_name(-1)}." + (
-                    " That at baseline cannot stand in for it, because a trial enrols people who "
-                    "are alike. N could be less than half of what is needed."
-                ) * bool(design.alike)
-            sheet.faults.setdefault("spread", words)
+        first = min(design.alike, 1) if within == "regimen" else 0
+        for arm in self._arms(sheet, design) if family.spreads and not self._kept(sheet) else ():
+            places = product(family.spreads, range(first, design.occasions))
+            if not any(texts.get(_key(name, roster, arm, at), "").strip() for name, at in places):
+                when = design.occasion_name(-1) if within == "regimen" else "the first visit"
+                words = f"Please give the spread{f' for {arm.name}' if arm else ''} at {when}."
+                sheet.faults.setdefault("spread", words + NO_STAND_IN * first)
 
-    def _rows(self, sheet: Sheet, roster: Roster, names: list[str]) -> dict[str, Any]:
+    def _table(self, sheet: Sheet, roster: Roster, names: list[str]) -> dict[str, Any]:
         design, spreads = roster.design, {}
         for name in names:
-            side(sheet, f"spread.{name}", SPREADS[name])
-            row = [
-                sheet.ask(
+            arms, values = self._arms(sheet, design), dict[str, Any]()
+            rows = [self._row(sheet, roster, name, arm, values) for arm in arms]
+            if all(value is None for value in values.values()):
+                continue
+            if len(set(values.values())) == 1:
+                spreads[name] = rows[0][0]
+            elif len(arms) == 1:
+                spreads[name] = timed(rows[0], design)
+            else:
+                # In brackets, a name cannot be taken for the letters of cells.
+                labels = [(a.name,) if by_letters(a.name, design) else a.name for a in design.tree]
+                spreads[name] = {k: timed(row, design) for k, row in zip(labels, rows, strict=True)}
+        return spreads
+
+    def _row(
+        self, sheet: Sheet, roster: Roster, name: str, arm: Limb | None, values: dict[str, Any]
+    ) -> list[Any]:
+        """One row. `values` has the answers so far, since arms share those at baseline."""
+        design, title = roster.design, SPREADS[name]
+        own = f"{title} for {arm.name}" if arm else title
+        side(sheet, f"spread.{name}.{roster.arm(arm) if arm else 'all'}", own)
+        keys = [_key(name, roster, arm, at) for at in range(design.occasions)]
+        for at, key in enumerate(keys):
+            shared = _key(name, roster, None, at)
+            if key not in values:
+                values[key] = sheet.ask(
                     key,
-                    f"{SPREADS[name]} at {design.occasion_name(at)}",
+                    f"{title if key == shared else own} at {design.occasion_name(at)}",
                     "",
                     SHARE if name == "zeros" else NUMBER,
-                    self._spreads.get(key),
+                    self._spreads.get(key, self._spreads.get(shared)),
                     needed=False,
                     assumed=True,
+                    like=shared,
                     style="entry",
+                    span=(len(design.tree) if arm and key == shared else 1, 1),
                 )
-                for at in range(design.occasions)
-                for key in [f"{name}.{roster.occasion(at)}"]
-            ]
-            if any(value is not None for value in row):
-                spreads[name] = row[0] if len(set(row)) == 1 else timed(row, design)
-        return spreads
+        return [values[key] for key in keys]
+
+
+def _key(name: str, roster: Roster, arm: Limb | None, occasion: int) -> str:
+    who = roster.arm(arm) if arm and occasion >= roster.design.alike else "all"
+    return f"{name}.{who}.{roster.occasion(occasion)}"

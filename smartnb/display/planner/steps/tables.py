@@ -13,9 +13,6 @@ from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.rows import time_of
 from smartnb.model.tables import resolve
 
-#: What a row of a plan's own tables stands for, by the plan's `within`.
-PARTS = {"cell": "cell", "regimen": "arm"}
-
 
 def by_place(plan: Plan) -> dict[str, np.ndarray]:
     """A plan's tables by cell. Without their labels, they still fit when a treatment is renamed."""
