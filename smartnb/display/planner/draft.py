@@ -13,7 +13,7 @@ from smartnb.display.planner.steps import course, response
 from smartnb.display.planner.steps.aims import ask_aims
 from smartnb.display.planner.steps.analysis import ask_analysis, ask_covariate
 from smartnb.display.planner.steps.design import DesignStep
-from smartnb.display.planner.steps.means import show_worked_out
+from smartnb.display.planner.steps.means import mark_impossible, show_worked_out
 from smartnb.display.planner.steps.outcome import OutcomeStep
 from smartnb.model.design import Design
 from smartnb.model.plan import Plan
@@ -58,6 +58,8 @@ class Reading:
     sketch: Plan | None
     plan: Plan | None
     options: dict[str, Any] | None  # the keywords of `sample_size`
+    #: The entries of tables that had a value, and whose fields have since left the form.
+    gone: list[Item]
 
     @property
     def ready(self) -> bool:
@@ -75,6 +77,7 @@ class Draft:
             opened.design.replace(first_names=None, second_names=None) if blank else opened.design
         )
         self._design, self._outcome = DesignStep(design), OutcomeStep(opened)
+        self._entries: dict[str, Item] = {}
 
     def read(self) -> Reading:
         """Go through the questions, and make the plan."""
@@ -120,7 +123,19 @@ class Draft:
         sheet.unfold_faults()
         if sketch:
             show_worked_out(sheet, roster, sketch)
-        return Reading(sheet, given["design"], sketch, sketch if complete else None, options)
+        plan = sketch if complete else None
+        return Reading(sheet, given["design"], sketch, plan, options, self._gone(sheet))
+
+    def _gone(self, sheet: Sheet) -> list[Item]:
+        shown = {item.key: item for item in sheet.page.walk() if item.style == "entry"}
+        self._entries |= shown
+        # A value lives on in a field that took its place, or in the one that it was taken from.
+        there = {(key, item.text) for item in shown.values() for key in (item.key, item.like)}
+        return [
+            old
+            for key, old in self._entries.items()
+            if old.text.strip() and not there & {(key, old.text), (old.like, old.text)}
+        ]
 
 
 @contextmanager
@@ -151,4 +166,5 @@ def _sketch(sheet: Sheet, given: dict[str, Any]) -> Plan | None:
         stand_ins["icc"] = 0
     with sheet.refusals("means"):
         return Plan(**given | stand_ins)
+    mark_impossible(sheet, given["outcome"])
     return None

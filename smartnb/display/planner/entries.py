@@ -41,12 +41,13 @@ def _percentage(value: Any) -> str | None:
     return f"{100 * value:.10g}%" if checks.is_number(value) else None
 
 
-def _parts(text: str) -> list[str]:
+def _parts(text: str, alone: bool) -> list[str]:
     """The numbers of a list. Between semicolons, a comma inside a number is a decimal comma."""
     if ";" in text:
         return [part.strip(",") for part in re.findall(r"[^\s;]+(?: %)?", text)]
     spaced = re.search(r"\d%?,?\s+[-\d]", text)
-    if spaced and (unclear := re.search(r"(?<![\d.])\d+,[27]?5(?![\d.])", text)):
+    unclear = spaced and re.search(r"(?<![\d.])\d+,[27]?5(?![\d.])", text)
+    if unclear := unclear or (re.fullmatch(r"\d+,\d+(?: ?%)?", text) if alone else None):
         raise InputError(
             f"“{unclear[0]}” may be one number or two. Type {unclear[0].replace(',', '.')} for "
             f"one, or {unclear[0].replace(',', ', ')} for two."
@@ -58,7 +59,7 @@ def _listed(entry: Entry, alone: bool) -> Entry:
     """Values between commas or spaces. With `alone`, a single one stands for itself."""
 
     def read(text: str) -> Any:
-        values = [entry.read(part) for part in _parts(text)]
+        values = [entry.read(part) for part in _parts(text, alone)]
         return values[0] if alone and len(values) == 1 else values
 
     def write(value: Any) -> str | None:
@@ -76,6 +77,12 @@ def _names(text: str) -> list[str]:
 
 def _options(text: str) -> Any:
     """Names, or names with their ratios: "coach: 2, email: 1". A ratio may be 80% or 2/3."""
+    if unclear := re.search(r"(?<!\d):\s*(\d+,\d+)|\d:\s+(\d+,\d+)", text):
+        number = unclear[1] or unclear[2]
+        raise InputError(
+            f"The comma in “{number}” may be a decimal one. Type {number.replace(',', '.')} if it "
+            "is, and otherwise put a space after it."
+        )
     # A colon between two digits, as in "coaching 1:1", is part of the name.
     pattern = r"(.*?)(?:\s*(?!(?<=\d):\d):\s*(\d*\.?\d+)(?:\s*(%)|/([1-9]\d*))?)?"
     found = [part for name in _names(text) if (part := re.fullmatch(pattern, name))]

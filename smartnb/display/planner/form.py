@@ -195,8 +195,7 @@ class Planner(widgets.Box):
             raise
         self._unread, self._reading = False, reading
         self.children = (*self._above, self.controls.draw(reading.sheet), *self._below)
-        borrowed = read_back.borrowed(reading) if self.controls.example else ""
-        self.results.follow(reading, read_back.cautions(reading, borrowed))
+        self.results.follow(reading, read_back.cautions(reading, self.controls.example))
         for name, words in read_back.words(reading).items():
             # What was last true stays in view, but faded, while an answer has a fault.
             whole = self.controls.views[f"view.{name}"]

@@ -20,7 +20,7 @@ from smartnb.model.description import (
 from smartnb.model.plan import Plan
 
 MOST_ROWS = 8  # of a table that is shown unfolded
-MOST_NAMED = 12  # of the answers that are still an example's
+MOST_NAMED = 12  # of the answers that one caution lists
 NAMES_ONLY = ("title", "outcome_name", "first", "second")  # answers that cannot change N
 
 
@@ -103,7 +103,7 @@ def faults(reading: Reading) -> list[str]:
     ]
 
 
-def borrowed(reading: Reading) -> str:
+def _borrowed(reading: Reading) -> str:
     """A sentence that names the assumptions which nobody has typed over, if there are any."""
     sheet = reading.sheet
     left = [
@@ -111,16 +111,27 @@ def borrowed(reading: Reading) -> str:
         for item in sheet.page.walk()
         if item.key in sheet.untouched and item.key not in NAMES_ONLY
     ]
-    if len(left) > MOST_NAMED:
-        left[MOST_NAMED:] = [f"and {len(left) - MOST_NAMED} more"]
     words = "Some answers are still the example's invented values. Check that they suit your trial."
-    return f"{words} {'; '.join(left)}." if left else ""
+    return _with_list(words, left)
 
 
-def cautions(reading: Reading, left_over: str) -> list[str]:
-    """What to look at before using an N for these answers."""
+def _no_longer_used(reading: Reading, example: bool) -> str:
+    """A sentence that names the values whose visit or treatment has gone, but no example's."""
+    own = [item for item in reading.gone if not example or item.key in reading.sheet.typed]
+    words = "Some values are no longer used, because their fields went when another answer changed."
+    return _with_list(words, [f"{item.label}: {item.text}" for item in own])
+
+
+def _with_list(words: str, items: list[str]) -> str:
+    more = [f"and {len(items) - MOST_NAMED} more"] * (len(items) > MOST_NAMED)
+    return f"{words} {'; '.join(items[:MOST_NAMED] + more)}." if items else ""
+
+
+def cautions(reading: Reading, example: bool) -> list[str]:
+    """What to look at before using an N for these answers, which may have begun as an `example`."""
     doubts = reading.plan.doubts if reading.plan and reading.ready else []
-    return list(filter(None, [*map(reading.sheet.reworded, doubts), left_over]))
+    own = [_no_longer_used(reading, example), _borrowed(reading) if example else ""]
+    return list(filter(None, [*map(reading.sheet.reworded, doubts), *own]))
 
 
 def to_check(reading: Reading) -> str:

@@ -59,6 +59,7 @@ class Results:
         )
         self.find.on_click(self._find)
         self.write.on_click(self._write)
+        self.kind.observe(lambda _: self._show(), names="value")
         for button in self.stop.values():
             button.on_click(self._stop)
 
@@ -187,8 +188,9 @@ class Results:
             if "paragraph" in found
             else markup.paragraph("The text and the report come once you have found N.")
         )
-        report = found.get("report")
-        self._report.value = markup.download("Download the report", *report) if report else ""
+        name, content = found.get("report", ("", b""))
+        link = markup.download("Download the report", name, content)
+        self._report.value = link if name.endswith(self.kind.value) else ""
         ready = "size" in found and not (self.job and self._task == "size")
         (self._reporting.remove_class if ready else self._reporting.add_class)("sn-hidden")
 

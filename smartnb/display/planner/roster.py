@@ -8,7 +8,7 @@ from smartnb.model.design import Branch, Cell, Design, Limb, Regimen
 
 
 class OptionNumbers:
-    """Gives each of a group's options a number, which it keeps as the list is edited."""
+    """Gives each treatment in a list a number, which it keeps as the list is edited."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self._known = {name: number for number, name in enumerate(names)}
@@ -59,9 +59,12 @@ class Roster:
         return "-".join([self.arm(self.design.tree[cells[0].arm]), *later])
 
     def occasion(self, occasion: int) -> str:
-        """The key of an occasion. The first and the last stay so when their times are changed."""
-        ends = {0: "first", self.design.occasions - 1: "last"}
-        return ends.get(occasion, repr(float(self.design.times[occasion])))
+        """The key of an occasion: its time, so that no answer moves to another visit."""
+        return repr(float(self.design.times[occasion]))
+
+    def whole_arm(self, regimen: Regimen) -> str:
+        """The key of all the regimens that start as `regimen` does."""
+        return self.arm(self.design.tree[self.design.cells_of(regimen)[0].arm]) + "all"
 
     def sharers(self, regimen: Regimen, occasion: int) -> tuple[str, str]:
         """The key and the name of all who have the same mean as `regimen` at `occasion`."""
@@ -69,7 +72,8 @@ class Roster:
         if occasion < self.design.alike:
             return "all", "everyone"
         if occasion < arm.decision:
-            return self.arm(arm), arm.name
+            alone = len(arm.regimens()) == 1
+            return self.regimen(regimen) if alone else self.whole_arm(regimen), arm.name
         return self.regimen(regimen), self.design.regimen_name(regimen)
 
     def spelled(self, regimen: Regimen) -> tuple[Any, ...]:

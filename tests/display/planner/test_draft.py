@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from example_plans import DESIGNS, FAMILY_NAMES, plans, scenario, uneven
 from hypothesis import given, settings
@@ -17,7 +18,7 @@ from scipy import stats
 import smartnb as sn
 from smartnb.display.planner import read_back
 from smartnb.display.planner.draft import Draft, simple_example
-from smartnb.display.planner.entries import NUMBERS, OPTIONS
+from smartnb.display.planner.entries import NUMBERS, ONE_OR_MORE, OPTIONS
 from smartnb.display.planner.python_cell import python_cell
 from smartnb.files.plans import examples, parse_plan, plan_text
 from smartnb.planning.settings import Settings
@@ -103,7 +104,7 @@ def test_a_file_from_the_first_release_stays_in_the_papers_model(name):
 def test_the_example_is_from_published_numbers_and_needs_no_caution():
     reading = comes_back(simple_example())
     assert reading.plan.within == "regimen"
-    assert read_back.cautions(reading, "") == []
+    assert read_back.cautions(reading, example=False) == []
     course = read_back.words(reading)["course"]
     assert "non-responders to Coach" in course
     assert "Correlations between the occasions" in course
@@ -137,13 +138,58 @@ def test_looks_a_rise_and_dropout_that_depends_on_the_outcome_are_typed():
 def test_each_arm_can_have_its_own_spread_which_starts_as_the_common_one():
     draft = Draft(simple_example())
     common = answer(draft, ("Standard deviation at week 12", "4.4")).plan
-    assert answer(draft, ("Give each arm its own spread",)).plan == common
+    own = "Give each arm its own spread"
+    for button in (own, "Give one spread for all arms", own):
+        reading = answer(draft, (button,))
+        assert (reading.plan, reading.gone) == (common, [])
     reading = answer(draft, ("Standard deviation for Coach at week 12", ""))
     assert reading.sheet.faults["spread"].startswith("Please give the spread for Coach at week 12")
     reading = answer(draft, ("Share of zeros for Coach at week 12", "30%"))
     assert reading.plan.distribution("A", 4).std() == pytest.approx(4.4)
     assert reading.plan.distribution("F", 4).pmf(0) == pytest.approx(0.3)
     assert comes_back(reading.plan).sheet.kept == []
+
+
+def test_a_real_trials_printed_numbers_give_the_power_that_is_promised(reference):
+    """Usual care is CTN-0051's people. On the new treatment, 30% of them stop using as well."""
+    days = pd.read_csv(reference / "trials" / "ctn0051_use_days.csv")
+    usual = days.pivot(index="who", columns="period", values="days").dropna().to_numpy()
+    arms = {"New": np.vstack([usual] * 7 + [usual * (np.arange(6) == 0)] * 3), "Usual": usual}
+    tau = np.corrcoef(usual.T)
+    answers = [
+        ("Times of the visits", "0, 4, 8, 12, 16, 20"),
+        ("Second randomisation", "After week 4"),
+        ("First treatments", "New, Usual"),
+        ("Kind of outcome", "A count with an upper limit, such as days out of 28 (beta-binomial)"),
+        ("Upper limit", "28"),
+        ("Mean for everyone at week 0", f"{usual[:, 0].mean():.1f}"),
+        ("Standard deviation at week 0", f"{usual[:, 0].std():.1f}"),
+        ("Give each arm its own spread",),
+        ("Cutoff", "0"),
+        ("Response is defined", "Differently in each arm"),
+        ("Correlation of neighbouring visits", f"{tau.diagonal(1)[1:].mean():.2f}"),
+        ("Correlation of distant visits", f"{tau[1, -1]:.2f}"),
+        ("Correlation with baseline", f"{tau[0, 1:].mean():.2f}"),
+        ("Regimen", "(New, +1)"),
+        ("Compared with", "(Usual, +1)"),
+    ]
+    for name, y in arms.items():
+        answers += [
+            (f"Mean for {name} at week 4", f"{y[:, 1].mean():.1f}"),
+            (f"Mean for ({name}, +1) at week 20", f"{y[:, -1].mean():.1f}"),
+            (f"Standard deviation for {name} at week 20", f"{y[:, -1].std():.1f}"),
+            (f"Share expected to respond to {name}", f"{(y[:, 1] == 0).mean():.0%}"),
+        ]
+    reading = answer(Draft(simple_example(), blank=True), *answers)
+    n = sn.sample_size(reading.plan, trials=2000, **reading.options).n
+    # N times the variance of a regimen's weighted mean, in which a non-responder counts double.
+    variance = sum(
+        np.mean(np.where(y[:, 1] == 0, 2, 4) * (y[:, -1] - y[:, -1].mean()) ** 2)
+        for y in arms.values()
+    )
+    power = stats.norm.cdf(0.3 * usual[:, -1].mean() * np.sqrt(n / variance) - 1.96)
+    print(n, power, variance)
+    assert 0.77 <= power <= 0.86
 
 
 def test_the_responders_ratio_is_asked_for_only_where_it_is_used():
@@ -160,7 +206,7 @@ def test_the_responders_ratio_is_asked_for_only_where_it_is_used():
 def test_a_plan_in_the_papers_model_can_be_moved_to_whole_arms():
     old = simple_example().replace(within="cell", sds={"baseline": 4}, responders=0.5)
     draft = Draft(old)
-    caution = read_back.cautions(draft.read(), "")[-1]
+    caution = read_back.cautions(draft.read(), example=False)[-1]
     assert "choose “Whole arms, as papers print them” under “More about the outcome”" in caution
     whole = ("The spreads and correlations describe", "Whole arms, as papers print them")
     assert list(answer(draft, whole).sheet.faults) == ["spread"]
@@ -260,6 +306,85 @@ def test_a_decimal_comma_in_a_list_is_not_taken_for_two_numbers():
             NUMBERS.read(text)
 
 
+def test_nor_is_one_in_a_cluster_size_or_a_ratio():
+    assert ONE_OR_MORE.read("12, 5") == [12, 5]
+    with pytest.raises(sn.InputError, match="“12,5” may be one number or two"):
+        ONE_OR_MORE.read("12,5")
+    assert OPTIONS.read("coach: 1, 5 calls: 2") == {"coach": 1, "5 calls": 2}
+    with pytest.raises(sn.InputError, match=r"Type 1\.5 if it is"):
+        OPTIONS.read("coach: 1,5, audit: 1")
+
+
+def test_values_stay_at_their_own_visits_or_are_said_to_have_gone():
+    draft = Draft(simple_example())
+    reading = answer(draft, ("Times of the visits", "0, 4, 8, 12, 24"))
+    assert "nothing for (App, Augment) at week 24" in reading.sheet.faults["means"]
+    answer(
+        draft,
+        ("Mean for (App, Switch) at week 24", "4"),
+        ("Mean for (Coach, Augment) at week 24", "2"),
+    )
+    reading = answer(draft, ("Times of the visits", "0, 4, 8, 12"))
+    assert reading.plan == simple_example()
+    assert "(App, Switch) at week 24: 4; Mean" in read_back.cautions(reading, example=True)[0]
+    reading = answer(draft, ("Times of the visits", "0, 4, 8, 12, 24"))
+    assert reading.plan.effects["effect"].tolist() == pytest.approx([-2])
+    assert reading.gone == []
+    faults = answer(draft, ("Times of the visits", "0, 1, 2")).sheet.faults
+    assert faults["decision"] == "Please choose one."
+
+
+def test_values_follow_their_treatments_when_two_names_change_places():
+    plan = simple_example().replace(response={"App": sn.AtMost(2), "Coach": sn.AtMost(3)})
+    plan = plan.replace(second_names=[["Augment", "Switch"], ["Augment", "Stop"]])
+
+    def by_name(each):
+        names = [cell.name for cell in each.design.cells]
+        return each.means.set_axis(names).sort_index(), each.effects["effect"].tolist()
+
+    draft = Draft(plan)
+    for change in [
+        ("First treatments", "Coach, App"),
+        ("Second treatments for non-responders to App", "Switch, Augment"),
+        ("Kind of design", "Any other design, arm by arm"),
+    ]:
+        means, effects = by_name(answer(draft, change).plan)
+        assert effects == pytest.approx([-1.5])
+        np.testing.assert_allclose(means, by_name(plan)[0])
+
+
+def test_an_arms_mean_goes_to_all_its_regimens_when_the_decision_moves_earlier():
+    reading = answer(
+        Draft(simple_example()),
+        ("Second randomisation", "After week 8"),
+        ("Mean for App at week 8", "4.2"),
+        ("Second randomisation", "After week 4"),
+    )
+    assert [item.text for item in fields(reading) if item.label.endswith(") at week 8")] == [
+        *["4.2"] * 2,
+        *[""] * 2,
+    ]
+    assert reading.gone == []
+
+
+def test_a_rule_that_was_typed_for_all_arms_is_where_each_arms_own_starts():
+    draft = Draft(simple_example())
+    plan = answer(draft, ("Cutoff", "3"), ("Share expected to respond", "45%")).plan
+    assert answer(draft, ("Response is defined", "Differently in each arm")).plan == plan
+
+
+def test_an_impossible_mean_is_marked_in_its_own_field():
+    reading = answer(
+        Draft(simple_example()),
+        ("Kind of outcome", "A count with an upper limit, such as days out of 28 (beta-binomial)"),
+        ("Upper limit", "14"),
+        ("Mean for (Coach, Switch) at week 12", "35"),
+    )
+    assert read_back.faults(reading) == [
+        "Step 2, “Mean for (Coach, Switch) at week 12”: It must be above 0 and below the size, 14."
+    ]
+
+
 def test_ratios_names_and_levels_are_read_as_people_type_them():
     assert OPTIONS.read("coach:2,email:1") == OPTIONS.read("coach : 2; email")
     assert OPTIONS.read("coach:2,email:1") == {"coach": 2, "email": 1}
@@ -346,12 +471,12 @@ def test_means_and_aims_follow_their_treatments_through_renaming_and_removal():
     ("label", "text", "beside", "words"),
     [
         ("Times of the visits", "0, 8, 4", "times", "“Times of the visits” must increase"),
-        ("Times of the visits", "0, 1, 2", "decision", "choose one"),
+        ("Second treatments", "Augment", "second", "two different names"),
         ("First treatments", "App", "first", "two different names"),
         ("First allocation", "60", "p_first", "0.6"),
-        ("Mean for everyone at week 0", "six", "mean.all.first", "not a number"),
+        ("Mean for everyone at week 0", "six", "mean.all.0.0", "not a number"),
         ("Mean for (App, Switch) at week 12", "", "means", "a first and a last mean"),
-        ("Mean for (App, Switch) at week 12", "-1", "means", "above 0"),
+        ("Mean for (App, Switch) at week 12", "-1", "mean.0-0n1.12.0", "above 0"),
         ("Standard deviation at week 0", "1", "spread", "“Standard deviation” for"),
         ("Standard deviation at week 12", "", "spread", "at baseline cannot stand in"),
         ("Later looks", "12", "looks", "Give 8."),

@@ -107,6 +107,19 @@ def test_a_plan_in_the_papers_model_keeps_its_n_and_each_caution_is_said_once(mo
     assert [(page(form).text.count(words), words in under) for words in cautions] == [(1, True)] * 2
 
 
+def test_a_report_is_offered_only_in_the_format_that_is_chosen(monkeypatch):
+    monkeypatch.setattr(results, "Job", InThisProcess)
+    monkeypatch.setattr(sn, "report", lambda _, path, **__: path.touch() or path)
+    form = planner()
+    form.answer("option.trials", "100")
+    for button in (form.results.find, form.results.write):
+        button.click()
+        form.results.job.wait()
+    assert page(form).find("a", string="Download the report")["download"] == "report.docx"
+    form.results.kind.value = ".html"
+    assert not page(form).find("a", string="Download the report")
+
+
 def test_stop_ends_the_process_and_so_does_a_changed_answer():
     form = planner()
     form.answer("option.trials", "1000000")

@@ -45,13 +45,15 @@ class DesignStep:
         self._opened, self.roster = opened, Roster(opened)
         self._arms = list(opened.arms or _as_arms(opened))
         self._numbers: dict[str, OptionNumbers] = {}
+        # The two arms of the shorthand keep their numbers when their names change places.
+        self._firsts = OptionNumbers([*(arm.name for arm in opened.tree), ""][:2])
+        self._order = [0, 1]
         varied = opened.second_names and checks.is_list(opened.second_names[0])
         self._seconds = "own" if varied else "same"
 
     def ask(self, sheet: Sheet) -> Design | None:
         """The design, or None if it has a fault."""
         opened, design = self._opened, None
-        members: Sequence[int] = ()
         with sheet.group("design", "fields") as group:
             start = opened.rerandomized if opened.coded else ANY
             about = "A responder is someone whom the first treatment has helped enough."
@@ -66,6 +68,7 @@ class DesignStep:
             else:
                 with sheet.group("two arms", "fields"):
                     given |= self._two_arms(sheet, shape)
+                members = self._order
             given |= self._rare(sheet, shape, given["decision"], moments)
             given |= sheet.keep_rest(Design, opened, [*given, *_OTHER_WAYS])
             sheet.note("design.faults")
@@ -78,11 +81,6 @@ class DesignStep:
         return design
 
     def _remember(self, design: Design, members: Sequence[int]) -> None:
-        if design.coded:
-            self.roster = Roster(design)
-            if self._opened.coded:  # so that going on arm by arm starts from what was typed
-                self._arms, self._numbers = _as_arms(design), {}
-            return
         options, plain = {}, Roster(design, members)
         for branch in design.all_branches:
             key, at = plain.branch(branch), members[branch.arm]
@@ -92,6 +90,8 @@ class DesignStep:
                 self._numbers[key] = OptionNumbers(list(first or [""]))
             options[branch.position] = self._numbers[key].of([cell.second for cell in branch.cells])
         self.roster = Roster(design, members, options)
+        if design.coded and self._opened.coded:  # so that going on arm by arm starts from here
+            self._arms = [_as_arms(design)[members.index(number)] for number in range(2)]
 
     def _schedule(self, sheet: Sheet) -> tuple[dict[str, Any], dict[str, str]]:
         """The times and the decision; and the moments at which a decision could fall."""
@@ -153,6 +153,11 @@ class DesignStep:
             assumed=True,
             hint="such as App, Coach",
         )
+        if len(set(first or CODES)) == len(first or CODES) == 2:
+            self._order = self._firsts.of(first or CODES)
+        signs = {
+            a1: shorthand.SIGNS[at] for a1, at in zip(shorthand.SIGNS, self._order, strict=True)
+        }
         groups = shorthand.RERANDOMIZED.get(shape, ())
         varied = self._seconds == "own"
         about = "The two options at the second randomisation, with a comma between them."
@@ -161,9 +166,9 @@ class DesignStep:
             before = dict(zip(opened.branches, seconds, strict=True)) if varied else {}
             arms = dict(zip(shorthand.SIGNS, [*(first or CODES), "", ""], strict=False))
             asked = {
-                f"second.{a1}.{r}": (
+                f"second.{signs[a1]}.{r}": (
                     f"Second treatments for {STATUS[r]} to {arms[a1]}",
-                    before.get((a1, r), asked["second"][1]),
+                    before.get((signs[a1], r), asked["second"][1]),
                 )
                 for a1, r in groups
             }
@@ -177,6 +182,7 @@ class DesignStep:
                 names="second_names",
                 needed=len(asked) > 1,
                 assumed=True,
+                like="second",
                 hint="such as Augment, Switch",
             )
             for key, (label, start) in asked.items()

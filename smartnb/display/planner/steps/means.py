@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from smartnb.common import checks
 from smartnb.display.planner.entries import AMOUNT
 from smartnb.display.planner.roster import Roster
 from smartnb.display.planner.sheet import AS_OPENED, KEPT, Item, Sheet
@@ -16,6 +17,8 @@ from smartnb.display.planner.steps.tables import (
     timed,
 )
 from smartnb.model import groups
+from smartnb.model.family import Family, OutOfRange
+from smartnb.model.outcomes import FAMILIES
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.rows import BASELINE
@@ -90,12 +93,15 @@ class Means:
                 for at, key in enumerate(own):
                     if key not in values:
                         who, tall = roster.sharers(regimen, at)[1], sum(key in k for k in keys)
+                        # When the decision moves earlier, an arm's mean goes to all its regimens.
+                        like = f"mean.{roster.whole_arm(regimen)}.{roster.occasion(at)}"
                         values[key] = sheet.ask(
                             key,
                             f"Mean for {who} at {design.occasion_name(at)}",
                             "",
                             AMOUNT,
-                            self._means.get(key),
+                            self._means.get(key, self._means.get(like)),
+                            like=like,
                             needed=False,
                             assumed=True,
                             style="entry",
@@ -117,6 +123,23 @@ def _stated(roster: Roster, keys: list[list[str]], values: dict[str, Any]) -> di
             only_last = all(value is None for value in row[:-1])
             stated[roster.spelled(regimen)] = row[-1] if only_last else timed(row, design)
     return stated
+
+
+def mark_impossible(sheet: Sheet, outcome: Family) -> None:
+    """Move a refusal of the means to any field whose own mean the family cannot have."""
+    size = outcome.inputs.get("size", 1)
+    if "means" not in sheet.faults or type(outcome) not in FAMILIES.values():
+        return
+    # A family looks at the mean first, so any spread will do.
+    others = {name: size if name == "size" else 1 for name in outcome.inputs if name != "means"}
+    for item in sheet.page.walk():
+        if item.key.startswith("mean.") and item.text.strip() and checks.is_number(size):
+            try:
+                outcome.distribution(means=AMOUNT.read(item.text.strip()), **others)
+            except OutOfRange as error:
+                if error.name == "means":
+                    sheet.faults.pop("means", None)
+                    sheet.faults[item.key] = sheet.reworded(f"It {error.reason}")
 
 
 def show_worked_out(sheet: Sheet, roster: Roster, plan: Plan) -> None:

@@ -1,6 +1,5 @@
 """The start of the third step: who responds, and how responders do."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -58,21 +57,20 @@ def ask_response(sheet: Sheet, roster: Roster, opened: Plan) -> tuple[Any, bool]
         if clustered := roster.design.clustered:  # a cluster has no outcome to set against a rule
             before = {key: rule for key, rule in before.items() if isinstance(rule, Rate)}
         first = next(iter(before.values()), None)
-        asked: Sequence[tuple[str, str, Response | None]] = [("rule", "", first)]
+        names = {roster.arm(arm): arm.name for arm in arms}
+        asked = [("rule", f"rule.{next(iter(names))}", "", first)]
         if way == "own":
-            keys = [(roster.arm(arm), arm.name) for arm in arms]
-            asked = [(f"rule.{key}", name, before.get(key, first)) for key, name in keys]
+            asked = [(f"rule.{k}", "rule", name, before.get(k, first)) for k, name in names.items()]
         kinds, rules = zip(*(_rule(sheet, *each, clustered) for each in asked), strict=True)
         # A refusal of the whole plan may be about any arm's rule.
         sheet.note("response", label="Who responds", names="response" + " rate" * (way == "own"))
         sheet.words["rate"] = EXPECTED
-    names = [arm.name for arm in arms]
-    response = dict(zip(names, rules, strict=True)) if way == "own" else rules[0]
+    response = dict(zip(names.values(), rules, strict=True)) if way == "own" else rules[0]
     return response if sheet.sound(group) else None, "rate" in kinds
 
 
 def _rule(
-    sheet: Sheet, key: str, arm: str, start: Response | None, clustered: bool
+    sheet: Sheet, key: str, like: str, arm: str, start: Response | None, clustered: bool
 ) -> tuple[str, Any]:
     """The kind of one rule, and the rule, which is None if it has a fault."""
     first = (rule_name(start) or KEPT) if start else "at_most"
@@ -80,7 +78,7 @@ def _rule(
     name, whom = "rate", f" to {arm}" if arm else ""
     if not clustered:
         about = "This is judged before the second randomisation."
-        name = sheet.choose(key, f"Who responds{whom}", about, kinds, first)
+        name = sheet.choose(key, f"Who responds{whom}", about, kinds, first, like=like)
     if name not in KINDS:
         sheet.keep(key, f"the rule of response{whom}")
         return name, start
@@ -99,6 +97,7 @@ def _rule(
                 getattr(start, part, None) if name == first or part == "cutoff" else None,
                 names="response" if kind is Rate else part,
                 assumed=True,
+                like=f"{like}.{own}",
             )
         if kind is not Rate:
             values["rate"] = sheet.ask(
@@ -110,6 +109,7 @@ def _rule(
                 names="rate",
                 needed=False,
                 assumed=True,
+                like=f"{like}.rate",
                 hint="such as 40%",
             )
     if sheet.sound(pair):
