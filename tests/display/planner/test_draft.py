@@ -172,11 +172,12 @@ def test_a_real_trials_printed_numbers_give_the_power_that_is_promised(reference
         ("Correlation with baseline", f"{tau[0, 1:].mean():.2f}"),
         ("Regimen", "(New, +1)"),
         ("Compared with", "(Usual, +1)"),
+        ("Working covariance", "independence"),  # so that the real variance has a closed form
     ]
     for name, y in arms.items():
         answers += [
             (f"Mean for {name} at week 4", f"{y[:, 1].mean():.1f}"),
-            (f"Mean for ({name}, +1) at week 20", f"{y[:, -1].mean():.1f}"),
+            (f"Mean for ({name}, +1) at week 20", f"{y[:, -1].mean():.2f}"),
             (f"Standard deviation for {name} at week 20", f"{y[:, -1].std():.1f}"),
             (f"Share expected to respond to {name}", f"{(y[:, 1] == 0).mean():.0%}"),
         ]
@@ -188,7 +189,6 @@ def test_a_real_trials_printed_numbers_give_the_power_that_is_promised(reference
         for y in arms.values()
     )
     power = stats.norm.cdf(0.3 * usual[:, -1].mean() * np.sqrt(n / variance) - 1.96)
-    print(n, power, variance)
     assert 0.77 <= power <= 0.86
 
 
