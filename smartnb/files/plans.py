@@ -51,8 +51,9 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
     ----------
     path
         A TOML file of up to 1 MB, a worksheet from `write_plan`, or the name of an example:
-        "drinks", "engage", "drinking-days", "abstinence", "symptom-score", "m-bridge", "adapt-r",
-        "bestfit" or "extend". A file of the same name comes first.
+        "starter", which is made to be edited into your own plan, "drinks", "engage",
+        "drinking-days", "abstinence", "symptom-score", "m-bridge", "adapt-r", "bestfit", "extend"
+        or "adhd". A file of the same name comes first.
 
     Notes
     -----

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import smartnb as sn
+from smartnb.common.storage import bundled
 from smartnb.display.planner.entries import WORDS
 from smartnb.display.planner.sheet import Item, Sheet
 from smartnb.display.planner.steps import course, response
@@ -19,6 +20,7 @@ from smartnb.model.design import Design
 from smartnb.model.plan import Plan
 from smartnb.planning.settings import Settings
 
+STARTER = "starter"
 STEPS = {
     "design": "The design",
     "outcome": "The outcome",
@@ -27,25 +29,14 @@ STEPS = {
 }
 
 
+def example(name: str) -> Plan:
+    """One of the package's examples, even if a file in this folder has its name."""
+    return sn.read_plan(bundled() / "data" / f"{name}.toml")
+
+
 def simple_example() -> Plan:
-    """The usual design with as few values as will do. All of them are invented."""
-    design = sn.Design(
-        [0, 4, 8, 12],
-        decision_time=4,
-        time_unit="week",
-        first_names=["App", "Coach"],
-        second_names=["Augment", "Switch"],
-    )
-    best, worst = ("Coach", "Augment"), ("App", "Switch")
-    means = sn.ByRegimen({"baseline": 6, best: {4: 4.5, 12: 3}, worst: {4: 5, 12: 4.5}})
-    return sn.Plan(
-        design,
-        sn.NegativeBinomial(means=means, sds={"baseline": 4, 12: 4.2}),
-        sn.AtMost(2, rate=0.35),
-        sn.Fading(adjacent=0.6, distant=0.45, baseline=0.3),
-        within="regimen",
-        aims=sn.Compare(best, worst),
-    )
+    """The usual design with few values, all of them invented. Its title is left to the user."""
+    return example(STARTER).replace(title=None)
 
 
 @dataclass(frozen=True)

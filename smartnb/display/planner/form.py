@@ -11,14 +11,13 @@ import ipywidgets as widgets
 from IPython import get_ipython
 
 from smartnb.common.checks import InputError
-from smartnb.common.storage import bundled
 from smartnb.display.planner import markup, read_back
 from smartnb.display.planner.controls import Controls
-from smartnb.display.planner.draft import STEPS, Draft, Reading, simple_example
+from smartnb.display.planner.draft import STARTER, STEPS, Draft, Reading, example, simple_example
 from smartnb.display.planner.python_cell import python_cell
 from smartnb.display.planner.results import Results
 from smartnb.display.planner.steps.aims import MAX_AIMS
-from smartnb.files.plans import MAX_MEGABYTES, examples, parse_plan, read_plan
+from smartnb.files.plans import MAX_MEGABYTES, examples, parse_plan
 from smartnb.model.plan import Plan
 from smartnb.planning.size import SampleSize
 
@@ -89,7 +88,8 @@ class Planner(widgets.Box):
         for name in STEPS:
             parts = view(f"figure.{name}"), view(f"words.{name}")
             self.controls.views[f"view.{name}"] = box("view", *parts)
-        starts = [*[OWN] * bool(self._own), SIMPLE, BLANK, *examples()]
+        starts = [*[OWN] * bool(self._own), SIMPLE, BLANK]
+        starts += [name for name in examples() if name != STARTER]
         self.start = make(widgets.Dropdown, "input", description="Start from", options=starts)
         self.again = make(widgets.Button, "plain", description="Start again")
         self.again.on_click(self._start_again)
@@ -134,7 +134,7 @@ class Planner(widgets.Box):
         name = self.start.value
         with warnings.catch_warnings(action="ignore"):
             if name in examples():
-                plan = read_plan(bundled() / "data" / f"{name}.toml")
+                plan = example(name)
             else:
                 plan = self._own if name == OWN and self._own else simple_example()
         self._open(plan, name)

@@ -47,7 +47,7 @@ def _worksheet(sheets: Mapping[str, Sheet]) -> Sheet:
     if len(marked) != 1:
         raise InputError(
             f"The workbook has {len(marked) or 'no'} visible worksheets of a plan, and needs one. "
-            "`smartnb show engage --out plan.xlsx` writes one to fill in."
+            "`smartnb show starter --out plan.xlsx` writes one to fill in."
         )
     return marked[0]
 
