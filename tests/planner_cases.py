@@ -18,6 +18,8 @@ CANNABIS = [
     ("Second randomisation", "After week 4"),
     ("First treatments", "App, Coach"),
     ("Second treatments", "Augment, Switch"),
+    ("More about the design: several looks, clusters, unequal allocation",),
+    ("Later looks", "8"),
     ("Name of the outcome", "Days of cannabis use out of 14"),
     ("Kind of outcome", "A count with an upper limit, such as days out of 28 (beta-binomial)"),
     ("Upper limit", "14"),
@@ -25,7 +27,9 @@ CANNABIS = [
     ("Mean for (Coach, Augment) at week 24", "3.5"),
     ("Mean for (App, Switch) at week 24", "5"),
     ("Standard deviation at week 0", "3.5"),
-    ("Standard deviation at week 24", "4"),
+    ("Give each arm its own spread",),
+    ("Standard deviation for App at week 24", "4.5"),
+    ("Standard deviation for Coach at week 24", "4"),
     ("Who responds", "Those who fall from their baseline by a percentage"),
     ("Least fall", "50%"),
     ("Share expected to respond", "40%"),
@@ -34,6 +38,8 @@ CANNABIS = [
     ("Correlation with baseline", "0.3"),
     ("Missing data", "People drop out for good, at a steady rate"),
     ("Share lost", "20%"),
+    ("More about dropout",),
+    ("Odds ratio of leaving", "1.5"),
     ("Regimen", "(Coach, Augment)"),
     ("Compared with", "(App, Switch)"),
     ("Add an aim",),
@@ -49,19 +55,20 @@ def cannabis():
     best, worst = ("Coach", "Augment"), ("App", "Switch")
     design = sn.Design(
         times=[0, 4, 8, 12, 24],
-        decision_time=4,
+        decision_time=[4, 8],
         time_unit="week",
         first_names=["App", "Coach"],
         second_names=["Augment", "Switch"],
     )
     means = sn.ByRegimen({"baseline": 8, best: 3.5, worst: 5})
+    sds = {"baseline": 3.5, "App": {24: 4.5}, "Coach": {24: 4}}
     return sn.Plan(
         design,
-        sn.BetaBinomial(size=14, means=means, sds={"baseline": 3.5, 24: 4}),
+        sn.BetaBinomial(size=14, means=means, sds=sds),
         sn.Falls(share=0.5, rate=0.4),
         FADING,
         within="regimen",
-        missing=sn.Dropout(0.2),
+        missing=sn.Dropout(0.2, odds_ratio=1.5),
         covariate=sn.Covariate(0.2, baseline=True),
         aims=[sn.Compare(best, worst), sn.FirstStage()],
         outcome_name="Days of cannabis use out of 14",

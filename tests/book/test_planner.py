@@ -51,6 +51,9 @@ def test_the_cannabis_study_from_a_blank_form_to_its_report(browser, tmp_path):
         expect(times).to_have_css("outline-style", "solid")
         expect(times).to_have_accessible_description(re.compile("When the outcome is measured"))
         type_in(page, [*CANNABIS, ("More about the analysis",), ("Simulated trials", str(TRIALS))])
+        expect(page.get_by_text("Implied means of responders").first).to_be_visible(
+            timeout=PATIENCE
+        )
         page.get_by_role("button", name="Find N").press("Enter")
         with warnings.catch_warnings(action="ignore"):  # so few trials may fall short by chance
             size = sn.sample_size(cannabis(), correction="holm", trials=TRIALS, rng=1)

@@ -113,6 +113,14 @@ def test_every_option_of_the_whole_regimen_model_has_a_box(tmp_path):
     )
 
 
+def test_the_starter_asks_for_each_arms_spread_at_follow_up(tmp_path):
+    plan = edited(sn.read_plan("starter"), tmp_path, ("D to F: people on Coach", 5, 3.5))
+    assert plan.within == "regimen"
+    assert [plan.distribution(cell, 4).std() for cell in "AF"] == pytest.approx([4.2, 3.5])
+    sheet = openpyxl.load_workbook(tmp_path / "plan.xlsx").active
+    assert any("last follow-up of a similar trial" in str(cell.value) for cell in sheet["B"])
+
+
 def test_an_arm_has_boxes_for_looks_of_its_own(tmp_path):
     arms = [sn.Arm(name, non_responders=["Augment", "Switch"]) for name in ("App", "Coach")]
     plan = cannabis().replace(design=sn.Design([0, 4, 8, 12, 24], 2, arms=arms))
@@ -123,7 +131,7 @@ def test_an_arm_has_boxes_for_looks_of_its_own(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (("A to F: everyone", 6, None), r"Look up the standard deviation [^=]*$"),
+        (("D to F: people on Coach", 6, None), r"follow-up for Coach.*Look up the [^=]*$"),
         (("Are your numbers", 2, None), "Row 4 has no answer"),
         (("Is response a rule", 2, "rate"), "known rate, but a share is also expected"),
         (("What is the correlation of neigh", 2, 0.92), r"closer together\. [^=]*$"),

@@ -113,7 +113,7 @@ QUESTIONS = {
 }
 SPREAD_NOTES = {
     "regimen": (
-        "Give the spread at baseline and at the last follow-up at least. Look up the standard "
+        "Give the spread at baseline, and each arm's at the last follow-up. Look up the standard "
         "deviation of this outcome at the last follow-up of a similar trial, in a whole arm. If a "
         "paper gives only a standard error, multiply it by the square root of the arm's size. The "
         "baseline's cannot stand in for it, because a trial enrols people who are alike. A visit "
@@ -263,7 +263,7 @@ def _outcome(plan: Plan, keys: Section) -> Iterator[Row]:
             values = tables.resolve(name, given, design, gaps=True)
             other = "" if name in typed else "Or instead: "
             yield Row(TIMES, other + QUESTIONS.get(name, f"What is {name}?"), design.times)
-            rows = _by_history(values, design, name == "means", whole)
+            rows = _by_history(values, design, name == "means" or whole, whole)
             yield from (Row(name, *row) for row in rows)
     if plan.outcome.spreads:
         yield Row("", SPREAD_NOTES[plan.within])

@@ -66,6 +66,7 @@ def _parts(sheet: Sheet) -> list[tuple[str, list[Line]]]:
         )
     parts: list[tuple[str, list[Line]]] = [("", [])]
     for number, (key, words, *entries) in enumerate(sheet.entries.tolist()[1:], start=2):
+        key = key.strip() if isinstance(key, str) else key
         answers = [None if isinstance(a, str) and not a.strip() else a for a in entries]
         while answers and answers[-1] is None:
             answers.pop()

@@ -11,7 +11,8 @@ from smartnb.model.plan import Plan
 
 ABOUT = (
     "Fill in the yellow boxes. A list runs on to the right. Write a share as 0.4 or 40%. To "
-    "add an aim, copy the whole rows of another. Then give this file to smartnb as the plan."
+    "add an aim, copy the whole rows of another. If you rename a treatment or change the times, "
+    "change them in the tables and the aims too. Then give this file to smartnb as the plan."
 )
 FACE = "Arial"
 INK, GREY, BAND, BOX, UNUSED = "1F2937", "8A919C", "DCE8F3", "FFF9DB", "ECEEF1"

@@ -289,7 +289,7 @@ def test_the_cannabis_study_is_typed_into_a_blank_form_and_gives_a_short_cell():
     assert (reading.plan, reading.options) == (typed, {"rng": 1})
     code = python_cell(reading.plan, reading.options)
     assert run(code) == typed
-    assert len(code.splitlines()) <= 17
+    assert len(code.splitlines()) <= 18
     assert code.endswith("sn.sample_size(plan, rng=1)\n")
 
 

@@ -142,7 +142,9 @@ def ask_missing(sheet: Sheet, opened: Plan) -> Any:
                 "For each standard deviation of the last outcome seen. With 1.5, people with high "
                 "outcomes leave more often. With 1, people leave at random."
             )
-            given["odds_ratio"] = sheet.ask("odds", label, about, NUMBER, odds, names="odds_ratio")
+            given["odds_ratio"] = sheet.ask(
+                "odds", label, about, NUMBER, odds, names="odds_ratio", assumed=odds != 1
+            )
     if None not in given.values():
         with sheet.refusals("lost"):
             return MECHANISMS[name](**given)

@@ -330,7 +330,7 @@ def _ask_looks(
         "The times of any later visits at which response is judged again. People are randomised "
         "again at the first look that they fail, and responders are those who never fail."
     )
-    later = sheet.ask(key, label, about, NUMBERS, start or None, needed=False, hint="none")
+    later = sheet.ask(key, label, about, NUMBERS, start or None, needed=False, assumed=True)
     times, looks = [float(moment) for moment in moments if moment != "before"], [first]
     for time in sorted(set(later or ())):
         if first and time in times[first:]:
