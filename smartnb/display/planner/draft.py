@@ -7,18 +7,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import smartnb as sn
+from smartnb.common.storage import bundled
 from smartnb.display.planner.entries import WORDS
 from smartnb.display.planner.sheet import Item, Sheet
-from smartnb.display.planner.steps import course
+from smartnb.display.planner.steps import course, response
 from smartnb.display.planner.steps.aims import ask_aims
 from smartnb.display.planner.steps.analysis import ask_analysis, ask_covariate
 from smartnb.display.planner.steps.design import DesignStep
-from smartnb.display.planner.steps.means import show_worked_out
+from smartnb.display.planner.steps.means import mark_impossible, show_worked_out
 from smartnb.display.planner.steps.outcome import OutcomeStep
 from smartnb.model.design import Design
 from smartnb.model.plan import Plan
 from smartnb.planning.settings import Settings
 
+STARTER = "starter"
 STEPS = {
     "design": "The design",
     "outcome": "The outcome",
@@ -27,19 +29,14 @@ STEPS = {
 }
 
 
+def example(name: str) -> Plan:
+    """One of the package's examples, even if a file in this folder has its name."""
+    return sn.read_plan(bundled() / "data" / f"{name}.toml")
+
+
 def simple_example() -> Plan:
-    """The usual design with as few values as will do. All of them are invented."""
-    design = sn.Design(
-        [0, 4, 8, 12],
-        decision_time=4,
-        time_unit="week",
-        first_names=["App", "Coach"],
-        second_names=["Augment", "Switch"],
-    )
-    best, worst = ("Coach", "Augment"), ("App", "Switch")
-    means = sn.ByRegimen({"baseline": 6, best: 3, worst: 4.5})
-    outcome = sn.NegativeBinomial(means=means, sds={"baseline": 5})
-    return sn.Plan(design, outcome, sn.AtMost(2), sn.AR1(tau=0.4), aims=sn.Compare(best, worst))
+    """The usual design with few values, all of them invented. Its title is left to the user."""
+    return example(STARTER).replace(title=None)
 
 
 @dataclass(frozen=True)
@@ -52,6 +49,8 @@ class Reading:
     sketch: Plan | None
     plan: Plan | None
     options: dict[str, Any] | None  # the keywords of `sample_size`
+    #: The entries of tables that had a value, and whose fields have since left the form.
+    gone: list[Item]
 
     @property
     def ready(self) -> bool:
@@ -69,6 +68,7 @@ class Draft:
             opened.design.replace(first_names=None, second_names=None) if blank else opened.design
         )
         self._design, self._outcome = DesignStep(design), OutcomeStep(opened)
+        self._entries: dict[str, Item] = {}
 
     def read(self) -> Reading:
         """Go through the questions, and make the plan."""
@@ -91,10 +91,17 @@ class Draft:
             with _step(sheet, "outcome"):
                 given |= self._outcome.ask(sheet, roster)
             with _step(sheet, "course"):
-                given["response"] = course.ask_response(sheet, roster, opened)
+                given["response"], by_rate = response.ask_response(sheet, roster, opened)
+                ratio = None
+                if self._outcome.by_regimen(sheet) and any(a.assessed for a in roster.design.tree):
+                    ratio = response.ask_responders(sheet, opened, given["within"], by_rate)
                 given["dependence"] = course.ask_dependence(sheet, roster, opened)
                 given["icc"] = course.ask_icc(sheet, roster, opened)
                 given["missing"] = course.ask_missing(sheet, opened)
+            # Beside a stand-in for one of those answers, a sound ratio could be refused.
+            settled = given["within"] == "cell" or sheet.sound(sheet.page.children[-1])
+            if ratio is not None and given["outcome"] and settled:
+                given["outcome"] = response.with_responders(sheet, given["outcome"], ratio)
             with _step(sheet, "aims"):
                 given["aims"] = ask_aims(sheet, roster, opened)
                 given["covariate"] = ask_covariate(sheet, opened)
@@ -107,7 +114,19 @@ class Draft:
         sheet.unfold_faults()
         if sketch:
             show_worked_out(sheet, roster, sketch)
-        return Reading(sheet, given["design"], sketch, sketch if complete else None, options)
+        plan = sketch if complete else None
+        return Reading(sheet, given["design"], sketch, plan, options, self._gone(sheet))
+
+    def _gone(self, sheet: Sheet) -> list[Item]:
+        shown = {item.key: item for item in sheet.page.walk() if item.style == "entry"}
+        self._entries |= shown
+        # A value lives on in a field that took its place, or in the one that it was taken from.
+        there = {(key, item.text) for item in shown.values() for key in (item.key, item.like)}
+        return [
+            old
+            for key, old in self._entries.items()
+            if old.text.strip() and not there & {(key, old.text), (old.like, old.text)}
+        ]
 
 
 @contextmanager
@@ -138,4 +157,5 @@ def _sketch(sheet: Sheet, given: dict[str, Any]) -> Plan | None:
         stand_ins["icc"] = 0
     with sheet.refusals("means"):
         return Plan(**given | stand_ins)
+    mark_impossible(sheet, given["outcome"])
     return None

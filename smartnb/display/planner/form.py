@@ -11,14 +11,13 @@ import ipywidgets as widgets
 from IPython import get_ipython
 
 from smartnb.common.checks import InputError
-from smartnb.common.storage import bundled
 from smartnb.display.planner import markup, read_back
 from smartnb.display.planner.controls import Controls
-from smartnb.display.planner.draft import STEPS, Draft, Reading, simple_example
+from smartnb.display.planner.draft import STARTER, STEPS, Draft, Reading, example, simple_example
 from smartnb.display.planner.python_cell import python_cell
 from smartnb.display.planner.results import Results
 from smartnb.display.planner.steps.aims import MAX_AIMS
-from smartnb.files.plans import MAX_MEGABYTES, examples, parse_plan, read_plan
+from smartnb.files.plans import MAX_MEGABYTES, examples, parse_plan
 from smartnb.model.plan import Plan
 from smartnb.planning.size import SampleSize
 
@@ -89,7 +88,8 @@ class Planner(widgets.Box):
         for name in STEPS:
             parts = view(f"figure.{name}"), view(f"words.{name}")
             self.controls.views[f"view.{name}"] = box("view", *parts)
-        starts = [*[OWN] * bool(self._own), SIMPLE, BLANK, *examples()]
+        starts = [*[OWN] * bool(self._own), SIMPLE, BLANK]
+        starts += [name for name in examples() if name != STARTER]
         self.start = make(widgets.Dropdown, "input", description="Start from", options=starts)
         self.again = make(widgets.Button, "plain", description="Start again")
         self.again.on_click(self._start_again)
@@ -134,7 +134,7 @@ class Planner(widgets.Box):
         name = self.start.value
         with warnings.catch_warnings(action="ignore"):
             if name in examples():
-                plan = read_plan(bundled() / "data" / f"{name}.toml")
+                plan = example(name)
             else:
                 plan = self._own if name == OWN and self._own else simple_example()
         self._open(plan, name)
@@ -195,15 +195,14 @@ class Planner(widgets.Box):
             raise
         self._unread, self._reading = False, reading
         self.children = (*self._above, self.controls.draw(reading.sheet), *self._below)
-        borrowed = read_back.borrowed(reading) if self.controls.example else ""
-        self.results.follow(reading, borrowed)
+        self.results.follow(reading, read_back.cautions(reading, self.controls.example))
         for name, words in read_back.words(reading).items():
             # What was last true stays in view, but faded, while an answer has a fault.
             whole = self.controls.views[f"view.{name}"]
             (whole.add_class if words is None else whole.remove_class)("sn-stale")
             if words is not None:
                 self.controls.view(f"words.{name}").value = words
-        self.controls.view("check").value = read_back.to_check(reading, borrowed)
+        self.controls.view("check").value = read_back.to_check(reading)
 
     def _draw(self) -> None:
         with self._lock:

@@ -5,13 +5,22 @@ from typing import Any
 
 import pandas as pd
 
+from smartnb.common.text import html_text
 from smartnb.display.planner import markup
 from smartnb.display.planner.draft import STEPS, Reading
-from smartnb.model.description import by_time, describe
+from smartnb.model.description import (
+    Blocks,
+    by_response,
+    by_time,
+    correlations,
+    describe,
+    from_rates,
+    low_baselines,
+)
 from smartnb.model.plan import Plan
 
 MOST_ROWS = 8  # of a table that is shown unfolded
-MOST_NAMED = 12  # of the answers that are still an example's
+MOST_NAMED = 12  # of the answers that one caution lists
 NAMES_ONLY = ("title", "outcome_name", "first", "second")  # answers that cannot change N
 
 
@@ -29,12 +38,23 @@ def _outcome(plan: Plan) -> str:
     return tables
 
 
+def _headed(blocks: Blocks) -> str:
+    """Tables that each follow their heading. Only the first, if it is short, is unfolded."""
+    parts: list[str] = []
+    for heading, table in zip(blocks[::2], blocks[1::2], strict=True):
+        title, inside = html_text(str(heading).removesuffix(":")), markup.blocks([table])
+        short = not parts and len(table) <= MOST_ROWS
+        parts.append(f"<h3>{title}</h3>{inside}" if short else markup.folded(title, inside))
+    return "".join(parts)
+
+
 def _course(plan: Plan) -> str:
-    parts: list[Any] = [plan.response_description]
-    if plan.dependence and plan.design.occasions > 1:
-        parts += plan.dependence.describe(plan.solved)
-    parts.append(f"Missing data: {plan.missing.description}." if plan.missing else "")
-    return f"<h3>What follows</h3>{markup.blocks(parts)}"
+    response = [plan.response_description, *low_baselines(plan), from_rates(plan)]
+    parts, by_visit = [" ".join(filter(None, response))], correlations(plan)
+    if plan.dependence and plan.design.occasions > 1 and not by_visit:
+        parts.append(str(plan.dependence.describe(plan.solved)[0]))
+    tables = _headed(by_response(plan)) + _headed(by_visit)
+    return f"<h3>What follows</h3>{markup.blocks([*parts, plan.missing_description])}{tables}"
 
 
 def _aims(plan: Plan) -> str:
@@ -83,7 +103,7 @@ def faults(reading: Reading) -> list[str]:
     ]
 
 
-def borrowed(reading: Reading) -> str:
+def _borrowed(reading: Reading) -> str:
     """A sentence that names the assumptions which nobody has typed over, if there are any."""
     sheet = reading.sheet
     left = [
@@ -91,17 +111,31 @@ def borrowed(reading: Reading) -> str:
         for item in sheet.page.walk()
         if item.key in sheet.untouched and item.key not in NAMES_ONLY
     ]
-    if len(left) > MOST_NAMED:
-        left[MOST_NAMED:] = [f"and {len(left) - MOST_NAMED} more"]
     words = "Some answers are still the example's invented values. Check that they suit your trial."
-    return f"{words} {'; '.join(left)}." if left else ""
+    return _with_list(words, left)
 
 
-def to_check(reading: Reading, left_over: str) -> str:
-    """What stands in the way of finding N, or else what to look at before doing so."""
-    sheet, plan = reading.sheet, reading.plan
-    if plan is None or not reading.ready:
+def _no_longer_used(reading: Reading, example: bool) -> str:
+    """A sentence that names the values whose visit or treatment has gone, but no example's."""
+    own = [item for item in reading.gone if not example or item.key in reading.sheet.typed]
+    words = "Some values are no longer used, because their fields went when another answer changed."
+    return _with_list(words, [f"{item.label}: {item.text}" for item in own])
+
+
+def _with_list(words: str, items: list[str]) -> str:
+    more = [f"and {len(items) - MOST_NAMED} more"] * (len(items) > MOST_NAMED)
+    return f"{words} {'; '.join(items[:MOST_NAMED] + more)}." if items else ""
+
+
+def cautions(reading: Reading, example: bool) -> list[str]:
+    """What to look at before using an N for these answers, which may have begun as an `example`."""
+    doubts = reading.plan.doubts if reading.plan and reading.ready else []
+    own = [_no_longer_used(reading, example), _borrowed(reading) if example else ""]
+    return list(filter(None, [*map(reading.sheet.reworded, doubts), *own]))
+
+
+def to_check(reading: Reading) -> str:
+    """What stands in the way of finding N, or else the whole plan to read."""
+    if reading.plan is None or not reading.ready:
         return markup.bullets("These answers are still needed:", faults(reading), "caution")
-    notes = filter(None, [*map(sheet.reworded, plan.doubts), left_over])
-    whole = markup.folded("Read the whole plan back", markup.blocks(describe(plan)))
-    return markup.bullets("Check these:", notes, "caution") + whole
+    return markup.folded("Read the whole plan back", markup.blocks(describe(reading.plan)))

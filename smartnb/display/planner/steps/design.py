@@ -45,13 +45,15 @@ class DesignStep:
         self._opened, self.roster = opened, Roster(opened)
         self._arms = list(opened.arms or _as_arms(opened))
         self._numbers: dict[str, OptionNumbers] = {}
+        # The two arms of the shorthand keep their numbers when their names change places.
+        self._firsts = OptionNumbers([*(arm.name for arm in opened.tree), ""][:2])
+        self._order = [0, 1]
         varied = opened.second_names and checks.is_list(opened.second_names[0])
         self._seconds = "own" if varied else "same"
 
     def ask(self, sheet: Sheet) -> Design | None:
         """The design, or None if it has a fault."""
         opened, design = self._opened, None
-        members: Sequence[int] = ()
         with sheet.group("design", "fields") as group:
             start = opened.rerandomized if opened.coded else ANY
             about = "A responder is someone whom the first treatment has helped enough."
@@ -66,7 +68,8 @@ class DesignStep:
             else:
                 with sheet.group("two arms", "fields"):
                     given |= self._two_arms(sheet, shape)
-            given |= self._rare(sheet, shape)
+                members = self._order
+            given |= self._rare(sheet, shape, given["decision"], moments)
             given |= sheet.keep_rest(Design, opened, [*given, *_OTHER_WAYS])
             sheet.note("design.faults")
         sheet.words["arms"] = "The list of arms" if shape == ANY else SHAPES[ANY]
@@ -78,11 +81,6 @@ class DesignStep:
         return design
 
     def _remember(self, design: Design, members: Sequence[int]) -> None:
-        if design.coded:
-            self.roster = Roster(design)
-            if self._opened.coded:  # so that going on arm by arm starts from what was typed
-                self._arms, self._numbers = _as_arms(design), {}
-            return
         options, plain = {}, Roster(design, members)
         for branch in design.all_branches:
             key, at = plain.branch(branch), members[branch.arm]
@@ -92,6 +90,8 @@ class DesignStep:
                 self._numbers[key] = OptionNumbers(list(first or [""]))
             options[branch.position] = self._numbers[key].of([cell.second for cell in branch.cells])
         self.roster = Roster(design, members, options)
+        if design.coded and self._opened.coded:  # so that going on arm by arm starts from here
+            self._arms = [_as_arms(design)[members.index(number)] for number in range(2)]
 
     def _schedule(self, sheet: Sheet) -> tuple[dict[str, Any], dict[str, str]]:
         """The times and the decision; and the moments at which a decision could fall."""
@@ -124,13 +124,13 @@ class DesignStep:
                 known = schedule.checked_times(times)
         moments = {repr(float(time)): f"After {unit or 'time'} {time:g}" for time in known[:-1]}
         moments["before"] = "Before any outcome is measured"
-        about = "The last visit before people move on to their second treatment."
+        about = "The last visit before anyone moves on to a second treatment."
         moment = sheet.choose(
             "decision",
             "Second randomisation",
             about,
             moments,
-            _moment(opened, opened.decision),
+            _moment(opened, _looks(opened)[0]),
             names="decision decision_time",
             assumed=True,
         )
@@ -153,6 +153,11 @@ class DesignStep:
             assumed=True,
             hint="such as App, Coach",
         )
+        if len(set(first or CODES)) == len(first or CODES) == 2:
+            self._order = self._firsts.of(first or CODES)
+        signs = {
+            a1: shorthand.SIGNS[at] for a1, at in zip(shorthand.SIGNS, self._order, strict=True)
+        }
         groups = shorthand.RERANDOMIZED.get(shape, ())
         varied = self._seconds == "own"
         about = "The two options at the second randomisation, with a comma between them."
@@ -161,9 +166,9 @@ class DesignStep:
             before = dict(zip(opened.branches, seconds, strict=True)) if varied else {}
             arms = dict(zip(shorthand.SIGNS, [*(first or CODES), "", ""], strict=False))
             asked = {
-                f"second.{a1}.{r}": (
+                f"second.{signs[a1]}.{r}": (
                     f"Second treatments for {STATUS[r]} to {arms[a1]}",
-                    before.get((a1, r), asked["second"][1]),
+                    before.get((signs[a1], r), asked["second"][1]),
                 )
                 for a1, r in groups
             }
@@ -177,17 +182,22 @@ class DesignStep:
                 names="second_names",
                 needed=len(asked) > 1,
                 assumed=True,
+                like="second",
                 hint="such as Augment, Switch",
             )
             for key, (label, start) in asked.items()
         ]
         return given | {"second_names": pairs if len(pairs) > 1 else next(iter(pairs), None)}
 
-    def _rare(self, sheet: Sheet, shape: str) -> dict[str, Any]:
+    def _rare(
+        self, sheet: Sheet, shape: str, decision: int, moments: dict[str, str]
+    ) -> dict[str, Any]:
         opened, given = self._opened, dict[str, Any]()
         usual = (opened.p_first, opened.p_second, opened.alike_until) == (0.5, 0.5, 1)
-        title = "More about the design: clusters, unequal allocation"
-        with sheet.folded("design.more", title, opened.clustered or not usual):
+        title = "More about the design: several looks, clusters, unequal allocation"
+        later = [opened.times[look - 1] for look in _looks(opened)[1:]]
+        with sheet.folded("design.more", title, opened.clustered or bool(later) or not usual):
+            given["decision"] = _ask_looks(sheet, "looks", "Later looks", decision, later, moments)
             about = "In a cluster trial, treatment and response belong to the whole cluster."
             start = "clusters" if opened.clustered else "people"
             given["cluster_size"] = None
@@ -283,7 +293,8 @@ class DesignStep:
                 )
             if given and not any(given.values()):
                 sheet.faults.setdefault(f"{key}.{next(iter(given))}", NEEDED)
-            own = schedule.decision_of(start.decision, start.decision_time, self._opened.times)
+            times = self._opened.times
+            own = schedule.looks_of(start.decision, start.decision_time, times)
             with sheet.folded(f"{key}.more", "More about this arm", start.ratio != 1 or bool(own)):
                 about = "An arm with 2 gets twice as many people as an arm with 1."
                 given["ratio"] = sheet.ask(
@@ -291,18 +302,50 @@ class DesignStep:
                 )
                 about = "Choose a visit only if this arm's differs from the one above."
                 whens = {"common": "As for the whole trial", **moments}
-                first = "common" if own is None else _moment(self._opened, own)
+                first = "common" if own is None else _moment(self._opened, own[0])
                 moment = sheet.choose(f"{key}.when", "This arm's decision", about, whens, first)
+                if moment not in ("common", None):
+                    later = [times[look - 1] for look in (own or ())[1:]]
+                    label, decision = "This arm's later looks", _count(moment, moments)
+                    looks = _ask_looks(sheet, f"{key}.looks", label, decision, later, moments)
             sheet.note(f"{key}.faults")
         if not sheet.sound(card):
             return None
         if moment == "before" or (moment != "common" and start.decision is not None):
-            given["decision"] = _count(moment, moments)
+            given["decision"] = looks
         elif moment != "common":
-            given["decision_time"] = start.decision_time if moment == first else float(moment)
+            chosen = [float(list(moments)[look - 1]) for look in looks]
+            same = chosen == [times[look - 1] for look in own or ()]
+            given["decision_time"] = start.decision_time if same else chosen
         with sheet.refusals(f"{key}.faults"):
             return Arm(name, **given)
         return None
+
+
+def _ask_looks(
+    sheet: Sheet, key: str, label: str, first: int, start: list[float], moments: dict[str, str]
+) -> list[int]:
+    """The occasions, counted from 1, after which response is judged: the `first`, and any more."""
+    about = (
+        "The times of any later visits at which response is judged again. People are randomised "
+        "again at the first look that they fail, and responders are those who never fail."
+    )
+    later = sheet.ask(key, label, about, NUMBERS, start or None, needed=False, assumed=True)
+    times, looks = [float(moment) for moment in moments if moment != "before"], [first]
+    for time in sorted(set(later or ())):
+        if first and time in times[first:]:
+            looks.append(times.index(time) + 1)
+        else:
+            free = checks.listing((f"{each:g}" for each in times[first:] if first), "or")
+            sheet.faults[key] = (
+                f"{time:g} is not a visit between the first look and the last visit. "
+                + (f"Give {free}." if free else "There is none, so leave this empty.")
+            )
+    return looks
+
+
+def _looks(design: Design) -> tuple[int, ...]:
+    return design.decision if isinstance(design.decision, tuple) else (design.decision,)
 
 
 def _moment(design: Design, decision: int) -> str:

@@ -4,11 +4,21 @@ from typing import Any
 
 import numpy as np
 
+from smartnb.common import checks
 from smartnb.display.planner.entries import AMOUNT
 from smartnb.display.planner.roster import Roster
 from smartnb.display.planner.sheet import AS_OPENED, KEPT, Item, Sheet
-from smartnb.display.planner.steps.tables import by_place, check_fit, shortest, side, table, timed
+from smartnb.display.planner.steps.tables import (
+    by_place,
+    check_fit,
+    shortest,
+    side,
+    table,
+    timed,
+)
 from smartnb.model import groups
+from smartnb.model.family import Family, OutOfRange
+from smartnb.model.outcomes import FAMILIES
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.rows import BASELINE
@@ -31,20 +41,25 @@ class Means:
             for occasion, value in enumerate(row)
             if np.isfinite(value)
         }
-        self._ratio = self._typed["means"].responders if self._by_regimen else _ratio(opened)
 
-    def ask(self, sheet: Sheet, roster: Roster) -> Any:
+    def kept(self, sheet: Sheet) -> bool:
+        """Whether the means are the opened plan's own table."""
+        return self._by_cell is not None and sheet.typed.get("means.way", KEPT) == KEPT
+
+    def ask(self, sheet: Sheet, roster: Roster, within: str) -> Any:
         """A `ByRegimen`, or the opened plan's own table; or None if there is a fault."""
         design = roster.design
         if self._by_cell is not None:
-            ways = {KEPT: f"{AS_OPENED}, cell by cell", "regimen": "Typed here, by regimen"}
+            part = "cell" if self._opened.within == "cell" else "arm"
+            ways = {KEPT: f"{AS_OPENED}, {part} by {part}", "regimen": "Typed here, by regimen"}
             about = "A regimen is a first treatment together with what follows it."
             way = sheet.choose("means.way", "The means are", about, ways, KEPT, assumed=True)
             if way == KEPT:
-                more = "To change them, choose “Typed here, by regimen”."
-                sheet.keep("means", "the mean of each cell, or sequence of treatments", more)
+                more = "A cell is one sequence of treatments. " * (part == "cell")
+                more += "To change them, choose “Typed here, by regimen”."
+                sheet.keep("means", f"the mean of each {part}", more)
                 sheet.note("means", label="Means", names="means")
-                check_fit(sheet, "means", self._opened.design, design)
+                check_fit(sheet, "means", self._opened, design, within)
                 return shortest(self._by_cell)
         if (count := len(design.regimens) * design.occasions) > MAX_ENTRIES:
             sheet.note("means", label="Means", names="means")
@@ -56,64 +71,75 @@ class Means:
                 "fewer visits or regimens, or write the means in a plan file and open that."
             )
             return None
-        stated, ratio = self._table_of_means(sheet, roster), 1
-        if any(arm.assessed for arm in design.tree):
-            about = (
-                "After the second randomisation. Type 0.5 if responders have half the mean of the "
-                "non-responders in their arm, or 1 if you expect no difference."
-            )
-            ratio = sheet.ask(
-                "responders",
-                "Responders' mean, as a multiple",
-                about,
-                AMOUNT,
-                self._ratio,
-                names="responders",
-                assumed=self._ratio != 1,
-            )
-        if not stated:
-            sheet.faults.setdefault("means", "Please give the first and the last means.")
-        elif ratio is not None:
+        if stated := self._table_of_means(sheet, roster):
             with sheet.refusals("means"):
-                return ByRegimen(stated, responders=ratio)
+                return ByRegimen(stated)
+        sheet.faults.setdefault("means", "Please give the first and the last means.")
         return None
 
     def _table_of_means(self, sheet: Sheet, roster: Roster) -> dict[Any, Any]:
         """A field for each mean. One that several regimens share is as tall as their rows."""
-        design, asked, stated = roster.design, set(), dict[Any, Any]()
+        design, values = roster.design, dict[str, Any]()
         keys = [[_key(roster, r, at) for at in range(design.occasions)] for r in design.regimens]
         about = (
-            "A regimen is a first treatment together with what follows it. Give the first mean, "
-            "and the last for at least one regimen in each arm. Means that you leave empty are "
-            "worked out from the others, and shown in grey."
+            "A regimen is a first treatment together with what follows it. Its mean is that of all "
+            "its people, responders included. Give the first mean, and the last for at least one "
+            "regimen in each arm. Empty ones are worked out from the others, and shown in grey."
         )
         sheet.add(Item("note", "means.title", help="Mean outcome of each regimen", style="label"))
         with table(sheet, "means.table", design, ""):
             for regimen, own in zip(design.regimens, keys, strict=True):
                 side(sheet, f"means.{roster.regimen(regimen)}", design.regimen_name(regimen))
-                row: list[Any] = [None] * design.occasions
                 for at, key in enumerate(own):
-                    if key not in asked:
-                        asked.add(key)
+                    if key not in values:
                         who, tall = roster.sharers(regimen, at)[1], sum(key in k for k in keys)
-                        row[at] = sheet.ask(
+                        # When the decision moves earlier, an arm's mean goes to all its regimens.
+                        like = f"mean.{roster.whole_arm(regimen)}.{roster.occasion(at)}"
+                        values[key] = sheet.ask(
                             key,
                             f"Mean for {who} at {design.occasion_name(at)}",
                             "",
                             AMOUNT,
-                            self._means.get(key),
+                            self._means.get(key, self._means.get(like)),
+                            like=like,
                             needed=False,
                             assumed=True,
                             style="entry",
                             span=(tall, 1),
                         )
-                if design.alike and row[0] is not None and not design.find_arm(BASELINE):
-                    stated[BASELINE], row[0] = row[0], None
-                if any(value is not None for value in row):
-                    only_last = all(value is None for value in row[:-1])
-                    stated[roster.spelled(regimen)] = row[-1] if only_last else timed(row, design)
         sheet.note("means", about, label="Means", names="means")
-        return stated
+        return _stated(roster, keys, values)
+
+
+def _stated(roster: Roster, keys: list[list[str]], values: dict[str, Any]) -> dict[Any, Any]:
+    """The rows of a `ByRegimen`. A shared mean stands once, beside a last mean if it can."""
+    design, left, stated = roster.design, dict(values), dict[Any, Any]()
+    if design.alike and left[keys[0][0]] is not None and not design.find_arm(BASELINE):
+        stated[BASELINE] = left.pop(keys[0][0])
+    rows = zip(design.regimens, keys, strict=True)
+    for regimen, own in sorted(rows, key=lambda row: values[row[1][-1]] is None):
+        row = [left.pop(key, None) for key in own]
+        if any(value is not None for value in row):
+            only_last = all(value is None for value in row[:-1])
+            stated[roster.spelled(regimen)] = row[-1] if only_last else timed(row, design)
+    return stated
+
+
+def mark_impossible(sheet: Sheet, outcome: Family) -> None:
+    """Move a refusal of the means to any field whose own mean the family cannot have."""
+    size = outcome.inputs.get("size", 1)
+    if "means" not in sheet.faults or type(outcome) not in FAMILIES.values():
+        return
+    # A family looks at the mean first, so any spread will do.
+    others = {name: size if name == "size" else 1 for name in outcome.inputs if name != "means"}
+    for item in sheet.page.walk():
+        if item.key.startswith("mean.") and item.text.strip() and checks.is_number(size):
+            try:
+                outcome.distribution(means=AMOUNT.read(item.text.strip()), **others)
+            except OutOfRange as error:
+                if error.name == "means":
+                    sheet.faults.pop("means", None)
+                    sheet.faults[item.key] = sheet.reworded(f"It {error.reason}")
 
 
 def show_worked_out(sheet: Sheet, roster: Roster, plan: Plan) -> None:
@@ -139,10 +165,3 @@ def _implied(plan: Plan) -> np.ndarray:
         else:
             means[place, plan.design.cells_of(regimen)[0].decision :] = np.nan
     return means
-
-
-def _ratio(plan: Plan) -> float:
-    """The responders' last mean over the non-responders', roughly, to start editing from."""
-    last, cells = plan.means.to_numpy()[:, -1], plan.design.cells
-    parts = [sum(last[c.position] * c.p_second for c in cells if c.r == r) for r in (1, 0)]
-    return float(f"{parts[0] / parts[1]:.2g}") if parts[0] * parts[1] > 0 else 1

@@ -24,11 +24,17 @@ def by_place(plan: Plan) -> dict[str, np.ndarray]:
     }
 
 
-def check_fit(sheet: Sheet, key: str, before: Design, design: Design) -> None:
+def check_fit(sheet: Sheet, key: str, opened: Plan, design: Design, within: str) -> None:
     """Refuse a table of the opened plan, if the design no longer has its cells and visits.
 
     A treatment may be renamed. If it has moved, the table would give its values to another.
     """
+    before = opened.design
+    if (opened.within, within) == ("cell", "regimen"):
+        sheet.faults[key] = (
+            "The opened plan's table is for responders and non-responders separately, and not for "
+            "whole arms. Choose “Typed here” above, and give the numbers of whole arms."
+        )
     shapes = [[(cell.arm, cell.r) for cell in each.cells] for each in (before, design)]
     places = {cell.name: cell.position for cell in before.cells}
     moved = any(places.get(cell.name, cell.position) != cell.position for cell in design.cells)
