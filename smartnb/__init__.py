@@ -20,6 +20,9 @@ _MODULES = {
 #: Modules that the pages of earlier releases imported, and where each is now.
 _MOVED = {
     "smartnb.book.replication": "smartnb.replication",
+    "smartnb.display.planner": "smartnb.planner",
+    "smartnb.display.planner.draft": "smartnb.planner.draft",
+    "smartnb.display.planner.python_cell": "smartnb.planner.python_cell",
     "smartnb.model.checks": "smartnb.common.checks",
 }
 __all__ = list(_MODULES)

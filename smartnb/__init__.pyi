@@ -3,9 +3,7 @@
 from smartnb.common.checks import InputError as InputError
 from smartnb.common.text import show as show
 from smartnb.display.panels import panel as panel
-from smartnb.display.planner import planner as planner
 from smartnb.display.plots import plot as plot
-from smartnb.display.report import report as report
 from smartnb.display.style import colors as colors
 from smartnb.display.style import style as style
 from smartnb.estimation.fit import fit as fit
@@ -46,6 +44,7 @@ from smartnb.model.response import Falls as Falls
 from smartnb.model.response import Rates as Rates
 from smartnb.model.response import Rises as Rises
 from smartnb.pilot import fit_pilot as fit_pilot
+from smartnb.planner import planner as planner
 from smartnb.planning import formulas as formulas
 from smartnb.planning.assurance.average_power import assurance as assurance
 from smartnb.planning.assurance.average_power import assured_size as assured_size
@@ -57,6 +56,7 @@ from smartnb.planning.size import SampleSize as SampleSize
 from smartnb.planning.size import sample_size as sample_size
 from smartnb.planning.sweeps.folder import read_sweep as read_sweep
 from smartnb.planning.sweeps.sweep import sweep as sweep
+from smartnb.report import report as report
 from smartnb.simulation.subgroups import Subgroups as Subgroups
 from smartnb.simulation.trial import simulate as simulate
 

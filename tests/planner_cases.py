@@ -124,7 +124,7 @@ def whole_plans(draw):
 @contextmanager
 def served(*limits, ready=0):
     """A real planner's address and process, on loopback, with a room's cap and these `limits`."""
-    lines = ["from smartnb.display.planner import limits, serve"]
+    lines = ["from smartnb.planner import limits, serve"]
     lines += [f"limits.{limit}" for limit in limits]
     lines += [f"serve(port=0, browser=False, max_seconds=limits.MAX_SECONDS, ready={ready})"]
     command = [sys.executable, "-c", "\n".join(lines)]

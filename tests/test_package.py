@@ -17,12 +17,13 @@ import smartnb as sn
 
 ROOT = Path(__file__).parents[1]
 LAYERS = {"common": 0, "model": 1, "simulation": 2, "estimation": 2, "pilot": 3, "planning": 4}
-LAYERS |= {"files": 5, "display": 6, "replication": 7, "book": 8, "cli": 8, "__main__": 9}
+LAYERS |= {"files": 5, "display": 6, "report": 7, "planner": 8, "replication": 9, "book": 10}
+LAYERS |= {"cli": 10, "__main__": 11}
 
 
 def layer_of(name):
     """The layer of a module of the package, or of one of its public names."""
-    return name if name in LAYERS else sn._MODULES.get(name, "model").split(".")[0]
+    return name if name in LAYERS else sn._MODULES.get(name, "smartnb.model").split(".")[1]
 
 
 def test_imports_run_one_way():

@@ -13,7 +13,7 @@ TABLE_CAPTION = re.compile(r"\{#(tbl-[\w-]+)\}\s*$")
 
 
 @dataclass(frozen=True)
-class Label:
+class CrossReference:
     """What a cross reference says ("Figure", "2.1"), and the page that it leads to."""
 
     kind: str
@@ -45,7 +45,12 @@ def _defined(token: Token) -> list[str]:
 
 
 def add_labels(
-    labels: dict[str, Label], path: str, tokens: list[Token], chapter: str, *, strict: bool = True
+    labels: dict[str, CrossReference],
+    path: str,
+    tokens: list[Token],
+    chapter: str,
+    *,
+    strict: bool = True,
 ) -> None:
     """Add the labels of one page to those of the book."""
     sections = section_numbers(tokens, chapter)
@@ -64,4 +69,4 @@ def add_labels(
                 number = sections[token.line]
                 if token.level == 1:
                     kind = "Chapter" if chapter.isdigit() else "Appendix"
-            labels[name] = Label(kind, number, path)
+            labels[name] = CrossReference(kind, number, path)

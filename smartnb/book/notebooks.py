@@ -95,7 +95,7 @@ def _paragraphs(tokens: list[Token]) -> Iterator[Token]:
             run.append(token)
 
 
-class _Writer:
+class _NotebookWriter:
     """Collects the cells of one notebook."""
 
     def __init__(self, book: Book, page: Page, values: list[str]) -> None:
@@ -194,7 +194,7 @@ def notebook(
     `values` are those of the page's inline expressions, if they are known.
     """
     check_solutions(page)
-    writer = _Writer(book, page, values or [_BLANK] * len(page.expressions))
+    writer = _NotebookWriter(book, page, values or [_BLANK] * len(page.expressions))
     writer.cells.append(_first_cell(book))
     kept = [token for token, inside in in_solutions(page.tokens) if solutions or not inside]
     blocks = list(_paragraphs(kept))

@@ -13,7 +13,7 @@ import yaml
 
 from smartnb.book import markup
 from smartnb.book.citations import Work, read_works
-from smartnb.book.labels import Label, add_labels
+from smartnb.book.labels import CrossReference, add_labels
 from smartnb.common.checks import InputError, choice
 from smartnb.common.storage import bundled
 
@@ -66,7 +66,7 @@ class Book:
     config: dict[str, Any]
     pages: list[Page]
     left_out: list[str]
-    labels: dict[str, Label]
+    labels: dict[str, CrossReference]
     works: dict[str, Work] | None
     notebooks: dict[str, str]
     strict: bool
@@ -190,7 +190,7 @@ def read_book(
 
     chapters, letters = map(str, range(1, 1000)), iter(string.ascii_uppercase)
     pages: list[Page] = []
-    labels: dict[str, Label] = {}
+    labels: dict[str, CrossReference] = {}
     notebooks: dict[str, str] = {}
     place = "00"  # an unnumbered page sorts with the one before it
     for path, part in contents.items():

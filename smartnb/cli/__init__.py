@@ -49,7 +49,7 @@ def _report(args: Arguments) -> None:
 
 
 def _app(args: Arguments) -> None:
-    from smartnb.display.planner import serve
+    from smartnb.planner import serve
 
     serve(args.plan, browser=args.browser, **given(args, "port", "host", "max_seconds", "ready"))
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
-from smartnb.estimation.data import Placed
+from smartnb.estimation.data import PeopleInCells
 from smartnb.estimation.people import People, other_column, per_person, tidied
 from smartnb.model.design import Design
 from smartnb.model.plan import Plan
@@ -48,7 +48,7 @@ class Covariates:
 
 
 def planned_covariates(
-    trial: pd.DataFrame, people: Placed, plan: Plan, given: str | Sequence[str] | None
+    trial: pd.DataFrame, people: PeopleInCells, plan: Plan, given: str | Sequence[str] | None
 ) -> Covariates:
     """The covariates that are `given`, and the plan's own unless that is an empty list."""
     names = _names(given)
@@ -79,7 +79,7 @@ def _names(given: str | Sequence[str] | None) -> list[Any]:
 
 
 def covariates_of(
-    trial: pd.DataFrame, people: Placed, design: Design, given: str | Sequence[str] | None
+    trial: pd.DataFrame, people: PeopleInCells, design: Design, given: str | Sequence[str] | None
 ) -> Covariates:
     """The columns of `trial` that `given` names."""
     names, most = _names(given), min(MAX_TERMS, len(people.ids) // PEOPLE_PER_TERM)

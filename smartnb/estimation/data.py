@@ -28,7 +28,7 @@ FEW = 3  # people without a second treatment who cannot be the sign of a fault i
 
 
 @dataclass(frozen=True)
-class Placed(People):
+class PeopleInCells(People):
     """People with their positions in a design, which are `UNKNOWN` where the data do not say."""
 
     arm: np.ndarray
@@ -39,7 +39,7 @@ class Placed(People):
     reading: tuple[str, ...]  # sentences on how the file was read
 
 
-def people_of(trial: pd.DataFrame, design: Design, cluster: str | None = None) -> Placed:
+def people_of(trial: pd.DataFrame, design: Design, cluster: str | None = None) -> PeopleInCells:
     """The people of a long table, checked against `design`. `cluster` names a column."""
     checks.instance("design", design, Design, "plan.design or sn.Design(times=..., decision=...)")
     trial = for_design(trial, design)
@@ -64,7 +64,7 @@ def people_of(trial: pd.DataFrame, design: Design, cluster: str | None = None) -
     # Until the last look, someone who has passed so far has no response yet.
     settled = np.array([each.looks[-1] for each in design.tree])[arm, None]
     followed = (np.isfinite(people.y) & (np.arange(design.occasions) >= settled)).any(axis=1)
-    placed = Placed(
+    placed = PeopleInCells(
         **vars(people),
         arm=arm,
         branch=branch,
@@ -104,7 +104,7 @@ def _cells(people: People, inside: np.ndarray, branch: Branch) -> np.ndarray | i
     return cell
 
 
-def _check_unrandomised(people: Placed, design: Design) -> None:
+def _check_unrandomised(people: PeopleInCells, design: Design) -> None:
     """Refuse gaps in `r` or `a2` that look like a fault, and not like people who were missed."""
     unassessed = people.unrandomised & (people.branch == UNKNOWN)
     for arm in design.tree:

@@ -17,7 +17,7 @@ import numpy as np
 from smartnb.estimation.ipwr import Solution
 from smartnb.estimation.residuals import Residuals
 from smartnb.estimation.sandwich import Influence
-from smartnb.estimation.view import View
+from smartnb.estimation.view import AdjustedOutcomes
 from smartnb.model.groups import Groups
 from smartnb.model.moments import Moments
 
@@ -25,7 +25,7 @@ RIDGE = 1e-10  # gives a slope of zero to a covariate that does not vary among t
 
 
 @dataclass(frozen=True)
-class Layout:
+class ValuePlaces:
     """A person's values are outcomes, then exposures if `exposed`, then standardised covariates.
 
     `baseline_apart` says that the covariates hold the baseline outcome, or a function of it.
@@ -44,7 +44,7 @@ class Layout:
 class _Linearised(Residuals):
     """In each group, the outcomes `raw + view.of(values - centre)`."""
 
-    def __init__(self, moments: Moments, groups: Groups, layout: Layout) -> None:
+    def __init__(self, moments: Moments, groups: Groups, layout: ValuePlaces) -> None:
         super().__init__(moments, groups)
         self.centre = self.raw  # (groups, values, trials)
         covariance = self.covariance()
@@ -54,7 +54,7 @@ class _Linearised(Residuals):
         self._alike = number[:, :, None] == number[:, None]  # (occasions, groups, groups)
         self.raw, every = self.centre[:, : self.occasions], np.arange(self.occasions)
         no_slopes = np.empty((self.occasions, 0, self.raw.shape[-1]))
-        self.view = View(np.ones_like(self.raw), None, no_slopes)
+        self.view = AdjustedOutcomes(np.ones_like(self.raw), None, no_slopes)
         if layout.exposed:
             self._per_exposure()
         self._covariance = self._of_outcomes(covariance)
@@ -112,7 +112,7 @@ class Marginal(Solution):
         moments: Moments,
         groups: Groups,
         working: str,
-        layout: Layout,
+        layout: ValuePlaces,
         leverage: bool = False,
     ) -> None:
         self._layout = layout

@@ -10,7 +10,7 @@ import numpy as np
 from smartnb.common import checks
 from smartnb.common.keywords import Options, option
 from smartnb.estimation.inference.choice import POOLED, described
-from smartnb.estimation.inference.skew import Scale
+from smartnb.estimation.inference.skew import Support
 from smartnb.estimation.links import LINKS
 from smartnb.estimation.working import DEFAULT
 from smartnb.model.analysis import CORRECTIONS, MAX_IMPUTATIONS, PLANNED, TESTS
@@ -137,7 +137,7 @@ class Analysis(Options):
         return {
             "imputations": (self.imputations or IMPUTATIONS) if imputes(plan) else None,
             "marginal": plan.covariate is not None,
-            "ceiling": Scale.planned(plan).ceiling if self.test == "skew" else None,
+            "ceiling": Support.planned(plan).ceiling if self.test == "skew" else None,
         }
 
     def test_for(self, clustered: bool) -> str:

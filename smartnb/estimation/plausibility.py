@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import special
 
 from smartnb.common import checks
-from smartnb.estimation.data import Placed
+from smartnb.estimation.data import PeopleInCells
 from smartnb.estimation.imputation.criterion import Criterion
 from smartnb.estimation.labels import means_nothing
 from smartnb.estimation.people import COLUMNS, shown, tidied
@@ -27,7 +27,7 @@ _EXPOSURE = re.compile(r"expos|observed|at.?risk|offset|person.?(time|day|week|m
 
 def warn_of_mismatch(
     trial: pd.DataFrame,
-    people: Placed,
+    people: PeopleInCells,
     design: Design,
     covariates: Sequence[str],
     *,
@@ -45,7 +45,7 @@ def warn_of_mismatch(
         checks.warn(doubt)
 
 
-def _allocations(people: Placed, design: Design) -> Iterator[str]:
+def _allocations(people: PeopleInCells, design: Design) -> Iterator[str]:
     """Compare the numbers who were given each treatment with the design's probabilities."""
     units, one = "people", np.arange(len(people.ids))
     if people.cluster is not None:
@@ -94,7 +94,7 @@ def _chance_of(counts: np.ndarray, chances: Sequence[float]) -> float:
     return 2 * tails.min() * (len(counts) if len(counts) > 2 else 1)
 
 
-def _second_treatments(people: Placed, design: Design) -> Iterator[str]:
+def _second_treatments(people: PeopleInCells, design: Design) -> Iterator[str]:
     """Look for second treatments that the design does not give."""
     groups, count, held = [], 0, set[str]()
     for branch in (branch for branch in design.all_branches if not branch.randomised):
@@ -116,7 +116,7 @@ def _second_treatments(people: Placed, design: Design) -> Iterator[str]:
         )
 
 
-def _blanks(people: Placed, design: Design) -> Iterator[str]:
+def _blanks(people: PeopleInCells, design: Design) -> Iterator[str]:
     """Look for people who stayed in the trial, but lack a second treatment or a response."""
     randomised = np.isin(people.cell, [c.position for c in design.cells if c.randomised])
     blank = people.unrandomised & (people.branch != UNKNOWN) & (people.cluster is None)
@@ -141,7 +141,7 @@ def _blanks(people: Placed, design: Design) -> Iterator[str]:
 
 
 def warn_of_contradictions(
-    people: Placed, design: Design, criteria: Sequence[Criterion | None]
+    people: PeopleInCells, design: Design, criteria: Sequence[Criterion | None]
 ) -> None:
     """Warn of recorded responses that the plan's rule does not give."""
     wrong, rules = np.zeros(len(people.ids), dtype=bool), []
@@ -168,7 +168,7 @@ def warn_of_contradictions(
 
 
 def _clusters(
-    columns: list[tuple[str, pd.Series]], people: Placed, design: Design
+    columns: list[tuple[str, pd.Series]], people: PeopleInCells, design: Design
 ) -> Iterator[str]:
     """Look for a column within whose values people share their first treatment.
 
@@ -204,7 +204,7 @@ def _clusters(
         )
 
 
-def _levels(column: pd.Series, people: Placed) -> np.ndarray:
+def _levels(column: pd.Series, people: PeopleInCells) -> np.ndarray:
     """A number for each person's value; all `UNKNOWN` if the column changes within people."""
     if column.dtype == object:  # it may hold lists, which cannot be numbered as they are
         column = column.astype(str).where(column.notna())
@@ -234,7 +234,7 @@ def _chance_of_sharing(sizes: np.ndarray, mixed: int, shares: np.ndarray, design
     return float(np.exp(min(likeliest + ways, 0)))
 
 
-def _exposures(columns: list[tuple[str, pd.Series]], people: Placed) -> Iterator[str]:
+def _exposures(columns: list[tuple[str, pd.Series]], people: PeopleInCells) -> Iterator[str]:
     """Look for a column that is named like an exposure, and differs between people."""
     seen = np.isfinite(people.y[people.person, people.occasion])
     for name, column in columns:

@@ -12,11 +12,11 @@ from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.estimation.bounds import check_bounds
 from smartnb.estimation.covariates import Covariates, covariates_of, planned_covariates
-from smartnb.estimation.data import Placed, exposure_of, people_of
+from smartnb.estimation.data import PeopleInCells, exposure_of, people_of
 from smartnb.estimation.imputation.criterion import criteria_of
 from smartnb.estimation.imputation.donors import check_donors, first_gap, gaps_in
 from smartnb.estimation.inference.choice import check_test, skew_cautions
-from smartnb.estimation.inference.skew import Scale
+from smartnb.estimation.inference.skew import Support
 from smartnb.estimation.labels import was_read
 from smartnb.estimation.links import LINKS, usual_link
 from smartnb.estimation.options import Analysis
@@ -37,7 +37,7 @@ Column = str | Literal[False] | None
 class Prepared:
     """A trial's people and covariates, with the names of its exposure and cluster columns."""
 
-    people: Placed
+    people: PeopleInCells
     covariates: Covariates
     exposure: str | None
     cluster: str | None
@@ -147,14 +147,16 @@ def _named(trial: pd.DataFrame, option: str, given: Column) -> str | None:
     return None if name is None or name is False else checks.text(option, name)
 
 
-def _scale(people: Placed, plan: Plan | None, ceiling: float | None) -> Scale:
+def _scale(people: PeopleInCells, plan: Plan | None, ceiling: float | None) -> Support:
     """What values the outcome can take: any that were seen, and any that a plan allows."""
-    seen = Scale.of(people.y, ceiling)
-    planned = Scale.planned(plan) if plan else seen
-    return Scale(seen.whole and planned.whole, seen.positive and planned.positive, ceiling)
+    seen = Support.of(people.y, ceiling)
+    planned = Support.planned(plan) if plan else seen
+    return Support(seen.whole and planned.whole, seen.positive and planned.positive, ceiling)
 
 
-def _imputations(people: Placed, covariates: Covariates, design: Design, asked: int | None) -> int:
+def _imputations(
+    people: PeopleInCells, covariates: Covariates, design: Design, asked: int | None
+) -> int:
     """How many completed copies are fitted. Missing values are refused unless they are imputed."""
     gaps = gaps_in(people, covariates)
     if not gaps:
@@ -168,7 +170,7 @@ def _imputations(people: Placed, covariates: Covariates, design: Design, asked: 
     return asked
 
 
-def _check_cluster_gaps(people: Placed, covariates: Covariates, analysis: Analysis) -> None:
+def _check_cluster_gaps(people: PeopleInCells, covariates: Covariates, analysis: Analysis) -> None:
     """A cluster trial is fitted from the outcomes that were seen. Say so, or say why it is not."""
     if analysis.imputations:
         raise InputError(
@@ -194,7 +196,7 @@ def _check_cluster_gaps(people: Placed, covariates: Covariates, analysis: Analys
     )
 
 
-def _check_scale(people: Placed, estimator: Estimator) -> None:
+def _check_scale(people: PeopleInCells, estimator: Estimator) -> None:
     ceiling = estimator.scale.ceiling
     if estimator.test == "skew" and estimator.at_average:
         raise InputError(
@@ -216,7 +218,7 @@ def _check_scale(people: Placed, estimator: Estimator) -> None:
     )
 
 
-def _warn_of_skew(people: Placed, estimator: Estimator) -> None:
+def _warn_of_skew(people: PeopleInCells, estimator: Estimator) -> None:
     design, scale, seen = estimator.design, estimator.scale, people.y[np.isfinite(people.y)]
     ended = np.where(np.isfinite(people.y[:, -1]), people.cell, UNKNOWN)
     if (ended != UNKNOWN).any():
@@ -233,7 +235,7 @@ def _warn_of_skew(people: Placed, estimator: Estimator) -> None:
         )
 
 
-def _check_link(people: Placed, estimator: Estimator, rates: bool) -> None:
+def _check_link(people: PeopleInCells, estimator: Estimator, rates: bool) -> None:
     link = estimator.link
     if rates:
         people.refuse(np.any(people.y < 0, axis=1), "has an outcome below 0, which has no rate.")

@@ -17,7 +17,7 @@ import numpy as np
 
 from smartnb.estimation.matrices import inverse
 from smartnb.estimation.residuals import Residuals
-from smartnb.estimation.view import View
+from smartnb.estimation.view import AdjustedOutcomes
 
 ALONE = 1 - 1e-9  # a copy with more of a mean's weight than this is all that there is of it
 
@@ -32,7 +32,7 @@ class Influence:
     slopes: np.ndarray  # (groups, late, early, trials): the working regression of late on early
     bread: np.ndarray  # (shared means, shared means, trials): A
     origin: np.ndarray  # (groups, occasions, trials)
-    view: View | None = None  # None where the values are the outcomes
+    view: AdjustedOutcomes | None = None  # None where the values are the outcomes
     #: (occasions, values, trials): how anybody's values move the means of all the groups alike.
     common: np.ndarray | None = None
     allowance: np.ndarray | None = None  # (trials,): a factor on all the residuals

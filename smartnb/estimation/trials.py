@@ -14,9 +14,9 @@ from smartnb.estimation.adjusted import Adjusted
 from smartnb.estimation.imputation.chained import BATCH, impute
 from smartnb.estimation.imputation.criterion import Criterion
 from smartnb.estimation.imputation.rubin import Pooled
-from smartnb.estimation.inference.skew import Scale, sides_of
+from smartnb.estimation.inference.skew import Support, sides_of
 from smartnb.estimation.ipwr import Means, Solution
-from smartnb.estimation.marginal import Layout, Marginal, terms_fitted
+from smartnb.estimation.marginal import Marginal, ValuePlaces, terms_fitted
 from smartnb.estimation.unrandomised import extra_cells
 from smartnb.model.design import Design
 from smartnb.model.groups import Groups
@@ -38,13 +38,13 @@ class Estimator:
     exposed: bool = False
     unrandomised: bool = False  # whether anybody is in the extra cells
     test: str = "wald"
-    scale: Scale = field(default_factory=Scale)  # for the skew-aware interval
+    scale: Support = field(default_factory=Support)  # for the skew-aware interval
     criteria: tuple[Criterion | None, ...] = ()  # each arm's rule of response, if they are known
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> ValuePlaces:
         """Where the outcomes, exposures and covariates are among a person's values."""
-        return Layout(self.design.occasions, self.exposed, self.baseline_apart)
+        return ValuePlaces(self.design.occasions, self.exposed, self.baseline_apart)
 
     @property
     def at_average(self) -> bool:

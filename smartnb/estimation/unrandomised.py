@@ -12,12 +12,12 @@ from dataclasses import replace
 import numpy as np
 
 from smartnb.model.aims import Aim, SecondStage
-from smartnb.model.design import Branch, Design, Limb
+from smartnb.model.design import Branch, Design, DesignArm
 from smartnb.model.groups import Groups
 from smartnb.model.records import UNKNOWN
 
 
-def extra_cells(design: Design) -> tuple[Branch | Limb, ...]:
+def extra_cells(design: Design) -> tuple[Branch | DesignArm, ...]:
     """What is known of the people in each extra cell: their branch, or only their arm."""
     return (*design.all_branches, *design.tree)
 

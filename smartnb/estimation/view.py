@@ -10,7 +10,7 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class View:
+class AdjustedOutcomes:
     """At each occasion, (outcome - rate * exposure) / usual - slopes' covariates.
 
     Without exposures there is no `rate`, and `usual` is 1.
@@ -20,11 +20,13 @@ class View:
     rate: np.ndarray | None  # (groups, occasions, trials)
     slopes: np.ndarray  # (occasions, terms, trials)
 
-    def take(self, group: int, trials: np.ndarray) -> "View":
+    def take(self, group: int, trials: np.ndarray) -> "AdjustedOutcomes":
         """The view of one group alone, in each of these trials."""
         one = slice(group, group + 1)
         rate = None if self.rate is None else self.rate[one].take(trials, axis=-1)
-        return View(self.usual[one].take(trials, axis=-1), rate, self.slopes.take(trials, axis=-1))
+        return AdjustedOutcomes(
+            self.usual[one].take(trials, axis=-1), rate, self.slopes.take(trials, axis=-1)
+        )
 
     def of(self, values: np.ndarray) -> np.ndarray:
         """The outcomes, (groups, occasions, k, trials), from (groups, values, k, trials)."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
-from smartnb.files.study.options import Options
+from smartnb.files.study.options import ReadingOptions
 from smartnb.files.study.reading import Study, checked_coding
 from smartnb.files.study.roles import ARMS
 from smartnb.files.study.sources import gathered
@@ -72,7 +72,7 @@ def read_pilot(
     >>> pilot = sn.read_pilot("pilot.csv", y="days", occasion="week", coding={"arm": "Phone"})
     """
     chosen = checked_coding(coding, ("arm", "a1"), '{"arm": "Phone"}')
-    options = replace(Options.among(locals()), covariates=())
+    options = replace(ReadingOptions.among(locals()), covariates=())
     table = gathered(data, options, [arm, ARMS])
     place = table.find(ARMS) if arm is None else None if arm is False else table.column("arm", arm)
     if place is None and chosen:

@@ -10,7 +10,7 @@ import pandas as pd
 from smartnb.common import checks
 from smartnb.estimation.labels import for_design
 from smartnb.files.columns import Table
-from smartnb.files.study.options import Options
+from smartnb.files.study.options import ReadingOptions
 from smartnb.files.study.reading import Study, checked_coding
 from smartnb.files.study.response import response
 from smartnb.files.study.roles import STAGES, locate
@@ -188,7 +188,7 @@ def trial_of(data: Any, arguments: Mapping[str, Any]) -> pd.DataFrame:
         design = design.design
     if design is not None:
         checks.instance("design", design, Design, "plan.design, or sn.Design(...)")
-    options = Options.among({**arguments, "design": design})
+    options = ReadingOptions.among({**arguments, "design": design})
     named = {role: arguments.get(role) for role in STAGES}
     table = gathered(data, options, [*named.values(), *STAGES.values()])
     found = [role for role, name in named.items() if name is None]
@@ -228,7 +228,7 @@ def _treatment_columns(
 
 
 def _treatments(
-    study: Study, chosen: Mapping[str, Any], options: Options, doubt_response: bool
+    study: Study, chosen: Mapping[str, Any], options: ReadingOptions, doubt_response: bool
 ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     """The columns a1, r and a2 with a value for each person, and each stage's coding.
 

@@ -12,7 +12,7 @@ from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.common.frozen import Labelled
 from smartnb.model import tables
-from smartnb.model.design import Cell, Design, Limb
+from smartnb.model.design import Cell, Design, DesignArm
 from smartnb.model.margins import Margin, margin_of
 from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.tables import Table
@@ -231,7 +231,7 @@ class Family:
     def margin(
         self,
         entry: dict[str, float],
-        people: Cell | Limb,
+        people: Cell | DesignArm,
         occasion: int,
         design: Design,
         source: str = "",
@@ -247,7 +247,7 @@ class Family:
         except InputError as error:
             given = checks.listing(f"`{name}` {value:g}" for name, value in entry.items())
             words = "For", f", with {given}: {error}"
-        if isinstance(people, Limb):
+        if isinstance(people, DesignArm):
             where = f"{people.name} at {design.occasion_name(occasion)}"
             raise InputError(f"{words[0]} {where}{words[1]}")
         raise tables.refusal(people, occasion, design, *words)

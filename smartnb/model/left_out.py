@@ -8,7 +8,7 @@ import numpy as np
 from smartnb.common import checks
 from smartnb.model.aims import Aim
 from smartnb.model.assumptions import Assumptions
-from smartnb.model.design import Limb
+from smartnb.model.design import DesignArm
 from smartnb.model.response import Above, AtMost, Rule
 
 _WAY = 'give the plan within="regimen"'
@@ -78,7 +78,7 @@ def about_response(plan: Assumptions) -> list[str]:
     return found
 
 
-def _guessed(plan: Assumptions, arm: Limb) -> bool:
+def _guessed(plan: Assumptions, arm: DesignArm) -> bool:
     """Whether the arm's mean or spread at some look was left out."""
     design, family, looks = plan.design, plan.outcome, np.array(arm.looks) - 1
     if family.spread_left_out(design)[arm.cells[0].position, looks].any():

@@ -10,7 +10,7 @@ from scipy import linalg
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.model import tables
-from smartnb.model.design import Design, Limb, Regimen
+from smartnb.model.design import Design, DesignArm, Regimen
 from smartnb.model.rows import BASELINE, Label, in_time, spread_out, words_of
 
 
@@ -203,7 +203,7 @@ class CellMeans:
         return lines
 
     def _split(
-        self, arm: Limb, occasion: int, lines: np.ndarray, rate: float
+        self, arm: DesignArm, occasion: int, lines: np.ndarray, rate: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """The means of an arm's cells, and of its regimens, after its decision (Equation 4)."""
         own = self._arm == arm.position
@@ -255,7 +255,7 @@ class CellMeans:
                     f"{stated[place]:g}. Change one of them, or leave {last} out."
                 )
 
-    def blame(self, arm: Limb, occasion: int) -> str:
+    def blame(self, arm: DesignArm, occasion: int) -> str:
         """The start of a refusal for a cell of `arm` whose mean came out impossible."""
         design, own = self._design, np.flatnonzero(self._arm == arm.position)
         names = [

@@ -9,7 +9,7 @@ import numpy as np
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
-from smartnb.model.design import Code, Design, Limb
+from smartnb.model.design import Code, Design, DesignArm
 from smartnb.model.margins import Interval, Margin
 from smartnb.model.tables import no_baseline_hint
 
@@ -373,7 +373,7 @@ def rules_of(given: Any, design: Design) -> tuple[Response | None, ...]:
     return tuple(rules)
 
 
-def _rule(given: Any, arm: Limb, design: Design) -> Response:
+def _rule(given: Any, arm: DesignArm, design: Design) -> Response:
     if checks.is_number(given):
         return Rate(float(given))
     checks.instance("response", given, Response, "sn.AtMost(0), or a rate such as 0.4")
@@ -393,13 +393,13 @@ def _rule(given: Any, arm: Limb, design: Design) -> Response:
     return given
 
 
-def response_rate(rule: Response, margin: Margin, arm: Limb, design: Design) -> float:
+def response_rate(rule: Response, margin: Margin, arm: DesignArm, design: Design) -> float:
     """The share of `arm` who respond, given its outcome at the decision."""
     return checked_rate(rule.responding(margin), rule, arm, design)
 
 
 def checked_rate(
-    rate: float, rule: Response, arm: Limb, design: Design, least: float = checks.MIN_SHARE
+    rate: float, rule: Response, arm: DesignArm, design: Design, least: float = checks.MIN_SHARE
 ) -> float:
     """`rate`, unless it would leave some cells empty."""
     if not least <= rate <= 1 - least:

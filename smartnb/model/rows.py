@@ -7,7 +7,7 @@ from typing import Any
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
-from smartnb.model.design import STATUS, Cell, Design, Limb
+from smartnb.model.design import STATUS, Cell, Design, DesignArm
 from smartnb.model.design.names import spelling
 from smartnb.model.design.schedule import occasion_at
 from smartnb.model.headings import check_headings
@@ -165,7 +165,7 @@ def _assemble(
 ) -> list[tuple[Any, ...]]:
     """Rows from labelled pieces: the baseline, each arm up to its decision, then the cells."""
     start: tuple[Any, ...] = ()
-    arms: dict[Limb, Any] = {}
+    arms: dict[DesignArm, Any] = {}
     own: dict[Cell, Any] = {}
     for label, row in table.items():
         lettered = by_letters(label, design) if first is by_letters else []

@@ -27,7 +27,7 @@ from smartnb.model.rows import (
 Table = Any  # a number, a row, rows, a DataFrame or a dict
 
 
-class _Series(Labelled):
+class _LabelledSeries(Labelled):
     """A pandas Series with words in its index, which may name either cells or occasions."""
 
 
@@ -36,7 +36,7 @@ def freeze(name: str, table: Table) -> Any:
     if isinstance(table, pd.DataFrame):
         return _from_frame(name, table)
     if isinstance(table, pd.Series) and all(isinstance(at, str | tuple) for at in table.index):
-        return _Series(_labelled(name, table.items()).items())
+        return _LabelledSeries(_labelled(name, table.items()).items())
     if isinstance(table, Mapping):
         return _labelled(name, table.items())
     if checks.is_list(table):
@@ -102,7 +102,7 @@ def resolve(name: str, table: Any, design: Design, gaps: bool = False) -> np.nda
 
 def _resolved(name: str, table: Any, design: Design, gaps: bool) -> np.ndarray:
     letters, occasions = design.letters, design.occasions
-    if isinstance(table, _Series) and not any(
+    if isinstance(table, _LabelledSeries) and not any(
         reading(label, design) for label in table for reading in (by_letters, by_names)
     ):
         ordered = [list(table)[at] for at in occasion_order(table)]

@@ -9,7 +9,7 @@ import numpy as np
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.model.aims import SUMMARIES, Aim, Compare, FirstStage, SecondStage, default_aims
-from smartnb.model.design import Cell, Limb
+from smartnb.model.design import Cell, DesignArm
 from smartnb.model.plan import Plan
 from smartnb.model.response import Rule, rules_of
 from smartnb.pilot.grouping import Sample
@@ -55,7 +55,7 @@ class Effect:
         return getattr(self, self.name)
 
     @cached_property
-    def _arms(self) -> list[list[Limb]]:
+    def _arms(self) -> list[list[DesignArm]]:
         """The arms that get an effect of the first stage, and those that they are set against."""
         design = self.sample.design
         if self.stage == 1 and self.between is not None:
@@ -131,7 +131,7 @@ class Effect:
             )
         return target
 
-    def _shares(self, arm: Limb, means: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    def _shares(self, arm: DesignArm, means: np.ndarray, spreads: np.ndarray) -> np.ndarray:
         """Each cell's share of its arm. Where whole arms are fitted, any shares will do."""
         if self.sample.within == "regimen":
             return np.full(len(arm.cells), 1 / len(arm.cells))
@@ -141,7 +141,7 @@ class Effect:
         rate = rule.rate or rate if isinstance(rule, Rule) else rate
         return np.array([(rate if cell.r else 1 - rate) * cell.p_second for cell in arm.cells])
 
-    def _kept(self, arm: Limb) -> list[int]:
+    def _kept(self, arm: DesignArm) -> list[int]:
         """The occasions at which an arm is left to differ as it did in the pilot."""
         sources, design = self.sample.sources, self.sample.design
         treated, against = self._arms

@@ -17,7 +17,7 @@ JACKKNIFE = 150  # replicates at most
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
+class PilotEstimates:
     """The estimates in each replicate, along the first axis. NaN where one does not exist."""
 
     count: np.ndarray  # (replicates, strata), as are the next four
@@ -34,12 +34,12 @@ class Estimates:
         """The polychoric rho under a structure with one number: (replicates,)."""
         return self.rhos[:, list(ONE_NUMBER).index(structure)]
 
-    def one(self, index: int) -> "Estimates":
+    def one(self, index: int) -> "PilotEstimates":
         """A single replicate."""
-        return Estimates(*(getattr(self, f.name)[index : index + 1] for f in fields(self)))
+        return PilotEstimates(*(getattr(self, f.name)[index : index + 1] for f in fields(self)))
 
 
-def matched(sample: Sample, estimates: Estimates, stratum: Stratum) -> tuple[float, float]:
+def matched(sample: Sample, estimates: PilotEstimates, stratum: Stratum) -> tuple[float, float]:
     """The family's mean and spread for a stratum, in the first replicate of `estimates`."""
     at, family = (0, sample.strata.index(stratum)), sample.family
     mean, variance = float(estimates.mean[at]), float(estimates.variance[at])
@@ -56,7 +56,7 @@ def matched(sample: Sample, estimates: Estimates, stratum: Stratum) -> tuple[flo
     return mean, family.spread(mean, variance) if spread is None else spread
 
 
-def moments(sample: Sample, own: Estimates, group: Group) -> tuple[np.ndarray, np.ndarray]:
+def moments(sample: Sample, own: PilotEstimates, group: Group) -> tuple[np.ndarray, np.ndarray]:
     """A group's own means, (occasions,), and covariances, (occasions, occasions)."""
     y = pd.DataFrame(sample.y[sample.members(group)])
     wider = (sample.stratum(occasion, group) for occasion in y)
@@ -78,7 +78,7 @@ def _margin(y: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
 
 
 def _estimates(sample: Sample, weights: np.ndarray, dependence: bool) -> list[np.ndarray]:
-    """The fields of `Estimates`, with each person counted `weights` times: (replicates, people)."""
+    """The fields of `PilotEstimates`, with each person counted `weights` times: (replicates, people)."""
     margins = []
     for stratum in sample.strata:
         y = sample.y[:, stratum.occasion]
@@ -90,23 +90,23 @@ def _estimates(sample: Sample, weights: np.ndarray, dependence: bool) -> list[np
 
 def _replicated(
     sample: Sample, replicates: int, weigh: Callable[[np.ndarray], np.ndarray], dependence: bool
-) -> Estimates:
+) -> PilotEstimates:
     """The estimates in blocks of replicates, whose weights `weigh` gives from their numbers."""
     people, occasions = sample.y.shape
     stride = max(BLOCK // (occasions * max(people, occasions * TERMS)), 1)
     numbers = np.split(np.arange(replicates), range(stride, replicates, stride))
     blocks = [_estimates(sample, weigh(some), dependence) for some in numbers]
-    return Estimates(*map(np.concatenate, zip(*blocks, strict=True)))
+    return PilotEstimates(*map(np.concatenate, zip(*blocks, strict=True)))
 
 
-def estimated(sample: Sample) -> Estimates:
+def estimated(sample: Sample) -> PilotEstimates:
     """The estimates in the sample itself, as one replicate."""
     return _replicated(sample, 1, lambda _: np.ones((1, len(sample.y))), True)
 
 
 def resampled(
     sample: Sample, replicates: int, rng: np.random.Generator, dependence: bool = True
-) -> Estimates:
+) -> PilotEstimates:
     """The estimates in bootstrap resamples of whole people, drawn within each arm."""
 
     def weigh(numbers: np.ndarray) -> np.ndarray:
@@ -119,7 +119,7 @@ def resampled(
     return _replicated(sample, replicates, weigh, dependence)
 
 
-def jackknifed(sample: Sample) -> Estimates:
+def jackknifed(sample: Sample) -> PilotEstimates:
     """The estimates with each person, or in a large pilot each of some sets of them, left out."""
     sets = np.arange(len(sample.y)) % JACKKNIFE
     return _replicated(sample, sets.max() + 1, lambda k: (sets != k[:, None]) * 1.0, True)

@@ -16,7 +16,7 @@ from smartnb.model.family import Family
 from smartnb.model.outcomes import Binary, NegativeBinomial
 from smartnb.model.plan import Plan
 from smartnb.pilot import intervals, misfit, variances
-from smartnb.pilot.estimates import Estimates, resampled
+from smartnb.pilot.estimates import PilotEstimates, resampled
 from smartnb.pilot.family_matching import Matcher
 from smartnb.pilot.grouping import Sample
 from smartnb.pilot.people import people_of, scheduled_times
@@ -68,7 +68,7 @@ class PilotFit(Printable):
         return self.model.sample
 
     @property
-    def estimates(self) -> Estimates:
+    def estimates(self) -> PilotEstimates:
         """The numbers behind the tables."""
         return self.model.own
 

@@ -14,7 +14,7 @@ from smartnb.model.plan import Plan
 from smartnb.model.response import Rule
 from smartnb.model.within.passing import occasions_read
 from smartnb.pilot.family_matching import Matcher
-from smartnb.pilot.people import People
+from smartnb.pilot.people import PilotPeople
 
 MIN_PEOPLE = 10  # in each arm
 MIN_SEEN = 5  # outcomes behind any one mean
@@ -55,7 +55,7 @@ class Sample:
     `within` is the model, which decides whether response groups are fitted, or only whole arms.
     """
 
-    people: People
+    people: PilotPeople
     family: Matcher
     structure: str
     design: Design

@@ -10,14 +10,14 @@ from smartnb.common.checks import MAX_RHO
 from smartnb.model.calibration import Calibration, largest
 from smartnb.model.outcomes import Binary
 from smartnb.model.plan import Plan
-from smartnb.pilot.estimates import Estimates, jackknife_error
+from smartnb.pilot.estimates import PilotEstimates, jackknife_error
 from smartnb.pilot.grouping import Sample
 from smartnb.pilot.pattern import PilotPattern
 from smartnb.pilot.polychoric import LIMIT, Pairs
 
 COLUMNS = ["estimate", "low", "high"]
 RHOS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.88, 0.94, 0.98])
-Pivot = Callable[[Estimates], tuple[np.ndarray, np.ndarray]]  # estimates and standard errors
+Pivot = Callable[[PilotEstimates], tuple[np.ndarray, np.ndarray]]  # estimates and standard errors
 
 
 def _wilson(share: float, people: float) -> tuple[float, float, float]:
@@ -25,7 +25,7 @@ def _wilson(share: float, people: float) -> tuple[float, float, float]:
     return share, interval.low, interval.high
 
 
-def _studentised(pivot: Pivot, own: Estimates, resamples: Estimates) -> np.ndarray:
+def _studentised(pivot: Pivot, own: PilotEstimates, resamples: PilotEstimates) -> np.ndarray:
     """Bootstrap-t intervals, (strata, 3), which keep their level for skewed outcomes."""
     (centre, se), (values, errors) = pivot(own), pivot(resamples)
     # A resample with no variation has no standard error, and borrows the sample's.
@@ -36,17 +36,17 @@ def _studentised(pivot: Pivot, own: Estimates, resamples: Estimates) -> np.ndarr
     return np.column_stack([centre[0], low, high])
 
 
-def _mean(e: Estimates) -> tuple[np.ndarray, np.ndarray]:
+def _mean(e: PilotEstimates) -> tuple[np.ndarray, np.ndarray]:
     return e.mean, np.sqrt(e.variance / np.maximum(e.count, 1))
 
 
-def _log_sd(e: Estimates) -> tuple[np.ndarray, np.ndarray]:
+def _log_sd(e: PilotEstimates) -> tuple[np.ndarray, np.ndarray]:
     n = np.maximum(e.count, 2)
     se = np.sqrt((e.kurtosis - (n - 3) / (n - 1)) / n) / 2
     return np.log(np.where(e.variance > 0, e.variance, np.nan)) / 2, se
 
 
-def margins(sample: Sample, own: Estimates, resamples: Estimates) -> list[pd.DataFrame]:
+def margins(sample: Sample, own: PilotEstimates, resamples: PilotEstimates) -> list[pd.DataFrame]:
     """The tables of means, of shares of zeros and of standard deviations."""
     count, family = own.count[0], sample.family
     labels = pd.DataFrame(
@@ -116,7 +116,9 @@ def _polychoric(
     return _fisher(own, jackknife, sample, stopped=bool((np.abs(jackknife) >= LIMIT).any()))
 
 
-def lags(sample: Sample, own: Estimates, jackknife: Estimates, plan: Plan) -> pd.DataFrame:
+def lags(
+    sample: Sample, own: PilotEstimates, jackknife: PilotEstimates, plan: Plan
+) -> pd.DataFrame:
     """The table of the correlation at each lag."""
     pairs, rows = Pairs(sample), []
     pearson, fitted = np.nan_to_num(own.pearson[0]), plan.latent[pairs.early, pairs.late]
@@ -130,7 +132,11 @@ def lags(sample: Sample, own: Estimates, jackknife: Estimates, plan: Plan) -> pd
 
 
 def dependence(
-    sample: Sample, own: Estimates, jackknife: Estimates, plan: Plan, pattern: PilotPattern | None
+    sample: Sample,
+    own: PilotEstimates,
+    jackknife: PilotEstimates,
+    plan: Plan,
+    pattern: PilotPattern | None,
 ) -> pd.DataFrame:
     """The table of tau and rho: those of `pattern`, or else of the sample's structure."""
     table = pd.DataFrame(index=pd.Index([], name="dependence"), columns=COLUMNS, dtype=float)

@@ -10,7 +10,7 @@ from smartnb.model.outcomes import BetaBinomial, NegativeBinomial, Poisson
 from smartnb.model.plan import Plan
 from smartnb.model.response import Rule
 from smartnb.pilot import intervals
-from smartnb.pilot.estimates import Estimates, jackknife_error, matched
+from smartnb.pilot.estimates import PilotEstimates, jackknife_error, matched
 from smartnb.pilot.grouping import Sample, Stratum
 from smartnb.pilot.polychoric import LIMIT, Pairs, powered
 
@@ -29,7 +29,7 @@ def _variance_fault(y: np.ndarray, variance: float, kurtosis: float, level: floa
     return not min(low, 1 / VARIANCE_RATIO) <= ratio <= max(high, VARIANCE_RATIO)
 
 
-def _compare(sample: Sample, own: Estimates, stratum: Stratum) -> tuple[float, str, int]:
+def _compare(sample: Sample, own: PilotEstimates, stratum: Stratum) -> tuple[float, str, int]:
     """The largest gap in cumulative share; what is wrong, if anything; and which kind of fault."""
     y, level = np.sort(sample.values(stratum)), LEVEL / len(sample.modelled)
     mean, spread = matched(sample, own, stratum)
@@ -61,7 +61,7 @@ def _compare(sample: Sample, own: Estimates, stratum: Stratum) -> tuple[float, s
     return gap, "", SHAPE
 
 
-def of_family(sample: Sample, own: Estimates) -> tuple[pd.DataFrame, list[str]]:
+def of_family(sample: Sample, own: PilotEstimates) -> tuple[pd.DataFrame, list[str]]:
     """A row for each stratum that the family is fitted to, and a statement of where it fails."""
     found = {stratum: _compare(sample, own, stratum) for stratum in sample.modelled}
     table = pd.DataFrame(
@@ -107,7 +107,7 @@ def of_rates(sample: Sample, plan: Plan) -> list[str]:
     ]
 
 
-def of_structure(sample: Sample, own: Estimates, jackknife: Estimates) -> list[str]:
+def of_structure(sample: Sample, own: PilotEstimates, jackknife: PilotEstimates) -> list[str]:
     """Where the correlation at some lag is not what the structure gives, or is negative."""
     structure = sample.structure
     pairs, rho = Pairs(sample, structure), own.rho(structure)[0]

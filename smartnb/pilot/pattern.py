@@ -11,7 +11,7 @@ import numpy as np
 from smartnb.model.calibration import Pairwise
 from smartnb.model.dependence import matrices
 from smartnb.model.plan import Plan
-from smartnb.pilot.estimates import Estimates, jackknife_error, moments
+from smartnb.pilot.estimates import PilotEstimates, jackknife_error, moments
 from smartnb.pilot.grouping import Sample
 from smartnb.pilot.polychoric import LIMIT
 
@@ -27,7 +27,7 @@ class PilotPattern:
     """
 
     def __init__(
-        self, sample: Sample, plan: Plan, own: Estimates, jackknife: Estimates, stage: int
+        self, sample: Sample, plan: Plan, own: PilotEstimates, jackknife: PilotEstimates, stage: int
     ) -> None:
         design, margins = plan.design, sample.margins(plan)
         pairwise = Pairwise(margins)
@@ -72,7 +72,7 @@ class PilotPattern:
         found = precision @ scatter[0] ** 2
         self.shrinkage = float(min(chance / found, 1)) if found > 1e-12 * precision.sum() else 0.0
 
-    def unshrunk(self, estimates: Estimates) -> np.ndarray:
+    def unshrunk(self, estimates: PilotEstimates) -> np.ndarray:
         """Each pair's own latent correlation: (replicates, pairs)."""
         pearson = estimates.pearson[:, self._rows]
         pearson = np.nan_to_num(np.where(np.isnan(pearson), self._own, pearson))
@@ -83,18 +83,18 @@ class PilotPattern:
     def _smooth(self, latent: np.ndarray) -> np.ndarray:
         return latent @ self._fit.T @ self._terms.T
 
-    def pairs(self, estimates: Estimates) -> np.ndarray:
+    def pairs(self, estimates: PilotEstimates) -> np.ndarray:
         """The shrunk latent correlations: (replicates, pairs). One with no data is smooth."""
         raw, share = self.unshrunk(estimates), np.where(self._known, self.shrinkage, 1)
         return (raw + share * (self._smooth(raw) - raw)).clip(GRID[0], GRID[-1])
 
-    def strengths(self, estimates: Estimates) -> tuple[np.ndarray, np.ndarray]:
+    def strengths(self, estimates: PilotEstimates) -> tuple[np.ndarray, np.ndarray]:
         """The tau and the rho of `pairs`: each (replicates,)."""
         latent = self.pairs(estimates).T
         taus = [np.interp(r, GRID, c) for r, c in zip(latent, self._strongest.T, strict=True)]
         return np.max(taus, axis=0), latent.max(axis=0)
 
-    def matrix(self, estimates: Estimates) -> tuple[np.ndarray, float]:
+    def matrix(self, estimates: PilotEstimates) -> tuple[np.ndarray, float]:
         """The first replicate's latent matrix, and the most that an entry moved to be possible."""
         shrunk = matrices.from_pairs(self.pairs(estimates)[0])
         if np.linalg.eigvalsh(shrunk)[0] >= matrices.FLOOR:

@@ -17,7 +17,7 @@ SHORTHAND = {arm.code: arm.name for arm in Design([0], 0).tree}
 
 
 @dataclass(frozen=True, eq=False)
-class People:
+class PilotPeople:
     """A pilot's outcomes and arms. A pilot without arms has one, with no code or name."""
 
     y: np.ndarray  # (people, occasions), NaN where missing
@@ -46,7 +46,7 @@ class People:
         return names.find(label, [str(code) for code in self.codes], self.names)
 
 
-def people_of(pilot: pd.DataFrame, family: Matcher) -> People:
+def people_of(pilot: pd.DataFrame, family: Matcher) -> PilotPeople:
     """The people in a long table."""
     checks.instance("pilot", pilot, pd.DataFrame, "sn.read_pilot(path), a DataFrame")
     if absent := [name for name in ("id", "occasion", "y") if name not in pilot]:
@@ -65,7 +65,7 @@ def people_of(pilot: pd.DataFrame, family: Matcher) -> People:
         )
     reading = tuple(pilot.attrs.get("reading", ()))
     if "a1" not in pilot or pilot["a1"].nunique() < 2:
-        return People(y, np.zeros(len(y), dtype=int), ("",), ("",), reading)
+        return PilotPeople(y, np.zeros(len(y), dtype=int), ("",), ("",), reading)
     own = per_person("a1", pilot["a1"].astype(object), gathered.person, gathered.ids)
     gathered.refuse(own.isna().to_numpy(), "has nothing for `a1`, the arm. Fill it in.")
     labels = [_plain(label) for label in own]
@@ -80,7 +80,9 @@ def people_of(pilot: pd.DataFrame, family: Matcher) -> People:
     coding = pilot.attrs.get("coding", {}).get("a1", {})
     given = [coding.get(code, code) for code in codes]
     named = tuple(name if isinstance(name, str) else "" for name in given)
-    return People(y, np.array([codes.index(label) for label in labels]), (*codes,), named, reading)
+    return PilotPeople(
+        y, np.array([codes.index(label) for label in labels]), (*codes,), named, reading
+    )
 
 
 def _plain(label: Any) -> int | str:

@@ -7,12 +7,12 @@ from typing import Any
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.model.dependence import ONE_NUMBER
-from smartnb.model.design import Arm, Design, Limb
+from smartnb.model.design import Arm, Design, DesignArm
 from smartnb.model.response import Change, Response, Rule, rules_of
 from smartnb.model.within import MODELS
 from smartnb.pilot.family_matching import Matcher
 from smartnb.pilot.grouping import Group, Sample
-from smartnb.pilot.people import People
+from smartnb.pilot.people import PilotPeople
 
 PATTERN = "unstructured"
 DECISIONS = ("decision", "decision_time")
@@ -47,7 +47,7 @@ def restated(stated: Mapping[str, Any], changes: dict[str, Any]) -> dict[str, An
 
 
 def sample_for(
-    people: People, family: Matcher, stated: Mapping[str, Any], earlier: Sample | None = None
+    people: PilotPeople, family: Matcher, stated: Mapping[str, Any], earlier: Sample | None = None
 ) -> Sample:
     """The people, grouped for the `stated` trial. An arm with a rate keeps its `earlier` groups."""
     structure = checks.choice("structure", stated["structure"], [PATTERN, *ONE_NUMBER])
@@ -85,7 +85,7 @@ def sample_for(
     return Sample(people, family, structure, design, response, (*sources,), lacking, within)
 
 
-def _design(people: People, stated: Mapping[str, Any]) -> tuple[Design, list[str]]:
+def _design(people: PilotPeople, stated: Mapping[str, Any]) -> tuple[Design, list[str]]:
     """The design, and the names of what had to be made up for it."""
     own = {name: stated[name] for name in DESIGN if name in stated}
     if "design" in stated:
@@ -104,7 +104,7 @@ def _design(people: People, stated: Mapping[str, Any]) -> tuple[Design, list[str
     return Design(**own), lacks
 
 
-def _like(people: People, design: Design, given: Any) -> list[int]:
+def _like(people: PilotPeople, design: Design, given: Any) -> list[int]:
     """For each arm of the design, the pilot's arm that stands for it."""
     checks.instance("like", given, Mapping, '{"new arm": "an arm of the pilot"}')
     known = checks.listing(map(people.arm_name, people.arms))
@@ -115,7 +115,7 @@ def _like(people: People, design: Design, given: Any) -> list[int]:
     if len(people.arms) == 1:
         return [0] * len(design.tree)
 
-    def own(arm: Limb) -> int:
+    def own(arm: DesignArm) -> int:
         found = (chosen.get(arm.position), people.find(arm.name), people.find(arm.code))
         for position in found:
             if position is not None:

@@ -19,7 +19,7 @@ from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.response import Rule, rules_of
 from smartnb.pilot import misfit, variances
 from smartnb.pilot.effect import Effect
-from smartnb.pilot.estimates import Estimates, estimated, jackknifed, matched
+from smartnb.pilot.estimates import PilotEstimates, estimated, jackknifed, matched
 from smartnb.pilot.grouping import Group, Sample
 from smartnb.pilot.pattern import PilotPattern
 from smartnb.pilot.planned_trial import PATTERN, restated, sample_for
@@ -73,7 +73,7 @@ class PilotModel:
         return sample_for(self.sample.people, self.sample.family, stated, self.sample)
 
     @cached_property
-    def own(self) -> Estimates:
+    def own(self) -> PilotEstimates:
         """The estimates in the pilot itself."""
         self.sample.check_enough()
         own = estimated(self.sample)
@@ -86,7 +86,7 @@ class PilotModel:
         return own
 
     @cached_property
-    def jackknife(self) -> Estimates:
+    def jackknife(self) -> PilotEstimates:
         """The estimates with people left out in turn."""
         return jackknifed(self.sample)
 
@@ -101,7 +101,7 @@ class PilotModel:
         margins = _plan(self.sample, self.own, AR1(rho=0))
         return PilotPattern(self.sample, margins, self.own, self.jackknife, self.stated["stage"])
 
-    def dependence(self, structure: str, estimates: Estimates) -> Dependence | None:
+    def dependence(self, structure: str, estimates: PilotEstimates) -> Dependence | None:
         """The dependence in the first replicate of `estimates`."""
         if len(self.sample.times) == 1:
             return None
@@ -160,7 +160,7 @@ class PilotModel:
             )
         return words
 
-    def plan(self, estimates: Estimates, **changes: Any) -> "PilotPlan":
+    def plan(self, estimates: PilotEstimates, **changes: Any) -> "PilotPlan":
         """The plan that `PilotFit.plan` describes, from the first replicate of `estimates`."""
         stated = restated(self.stated, changes)
         sample = self.sample if stated == self.stated else self._regrouped(stated)
@@ -184,7 +184,7 @@ class PilotModel:
             raise InputError("To change the rules of a plan from a pilot, give `response` whole.")
         return plan.made_from(self, effect)
 
-    def summary(self, replicates: Estimates) -> pd.DataFrame:
+    def summary(self, replicates: PilotEstimates) -> pd.DataFrame:
         """A row for each replicate, with the few estimates that a reader would look at first."""
         sample, columns = self.sample, {}
         for arm in (Group(division.arm) for division in sample.divisions):
@@ -215,7 +215,7 @@ class PilotModel:
 
 def _plan(
     sample: Sample,
-    estimates: Estimates,
+    estimates: PilotEstimates,
     dependence: Dependence | None,
     effect: Effect | None = None,
     aims: Any = None,

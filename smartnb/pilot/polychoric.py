@@ -22,7 +22,7 @@ LIMIT = 0.98  # stronger latent correlations are not told apart, since the serie
 FADING = 0.25  # under AR1, a lag tells about this much of what the one before it does
 
 
-class Correlations(NamedTuple):
+class PilotCorrelations(NamedTuple):
     """Estimates in each replicate, along the first axis. NaN where no pair of outcomes varies."""
 
     rho: np.ndarray  # (replicates, structures), in the order of ONE_NUMBER
@@ -108,7 +108,7 @@ def _solve(curves: np.ndarray, targets: np.ndarray) -> np.ndarray:
     return np.where(rising[:, -1] > 0, found, np.nan)
 
 
-def correlations(sample: Sample, weights: np.ndarray) -> Correlations:
+def correlations(sample: Sample, weights: np.ndarray) -> PilotCorrelations:
     """The correlations in resamples that hold each person `weights` times: (replicates, people)."""
     pairs = Pairs(sample)
     replicates, lags = len(weights), len(pairs.gaps)
@@ -135,7 +135,7 @@ def correlations(sample: Sample, weights: np.ndarray) -> Correlations:
         for weight, terms, exponent in zip(under.weights, series, under.exponents, strict=True):
             curves += weight * terms @ powered(GRID, exponent) ** degrees
         rhos.append(_solve(curves, under.weights @ observed))
-    return Correlations(
+    return PilotCorrelations(
         np.transpose(rhos),
         np.reshape(latent, (lags, replicates)).T,
         *(np.stack(part, axis=1) for part in zip(*pearson, strict=True)),

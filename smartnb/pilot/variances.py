@@ -10,7 +10,7 @@ from smartnb.model.aims import Aim
 from smartnb.model.dependence.one_number import OneNumber
 from smartnb.model.moments import Moments
 from smartnb.model.plan import Plan
-from smartnb.pilot.estimates import Estimates, moments
+from smartnb.pilot.estimates import PilotEstimates, moments
 from smartnb.pilot.grouping import Sample
 
 SHORTFALL = 0.1  # so much too little variance takes 80% power down to about 76%
@@ -21,7 +21,7 @@ HEADING = (
 )
 
 
-def pilot_moments(sample: Sample, own: Estimates, plan: Plan) -> Moments:
+def pilot_moments(sample: Sample, own: PilotEstimates, plan: Plan) -> Moments:
     """The moments that large trials of the plan's design would have with the pilot's people."""
     design, rates = plan.design, plan.response_rates
     for arm, source in zip(design.tree, sample.sources, strict=True):

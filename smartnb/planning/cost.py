@@ -14,7 +14,7 @@ from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.estimation.inference.choice import check_aims
 from smartnb.model.margins import Discrete
-from smartnb.planning.questions import Question
+from smartnb.planning.planned_aims import PlannedAim
 from smartnb.planning.settings import Settings
 from smartnb.simulation.lookup import PER_UNIT
 from smartnb.simulation.paths import Source
@@ -39,11 +39,13 @@ CALLING = 1e-5  # seconds for one small step of NumPy, whatever its size
 class Cost:
     """The cost of answering some questions by simulation, and the blocks that keep it down."""
 
-    def __init__(self, source: Source, questions: Sequence[Question], settings: Settings) -> None:
-        self.source, self.questions = source, questions
+    def __init__(
+        self, source: Source, planned_aims: Sequence[PlannedAim], settings: Settings
+    ) -> None:
+        self.source, self.planned_aims = source, planned_aims
         self.settings = settings.applied_to(source.plan)
         self.estimator = settings.estimator(source.plan)
-        check_aims(self.estimator.test, source.plan.design, (each.aim for each in questions))
+        check_aims(self.estimator.test, source.plan.design, (each.aim for each in planned_aims))
         design, estimator = source.plan.design, self.estimator
         #: The values that a person has: outcomes, whether they were seen, and covariates.
         self._occasions = design.occasions * (1 + estimator.exposed) + len(estimator.covariates)
@@ -56,7 +58,7 @@ class Cost:
         """For one fit of one trial: the numbers that are worked through, and those held at once."""
         cells, occasions = self._cells, self._occasions
         work, held, largest = 2.0 * self._moments, 0.0, 0.0
-        for groups in {question.groups for question in self.questions}:
+        for groups in {planned.groups for planned in self.planned_aims}:
             count, early = len(groups.weights), len(groups.shared[0])
             shared = len({number for row in groups.shared for number in row})
             pairs = {"unstructured": early, "exchangeable": occasions / 2, "independence": 0}
@@ -65,8 +67,8 @@ class Cost:
             work += count * occasions * early * (2 + early / 4) + shared**2 * (5 + shared / 30)
             held += 2 * count * occasions * early + shared**2
             largest = max(largest, 2 * (cells + count) * products + 4 * shared**2)
-        for question in self.questions:
-            k, count, _ = question.coefficients.shape
+        for planned in self.planned_aims:
+            k, count, _ = planned.coefficients.shape
             loadings = k * occasions * (cells + count)
             work += loadings * (2 + (occasions + k) / 4) + k**3 + 50
             held += 3 * k**2
@@ -110,8 +112,8 @@ class Cost:
         copies = (self.settings.imputations or 1) if imputed else 1
         each = outcomes * (self._outcome + imputed * copies * IMPUTING)
         each += len(sizes) * copies * self._fit[0] * ARITHMETIC
-        each += len(sizes) * max(sizes) * self._cluster * len(self.questions) * TOTALLING
-        steps = 50 + 8 * len(self.questions) + self._cells * (5 + self._occasions)
+        each += len(sizes) * max(sizes) * self._cluster * len(self.planned_aims) * TOTALLING
+        steps = 50 + 8 * len(self.planned_aims) + self._cells * (5 + self._occasions)
         blocks = max(trials / self.block(sizes, imputed), 1) * (3 * len(sizes) if imputed else 1)
         fits = 0 if imputed else trials * len(sizes) / self.width
         return trials * each + (blocks + fits) * steps * CALLING
@@ -120,7 +122,7 @@ class Cost:
         """The memory that one thread needs."""
         trials = min(self.block(sizes, imputed), self.settings.trials)
         outcomes = self._outcomes(max(sizes))
-        results = 8 * len(self.questions) * len(sizes) * (30 * trials + 3 * len(sizes))
+        results = 8 * len(self.planned_aims) * len(sizes) * (30 * trials + 3 * len(sizes))
         if imputed:
             fits = trials * (self.settings.imputations or 1)
             completed = max(outcomes, BLOCK_IMPUTED)
@@ -136,7 +138,7 @@ class Cost:
     def check(self, sizes: Sequence[int]) -> None:
         """Refuse a simulation that is too large, even if every trial has to be imputed."""
         imputed, trials = bool(self.settings.imputations), self.settings.trials
-        count, aims, design = len(set(sizes)), len(self.questions), self.source.plan.design
+        count, aims, design = len(set(sizes)), len(self.planned_aims), self.source.plan.design
         checks.people(max(sizes), self._people)
         copies = f", each imputed {self.settings.imputations:,} times" if imputed else ""
         what = (

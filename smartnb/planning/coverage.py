@@ -6,7 +6,7 @@ import pandas as pd
 from scipy import special
 
 from smartnb.estimation.inference.choice import skew_cautions
-from smartnb.estimation.inference.skew import Scale
+from smartnb.estimation.inference.skew import Support
 from smartnb.estimation.working import DEFAULT
 from smartnb.model.moments import Moments
 from smartnb.model.outcomes import Binary, Gamma, Normal
@@ -81,7 +81,7 @@ def _advice(row: pd.Series, settings: Settings, plan: Plan | None) -> str:
 
 
 def _skewed(plan: Plan) -> bool:
-    return not isinstance(plan.outcome, Binary | Normal) and Scale.planned(plan).positive
+    return not isinstance(plan.outcome, Binary | Normal) and Support.planned(plan).positive
 
 
 def cautions(table: pd.DataFrame, settings: Settings, plan: Plan | None) -> list[str]:
@@ -95,6 +95,6 @@ def cautions(table: pd.DataFrame, settings: Settings, plan: Plan | None) -> list
     for each, n in smallest.values():
         one, gamma = each.expected_moments(), isinstance(each.outcome, Gamma)
         moments = Moments(n * one.count, one.mean, n * one.scatter)
-        found += skew_cautions(each.design, moments, Scale.planned(each), gamma)
+        found += skew_cautions(each.design, moments, Support.planned(each), gamma)
     # Plans of a sweep that have the same trouble, with other numbers, get one warning.
     return list({caution[:20]: caution for caution in found}.values())

@@ -7,20 +7,20 @@ import numpy as np
 from smartnb.common import checks
 from smartnb.planning.cost import Cost
 from smartnb.planning.incomplete import imputed_trials
-from smartnb.planning.questions import Question, analyse, imputed_evidence, judge
+from smartnb.planning.planned_aims import PlannedAim, analyse, imputed_evidence, judge
 from smartnb.planning.settings import Settings
 from smartnb.planning.workers import in_threads, progress_bar, worker_count
 from smartnb.simulation.paths import Source
 
 
 def run(
-    source: Source, questions: Sequence[Question], sizes: Sequence[int], settings: Settings
+    source: Source, planned_aims: Sequence[PlannedAim], sizes: Sequence[int], settings: Settings
 ) -> Iterator[np.ndarray]:
     """The measures of each block at increasing `sizes`: (measures, aims, sizes, trials).
 
     With missing data every trial is imputed, and has one measure more: see `MEASURES`.
     """
-    cost = Cost(source, questions, settings)
+    cost = Cost(source, planned_aims, settings)
     cost.check(sizes)
     settings, imputations = cost.settings, cost.settings.imputations
     starts = range(0, settings.trials, cost.block(sizes, bool(imputations)))
@@ -30,12 +30,14 @@ def run(
         rng = checks.stream(settings.seed, start)
         if imputations:
             fits = imputed_trials(source, sizes, trials, cost.estimator, rng)
-            evidence = (imputed_evidence(fitted, questions) for fitted in fits)
+            evidence = (imputed_evidence(fitted, planned_aims) for fitted in fits)
         else:
             parts = source.moments(sizes, trials, rng).split(cost.width)
-            evidence = (analyse(part, questions, cost.estimator) for part in parts)
-        measures = np.concatenate([judge(questions, each, settings) for each in evidence], axis=-1)
-        return measures.reshape(-1, len(questions), len(sizes), trials)
+            evidence = (analyse(part, planned_aims, cost.estimator) for part in parts)
+        measures = np.concatenate(
+            [judge(planned_aims, each, settings) for each in evidence], axis=-1
+        )
+        return measures.reshape(-1, len(planned_aims), len(sizes), trials)
 
     threads = cost.threads(sizes, bool(imputations), worker_count(settings.workers))
     with progress_bar(settings.trials, "trials", settings.progress) as bar:

@@ -251,10 +251,10 @@ def pilot(
     per_cell = checks.whole("per_cell", per_cell, 1, checks.MAX_PEOPLE)
     arm, chance = np.arange(1, checks.MAX_PEOPLE // 2 + 1), np.ones(1)
     known = _rates(design, rates)
-    for limb in design.tree:
-        responders, others = (per_cell * len(limb.branches[k].cells) for k in (0, -1))
-        if limb.assessed:
-            spread = stats.binom(arm, known[limb.code])
+    for own in design.tree:
+        responders, others = (per_cell * len(own.branches[k].cells) for k in (0, -1))
+        if own.assessed:
+            spread = stats.binom(arm, known[own.code])
             chance = chance * (spread.cdf(arm - others) - spread.cdf(responders - 1)).clip(0)
         else:
             chance = chance * (arm >= others)

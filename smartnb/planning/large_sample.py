@@ -16,7 +16,7 @@ from smartnb.estimation.trials import Estimator
 from smartnb.model.clustering import variance_of_mean
 from smartnb.model.covariate import Covariate
 from smartnb.model.plan import Plan
-from smartnb.planning.questions import Question, analyse, family_of
+from smartnb.planning.planned_aims import PlannedAim, analyse, family_of
 from smartnb.planning.settings import Settings
 
 POINTS = 2**12
@@ -25,8 +25,8 @@ POINTS = 2**12
 class LargeSample:
     """The normal approximation to one aim's estimates."""
 
-    def __init__(self, plan: Plan, question: Question, alpha: float, working: str) -> None:
-        self._question, self._alpha = question, alpha
+    def __init__(self, plan: Plan, planned: PlannedAim, alpha: float, working: str) -> None:
+        self._question, self._alpha = planned, alpha
         # A rough allowance for clusters and covariates is enough to start a search.
         moments, covariate = plan.expected_moments(), plan.covariate or Covariate()
         within = variance_of_mean(plan.design.cluster_sizes, plan.icc or 0)
@@ -34,7 +34,7 @@ class LargeSample:
             moments, scatter=moments.scatter * within * (1 - covariate.correlation**2)
         )
         estimator = Estimator(plan.design, "unstructured" if covariate.baseline else working)
-        (evidence,) = analyse(moments, [question], estimator)
+        (evidence,) = analyse(moments, [planned], estimator)
         #: n times the covariance of the aim's contrasts
         self.covariance = evidence.covariance[..., 0]
         values, vectors = np.linalg.eigh(self.covariance)
@@ -58,10 +58,10 @@ class LargeSample:
 
 
 def likely_levels(
-    questions: Sequence[Question], settings: Settings, difficulty: Sequence[float]
+    planned_aims: Sequence[PlannedAim], settings: Settings, difficulty: Sequence[float]
 ) -> np.ndarray:
     """The level at which each aim is usually tested. Under Holm, the easiest is tested first."""
-    family = family_of(questions, settings)
+    family = family_of(planned_aims, settings)
     levels = family.levels(settings.alpha)
     if settings.correction == "holm" and family.tested.any():
         rank = np.array(difficulty)[family.tested].argsort(kind="stable").argsort()

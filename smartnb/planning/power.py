@@ -14,9 +14,9 @@ from smartnb.common.text import Printable
 from smartnb.model.aims import Aim, aim_list
 from smartnb.model.analysis import warn_of_uncounted
 from smartnb.model.plan import Plan
-from smartnb.planning import shortcut
+from smartnb.planning import few_imputed
 from smartnb.planning.engine import run
-from smartnb.planning.questions import Question
+from smartnb.planning.planned_aims import PlannedAim
 from smartnb.planning.settings import Settings
 from smartnb.planning.tally import (
     Tally,
@@ -146,11 +146,11 @@ def size_list(n: int | Sequence[int] | None, plan: Plan) -> list[int]:
         ) from None
 
 
-def questions_of(plan: Plan, aim: Aims) -> list[Question]:
+def planned_aims_of(plan: Plan, aim: Aims) -> list[PlannedAim]:
     """The given aims, or else the plan's own."""
     aims = aim_list(plan.aims if aim is None else aim, plan.design)
     warn_of_uncounted(plan.analysis, plan.aims, aims)
-    return [Question(plan, one) for one in aims]
+    return [PlannedAim(plan, one) for one in aims]
 
 
 def simulate_power(
@@ -162,24 +162,24 @@ def simulate_power(
 ) -> Power:
     """`power`, with its settings already made, and without its warnings."""
     source = source_of(plan)
-    questions, asked = questions_of(source.plan, aim), size_list(n, source.plan)
+    planned_aims, asked = planned_aims_of(source.plan, aim), size_list(n, source.plan)
     sizes, settings = sorted(set(asked)), settings.applied_to(source.plan)
-    if keep and settings.trials * len(sizes) * len(questions) > MAX_KEPT:
+    if keep and settings.trials * len(sizes) * len(planned_aims) > MAX_KEPT:
         raise InputError(
             f"`keep` holds at most {MAX_KEPT:,} rows. Use fewer trials, sizes or aims."
         )
-    kept = list(run(source, questions, sizes, settings)) if keep else []
+    kept = list(run(source, planned_aims, sizes, settings)) if keep else []
     found = (
-        Tally.of(kept, questions, sizes, settings)
+        Tally.of(kept, planned_aims, sizes, settings)
         if keep
-        else shortcut.tally(source, questions, sizes, settings)
+        else few_imputed.tally(source, planned_aims, sizes, settings)
     )
     table, places = found.table(), [sizes.index(size) for size in asked]
-    rows = [place * len(questions) + k for place in places for k in range(len(questions))]
+    rows = [place * len(planned_aims) + k for place in places for k in range(len(planned_aims))]
     return Power(
         with_people(table.iloc[rows].reset_index(drop=True), [source.plan]),
         source.plan,
-        tuple(question.aim for question in questions),
+        tuple(planned.aim for planned in planned_aims),
         settings,
         joint_table(asked, found.power[:, places], found.errors[:, places]),
         _single_trials(table, np.concatenate(kept, axis=-1)) if keep else None,

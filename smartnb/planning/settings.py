@@ -11,7 +11,7 @@ from smartnb.common.checks import Seed
 from smartnb.common.keywords import option
 from smartnb.estimation.imputation.criterion import criteria_of
 from smartnb.estimation.inference.choice import check_test
-from smartnb.estimation.inference.skew import Scale
+from smartnb.estimation.inference.skew import Support
 from smartnb.estimation.options import Analysis
 from smartnb.estimation.trials import Estimator
 from smartnb.model.analysis import ALPHA, PLANNED
@@ -92,7 +92,7 @@ class Settings(Analysis):
             baseline_apart=bool(plan.covariate and plan.covariate.baseline),
             exposed=clustered and plan.missing is not None,
             test=test,
-            scale=Scale.planned(plan) if test == "skew" else Scale(),
+            scale=Support.planned(plan) if test == "skew" else Support(),
             criteria=criteria_of(plan) if applied.imputations else (),
         )
 

@@ -13,12 +13,12 @@ from smartnb.common.text import Printable
 from smartnb.estimation.options import imputes
 from smartnb.model.aims import Aim
 from smartnb.model.plan import Plan
-from smartnb.planning import shortcut
+from smartnb.planning import few_imputed
 from smartnb.planning.cost import Cost, refuse_long
 from smartnb.planning.crossing import Curve, Grid, search, too_many
 from smartnb.planning.large_sample import LargeSample, likely_levels
-from smartnb.planning.power import Aims, questions_of
-from smartnb.planning.questions import Question
+from smartnb.planning.planned_aims import PlannedAim
+from smartnb.planning.power import Aims, planned_aims_of
 from smartnb.planning.settings import Settings
 from smartnb.planning.tally import (
     Tally,
@@ -36,7 +36,7 @@ from smartnb.simulation.trial import source_of
 MIN_TRIALS = 100
 MIN_MISSES = 5  # expected trials short of the aim at the target; fewer leave no curve to fit
 # Donors serve a wide range of sizes at little cost, and another round of them is dear.
-WITH_DONORS = Grid(points=5, span=0.99 * shortcut.REACH, inner=0.85)
+WITH_DONORS = Grid(points=5, span=0.99 * few_imputed.REACH, inner=0.85)
 ALL_IMPUTED = Grid(points=2)
 SCOUTING_TRIALS = 24
 NEAR = 1.7  # aims whose sizes differ by less than this factor are sized on the same imputed trials
@@ -168,20 +168,20 @@ def check_target(target: float, settings: Settings, name: str = "power") -> floa
     return target
 
 
-def starting_size(plan: Plan, question: Question, target: float, settings: Settings) -> float:
+def starting_size(plan: Plan, planned: PlannedAim, target: float, settings: Settings) -> float:
     """The large-sample size for an aim tested alone, refusing one that no size can meet."""
-    return _start(plan, question, target, settings.alpha, settings.working)
+    return _start(plan, planned, target, settings.alpha, settings.working)
 
 
-def _start(plan: Plan, question: Question, target: float, alpha: float, working: str) -> float:
-    if reason := question.aim.hopeless(question.truth):
+def _start(plan: Plan, planned: PlannedAim, target: float, alpha: float, working: str) -> float:
+    if reason := planned.aim.hopeless(planned.truth):
         raise InputError(
-            f"There is no sample size for {question.label}: {reason}. Change the `means` to the "
+            f"There is no sample size for {planned.label}: {reason}. Change the `means` to the "
             "effect that you want to detect, or choose another aim."
         )
-    start = LargeSample(plan, question, alpha, working).size(target)
+    start = LargeSample(plan, planned, alpha, working).size(target)
     if np.isinf(start):
-        raise too_many(question.label)
+        raise too_many(planned.label)
     return start
 
 
@@ -200,34 +200,39 @@ class Sizing:
     def __init__(self, plan: Plan | Subgroups, aim: Aims, target: float, settings: Settings):
         self.source, self.target = source_of(plan), check_target(target, settings)
         self.plan, self.settings = self.source.plan, settings.applied_to(self.source.plan)
-        self.questions, self._smallest = questions_of(self.plan, aim), len(self.plan.design.cells)
-        self._starts = self._large_sample([settings.alpha] * len(self.questions))
+        self.planned_aims, self._smallest = (
+            planned_aims_of(self.plan, aim),
+            len(self.plan.design.cells),
+        )
+        self._starts = self._large_sample([settings.alpha] * len(self.planned_aims))
         if settings.correction:
-            self._starts = self._large_sample(likely_levels(self.questions, settings, self._starts))
+            self._starts = self._large_sample(
+                likely_levels(self.planned_aims, settings, self._starts)
+            )
         #: Whether every round tests all the aims: because they share alpha, or the imputations.
         self._together = bool(settings.correction or imputes(self.plan))
         self._rounds: dict[tuple[tuple[int, ...], ...], Tally] = {}
         #: The time that the search is expected to take.
         self.seconds = 0.0
         for aim_at, start in self._centres(self._starts).items():
-            cost = Cost(self.source, [self.questions[k] for k in self._tested(aim_at)], settings)
+            cost = Cost(self.source, [self.planned_aims[k] for k in self._tested(aim_at)], settings)
             sizes = self._grid(start).sizes(start, self._smallest)
-            shortcut.check(cost, sizes, central=True)
-            self.seconds += ROUNDS * shortcut.seconds(cost, sizes, central=True)
+            few_imputed.check(cost, sizes, central=True)
+            self.seconds += ROUNDS * few_imputed.seconds(cost, sizes, central=True)
 
     def _large_sample(self, levels: Sequence[float] | np.ndarray) -> list[float]:
-        pairs = zip(self.questions, levels, strict=True)
+        pairs = zip(self.planned_aims, levels, strict=True)
         return [_start(self.plan, q, self.target, a, self.settings.working) for q, a in pairs]
 
     def _tested(self, aim: int) -> tuple[int, ...]:
         """The aims that are tested while one is sized. The hardest one's rounds give `joint`."""
         every = self._together or aim == np.argmax(self._starts)
-        return tuple(range(len(self.questions))) if every else (aim,)
+        return tuple(range(len(self.planned_aims))) if every else (aim,)
 
     def _grid(self, centre: float) -> Grid:
         if not imputes(self.plan):
             return Grid()
-        served = centre / WITH_DONORS.span >= shortcut.smallest_size(self.plan, self.settings)
+        served = centre / WITH_DONORS.span >= few_imputed.smallest_size(self.plan, self.settings)
         return WITH_DONORS if served else ALL_IMPUTED
 
     def _centres(self, starts: Sequence[float]) -> dict[int, float]:
@@ -243,9 +248,9 @@ class Sizing:
 
     def _round(self, sizes: Sequence[int], aims: tuple[int, ...]) -> Tally:
         if (key := (tuple(sizes), aims)) not in self._rounds:
-            questions = [self.questions[aim] for aim in aims]
-            self._rounds[key] = shortcut.tally(
-                self.source, questions, sizes, self.settings, central=True
+            planned_aims = [self.planned_aims[aim] for aim in aims]
+            self._rounds[key] = few_imputed.tally(
+                self.source, planned_aims, sizes, self.settings, central=True
             )
         return self._rounds[key]
 
@@ -253,12 +258,14 @@ class Sizing:
         """The starts, raised by as much as missing data raise the variance in a few trials."""
         n = int(np.clip(max(self._starts), 20 * self._smallest, max(2000, 20 * self._smallest)))
         scouting = replace(self.settings, trials=SCOUTING_TRIALS, progress=False)
-        fitted, *_, lost = shortcut.tally(self.source, self.questions, [n], scouting).means[..., 0]
+        fitted, *_, lost = few_imputed.tally(self.source, self.planned_aims, [n], scouting).means[
+            ..., 0
+        ]
         return list(self._starts / (1 - lost / np.maximum(fitted, 1e-9)))
 
     def _size(self, aim: int, start: float) -> tuple[dict[str, object], pd.DataFrame]:
         """One aim's row, and the points behind it."""
-        question, tested = self.questions[aim], self._tested(aim)
+        planned, tested = self.planned_aims[aim], self._tested(aim)
         place, rounds = tested.index(aim), []
 
         def measure(sizes: list[int]) -> tuple[np.ndarray, Curve]:
@@ -266,17 +273,17 @@ class Sizing:
             return rounds[-1].power[place], _curve(rounds[-1], place)
 
         grid = self._grid(start)
-        n, low, high = search(measure, start, self.target, self._smallest, question.label, grid)
+        n, low, high = search(measure, start, self.target, self._smallest, planned.label, grid)
         fitted = _curve(rounds[-1], place).power(np.array(rounds[-1].sizes))
         points = rounds[-1].table([place]).assign(fitted=fitted)
         nearest = points.iloc[(points["n"] - n).abs().argmin()]
-        row = {"aim": question.label, "effect": question.effect, "n": n, "low": low, "high": high}
+        row = {"aim": planned.label, "effect": planned.effect, "n": n, "low": low, "high": high}
         shown = ["coverage", "failed", "fallback", "missing_information", "confidence"]
         return {**row, "power": self.target, **nearest.filter(shown)}, points
 
     def _joint(self, n: int) -> pd.DataFrame:
         """The chances of all and of any at `n`, from a round that surrounds it if there is one."""
-        every = tuple(range(len(self.questions)))
+        every = tuple(range(len(self.planned_aims)))
         for (sizes, aims), found in reversed(self._rounds.items()):
             if aims == every and sizes[0] <= n <= sizes[-1]:
                 curves = [_curve(found, row) for row in range(len(found.power))]
@@ -293,7 +300,7 @@ class Sizing:
             *(self._size(*each) for each in self._centres(starts).items()), strict=True
         )
         table = with_people(pd.DataFrame(rows), [self.plan])
-        aims = tuple(question.aim for question in self.questions)
+        aims = tuple(planned.aim for planned in self.planned_aims)
         joint = self._joint(int(table["n"].max()))
         donors = sum(found.donors for found in self._rounds.values())
         curves = with_people(pd.concat(points, ignore_index=True), [self.plan])

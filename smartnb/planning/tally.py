@@ -15,7 +15,7 @@ from smartnb.model.aims import Aim
 from smartnb.model.left_out import about_response, misread_as_cells, rests_on_interpolation
 from smartnb.model.plan import Plan
 from smartnb.planning.coverage import cautions, others, short_coverage
-from smartnb.planning.questions import Question, family_of
+from smartnb.planning.planned_aims import PlannedAim, family_of
 from smartnb.planning.settings import Settings
 
 NOT_IMPUTED = "In a cluster trial nothing is imputed: the outcomes that are seen are analysed."
@@ -33,10 +33,12 @@ AVERAGED = (
 )
 
 
-def averaged(measures: np.ndarray, questions: Sequence[Question]) -> tuple[np.ndarray, np.ndarray]:
+def averaged(
+    measures: np.ndarray, planned_aims: Sequence[PlannedAim]
+) -> tuple[np.ndarray, np.ndarray]:
     """From the engine's measures: the `AVERAGED`, and the successes as `Tally.power` has them."""
     fitted, success, covered, error, *rest = measures
-    effects = np.array([question.effect for question in questions])[:, None, None]
+    effects = np.array([planned.effect for planned in planned_aims])[:, None, None]
     values = [fitted, covered, success * (effects + error < 0), error, error**2, *rest]
     return np.array(values), np.concatenate([success, [success.min(axis=0), success.max(axis=0)]])
 
@@ -45,38 +47,38 @@ def averaged(measures: np.ndarray, questions: Sequence[Question]) -> tuple[np.nd
 class Tally:
     """Averages over trials, in which one that could not be fitted counts as 0 and as no success."""
 
-    questions: Sequence[Question]
+    planned_aims: Sequence[PlannedAim]
     sizes: list[int]
     settings: Settings
     means: np.ndarray  # (AVERAGED, aims, sizes); without missing data the last is left out
     power: np.ndarray  # (aims + 2, sizes): each aim, then all of them, then any
     noise: np.ndarray  # (aims + 2, sizes, sizes): the Monte Carlo covariance of `power`
-    donors: int = 0  # imputed trials that stood in for many: see `shortcut`
+    donors: int = 0  # imputed trials that stood in for many: see `few_imputed`
 
     @classmethod
     def of(
         cls,
         blocks: Iterable[np.ndarray],
-        questions: Sequence[Question],
+        planned_aims: Sequence[PlannedAim],
         sizes: Sequence[int],
         settings: Settings,
     ) -> "Tally":
         """From the blocks of `run`, keeping only sums, so that memory does not grow with them."""
         sums = together = np.zeros(1)
         for measures in blocks:
-            values, met = averaged(measures, questions)
+            values, met = averaged(measures, planned_aims)
             sums, together = sums + values.sum(axis=-1), together + met @ met.swapaxes(1, 2)
         trials = settings.trials
         power = np.einsum("ass->as", together) / trials
         noise = (together / trials - power[:, :, None] * power[:, None]) / trials
-        return cls(questions, list(sizes), settings, sums / trials, power, noise)
+        return cls(planned_aims, list(sizes), settings, sums / trials, power, noise)
 
     @classmethod
     def joined(cls, parts: Sequence["Tally"]) -> "Tally":
         """Independent tallies of different sizes, side by side."""
         noises = zip(*(part.noise for part in parts), strict=True)
         return cls(
-            parts[0].questions,
+            parts[0].planned_aims,
             [size for part in parts for size in part.sizes],
             parts[0].settings,
             np.concatenate([part.means for part in parts], axis=-1),
@@ -92,20 +94,20 @@ class Tally:
 
     def table(self, aims: Sequence[int] | None = None) -> pd.DataFrame:
         """A row for each size and, within it, each aim, or each at the places `aims`."""
-        aims, trials = list(aims or range(len(self.questions))), self.settings.trials
-        questions = [self.questions[aim] for aim in aims]
+        aims, trials = list(aims or range(len(self.planned_aims))), self.settings.trials
+        planned_aims = [self.planned_aims[aim] for aim in aims]
         share, covered, _, error, square, se, fallback, *missing = self.means[:, aims]
         for aim, size in np.argwhere(share == 0):
             raise InputError(
                 f"None of the {trials:,} trials with `n` = {self.sizes[size]} could be fitted "
-                f"for {questions[aim].label}. {_causes(bool(missing))} Use a larger `n`."
+                f"for {planned_aims[aim].label}. {_causes(bool(missing))} Use a larger `n`."
             )
         fitted = np.round(share * trials)
         scatter = trials * np.maximum(square - error**2 / share, 0)
         columns = {
             "n": np.array(self.sizes)[None],
-            "aim": np.array([[question.label] for question in questions]),
-            "effect": np.array([[question.effect] for question in questions]),
+            "aim": np.array([[planned.label] for planned in planned_aims]),
+            "effect": np.array([[planned.effect] for planned in planned_aims]),
             "power": self.power[aims],
             "mc_se": self.errors[aims],
             "coverage": (covered / share).clip(0, 1),
@@ -119,7 +121,7 @@ class Tally:
         if missing:
             columns["missing_information"] = missing[0] / share
         if self.settings.correction:
-            levels = family_of(self.questions, self.settings).levels(self.settings.alpha)
+            levels = family_of(self.planned_aims, self.settings).levels(self.settings.alpha)
             columns["confidence"] = 1 - levels[aims, None]
         return pd.DataFrame(
             {name: np.broadcast_to(v, fitted.shape).T.ravel() for name, v in columns.items()}

@@ -28,7 +28,7 @@ from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.response import AtMost, Falls, Rule
 from smartnb.planning.engine import run
-from smartnb.planning.questions import Question
+from smartnb.planning.planned_aims import PlannedAim
 from smartnb.planning.settings import Settings
 from smartnb.planning.size import sample_size
 from smartnb.planning.tally import Tally
@@ -76,7 +76,7 @@ def classes(rng: np.random.Generator, helped: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class People:
+class Cohort:
     """A population, with its rule for response and the family that an investigator would choose."""
 
     process: Process
@@ -126,7 +126,7 @@ class _Sampled:
     """Trials whose people come from a population, and which are analysed as `plan` says."""
 
     plan: Plan
-    population: People
+    population: Cohort
 
     def people(
         self, n: int, trials: int, rng: np.random.Generator, exact: bool = False
@@ -143,28 +143,28 @@ class _Sampled:
         )
 
 
-def populations() -> dict[str, People]:
+def populations() -> dict[str, Cohort]:
     """The populations of the book. In each, people with a high baseline respond less often."""
     days = partial(BetaBinomial, size=DAYS)
     return {
-        "Frailty": People(frailty, NegativeBinomial, AtMost(2)),
-        "Relapse": People(relapse, days, AtMost(0)),
-        "Classes": People(classes, Normal, Falls(share=0.5)),
-        "Frailty, three looks": People(frailty, NegativeBinomial, Falls(share=0.25), [1, 2, 3]),
+        "Frailty": Cohort(frailty, NegativeBinomial, AtMost(2)),
+        "Relapse": Cohort(relapse, days, AtMost(0)),
+        "Classes": Cohort(classes, Normal, Falls(share=0.5)),
+        "Frailty, three looks": Cohort(frailty, NegativeBinomial, Falls(share=0.25), [1, 2, 3]),
     }
 
 
-def real_power(people: People, plan: Plan, aim: Aim, trials: int, seed: int) -> tuple[int, float]:
+def real_power(people: Cohort, plan: Plan, aim: Aim, trials: int, seed: int) -> tuple[int, float]:
     """The size at which `plan` promises 80% power, and the power that it has among `people`."""
     n = sample_size(plan, aim, trials=trials, rng=seed, progress=False).n
     settings = Settings(trials=trials, seed=seed, progress=False).applied_to(plan)
-    questions = [Question(plan, aim)]
-    blocks = run(_Sampled(plan, people), questions, [n], settings)
-    return n, float(Tally.of(blocks, questions, [n], settings).power[0, 0])
+    planned_aims = [PlannedAim(plan, aim)]
+    blocks = run(_Sampled(plan, people), planned_aims, [n], settings)
+    return n, float(Tally.of(blocks, planned_aims, [n], settings).power[0, 0])
 
 
 def real_powers(
-    grid: Mapping[str, People],
+    grid: Mapping[str, Cohort],
     within: str = "regimen",
     *,
     adjusted: Sequence[bool] = (False, True),

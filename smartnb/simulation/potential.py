@@ -17,7 +17,7 @@ RESPONSES = ((1, 1), (1, 0), (0, 1), (0, 0))
 DEFINITE = 1e-9  # the smallest eigenvalue of a usable correlation matrix
 
 
-class Layout(NamedTuple):
+class PotentialOutcomes(NamedTuple):
     """The potential outcomes of one subgroup."""
 
     names: list[str]
@@ -25,10 +25,10 @@ class Layout(NamedTuple):
     paths: dict[int, list[int]]  # for each cell that it can reach, the outcomes seen there
 
 
-def layout_of(plan: Plan, reach: Sequence[int]) -> Layout:
+def layout_of(plan: Plan, reach: Sequence[int]) -> PotentialOutcomes:
     """The distinct outcomes along the paths to the cells `reach`, in order of time."""
     design = plan.design
-    layout = Layout([], [], {position: [] for position in reach})
+    layout = PotentialOutcomes([], [], {position: [] for position in reach})
     columns: dict[str, int] = {}
     for occasion in range(design.occasions):
         for position, path in layout.paths.items():
@@ -51,7 +51,7 @@ def _sequence(history: tuple[Code, ...]) -> str:
     return f"({','.join(steps)})" if steps else ""
 
 
-def layouts(plan: Plan) -> list[Layout]:
+def layouts(plan: Plan) -> list[PotentialOutcomes]:
     """The potential outcomes of subgroups 1 to 4."""
     design = plan.design
     if [arm.assessed for arm in design.tree] != [True, True] or design.alike > 1:
@@ -69,7 +69,7 @@ def layouts(plan: Plan) -> list[Layout]:
     return [layout_of(plan, [i for i, c in cells if c.r == r[c.arm]]) for r in RESPONSES]
 
 
-def latent(plan: Plan, layout: Layout, eta: float) -> np.ndarray:
+def latent(plan: Plan, layout: PotentialOutcomes, eta: float) -> np.ndarray:
     """Equation 8: the plan's correlations along each path, and eta between paths."""
     matrix = np.full((len(layout.names),) * 2, float(eta))
     for path in layout.paths.values():
@@ -77,7 +77,7 @@ def latent(plan: Plan, layout: Layout, eta: float) -> np.ndarray:
     return matrix
 
 
-def room(plan: Plan, subgroups: Sequence[Layout], eta: float) -> float:
+def room(plan: Plan, subgroups: Sequence[PotentialOutcomes], eta: float) -> float:
     """Above 0 where every subgroup's matrix is positive definite."""
     return min(float(np.linalg.eigvalsh(latent(plan, x, eta))[0]) for x in subgroups) - DEFINITE
 

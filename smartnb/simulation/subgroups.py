@@ -17,7 +17,7 @@ from smartnb.model.plan import Plan
 from smartnb.simulation import potential
 from smartnb.simulation.copula import Copula
 from smartnb.simulation.lookup import Lookup
-from smartnb.simulation.potential import RESPONSES, Layout
+from smartnb.simulation.potential import RESPONSES, PotentialOutcomes
 
 MAX_VALUES = 5 * 10**7  # potential outcomes held at once
 
@@ -94,7 +94,7 @@ class Subgroups(Printable):
         return potential.feasible_eta(plan._by_cell())
 
     @cached_property
-    def _layouts(self) -> list[Layout]:
+    def _layouts(self) -> list[PotentialOutcomes]:
         return potential.layouts(self.plan)
 
     @cached_property
@@ -131,7 +131,7 @@ class Subgroups(Printable):
         columns["potential outcomes"] = [len(layout.names) for layout in self._layouts]
         return pd.DataFrame(columns, index=pd.RangeIndex(1, 5, name="subgroup"))
 
-    def _layout(self, subgroup: int) -> Layout:
+    def _layout(self, subgroup: int) -> PotentialOutcomes:
         return self._layouts[checks.whole("subgroup", subgroup, 1, 4) - 1]
 
     def margins(self, subgroup: int) -> pd.DataFrame:

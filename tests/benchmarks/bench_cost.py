@@ -15,7 +15,7 @@ import pandas as pd
 import smartnb as sn
 from smartnb.planning.cost import Cost
 from smartnb.planning.engine import run
-from smartnb.planning.power import questions_of
+from smartnb.planning.power import planned_aims_of
 from smartnb.planning.settings import Settings
 from smartnb.planning.tally import Tally
 from smartnb.simulation.trial import source_of
@@ -53,12 +53,12 @@ def cases():
 
 def measured(plan, aims, sizes, trials, options):
     source = source_of(plan)
-    questions, settings = questions_of(source.plan, aims), Settings(trials=trials, **options)
-    cost = Cost(source, questions, Settings(trials=trials, workers=1, rng=1, **options))
+    planned_aims, settings = planned_aims_of(source.plan, aims), Settings(trials=trials, **options)
+    cost = Cost(source, planned_aims, Settings(trials=trials, workers=1, rng=1, **options))
     imputed = bool(cost.settings.imputations)
 
     def work():
-        Tally.of(run(source, questions, sizes, cost.settings), questions, sizes, settings)
+        Tally.of(run(source, planned_aims, sizes, cost.settings), planned_aims, sizes, settings)
 
     tracemalloc.start()
     work()

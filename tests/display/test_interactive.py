@@ -19,9 +19,9 @@ from smartnb.display.interactive import (
     Chart,
     Choice,
     Definition,
+    Guideline,
     Line,
     Points,
-    Rule,
     Slider,
     Trials,
     View,
@@ -130,7 +130,7 @@ def test_marks_land_where_the_axes_say():
         Line([0, 5, 6, 8, 10], [0, 1, np.nan, 2, 4]),
         Bars([5], [3], width=2),
         Points([2.5], [1]),
-        Rule(y=3),
+        Guideline(y=3),
     ]
     view = View(None, [Chart(Axis("x", 0, 10), Axis("y", 0, 4), marks)], {})
     chart = ElementTree.fromstring("".join(markup.charts(view, frames([view]))))

@@ -10,11 +10,11 @@ from example_plans import FAMILY_NAMES, WORKINGS, Z, plans, uneven
 from hypothesis import given, settings
 
 import smartnb as sn
-from smartnb.display.report import assumption_words, design_words, protocol, rounding
 from smartnb.model.moments import Moments
-from smartnb.planning.power import questions_of
-from smartnb.planning.questions import analyse, judge
+from smartnb.planning.planned_aims import analyse, judge
+from smartnb.planning.power import planned_aims_of
 from smartnb.planning.settings import Settings
+from smartnb.report import assumption_words, design_words, protocol, rounding
 
 pytestmark = pytest.mark.filterwarnings("ignore:Coverage is", "ignore:.*could not be fitted")
 SMALL = sn.Plan(
@@ -335,8 +335,8 @@ def test_blocks_and_strata_give_the_same_power_or_a_little_more(strata):
     def rejected(arm, option):
         cell = 3 * arm + ~responds * (1 + option)
         moments = Moments.from_people(cell, (means[cell] + noise)[..., None], 6)
-        questions, how = questions_of(plan, None), Settings(seed=0)
-        return judge(questions, analyse(moments, questions, how.estimator(plan)), how)[1, 0]
+        planned_aims, how = planned_aims_of(plan, None), Settings(seed=0)
+        return judge(planned_aims, analyse(moments, planned_aims, how.estimator(plan)), how)[1, 0]
 
     free, arm = rejected(*rng.integers(2, size=(2, trials, n))), in_pairs(stratum)
     gain = rejected(arm, in_pairs(4 * stratum + 2 * arm + responds)) - free

@@ -10,10 +10,10 @@ import pytest
 import smartnb as sn
 from smartnb.cli import main
 from smartnb.common.storage import bundled
-from smartnb.display.report import protocol
-from smartnb.display.report.document import Picture
 from smartnb.files.plans import parse_plan
 from smartnb.planning.size import Sizing
+from smartnb.report import protocol
+from smartnb.report.document import Picture
 
 pytestmark = pytest.mark.filterwarnings("ignore:Coverage is")
 OPTIONS = {"trials": 100, "rng": 7}
@@ -57,7 +57,7 @@ def undrawn(monkeypatch):
 def brief(monkeypatch, undrawn):
     """And its sensitivity table has one row."""
     one = {"effect": {"larger": {"effect_scale": 1.2}}}
-    monkeypatch.setattr("smartnb.display.report.usual_variations", lambda _: one)
+    monkeypatch.setattr("smartnb.report.usual_variations", lambda _: one)
 
 
 def written(plan, path, **options):

@@ -11,9 +11,9 @@ from docx.oxml.ns import qn
 
 import smartnb as sn
 from smartnb.cli import main
-from smartnb.display.report.document import Picture, Table
-from smartnb.display.report.word import word
 from smartnb.files.plans import parse_plan
+from smartnb.report.document import Picture, TextTable
+from smartnb.report.word import word
 
 pytestmark = pytest.mark.filterwarnings("ignore:Coverage is")
 TYPED = '</w:t><w:b/> & {PAGE} "x" =1+1'
@@ -73,6 +73,6 @@ def test_what_a_user_typed_stays_text_and_the_plan_can_be_copied_out(path):
 
 def test_a_control_character_becomes_a_space():
     odd = "a\x0bb\x00c"
-    blocks = [odd, Table(odd, pd.DataFrame({odd: [odd]})), Picture.of(PLAN, odd, odd)]
+    blocks = [odd, TextTable(odd, pd.DataFrame({odd: [odd]})), Picture.of(PLAN, odd, odd)]
     document = docx.Document(io.BytesIO(word(odd * 100, blocks)))
     assert document.paragraphs[1].text == document.tables[0].cell(1, 0).text == "a b c"

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import smartnb as sn
-from smartnb.estimation.inference.skew import Scale
+from smartnb.estimation.inference.skew import Support
 from smartnb.estimation.trials import Estimator
 from smartnb.estimation.working import WORKING
 from smartnb.model import groups
@@ -24,16 +24,16 @@ NULLS = nulls()
 @pytest.mark.parametrize(
     ("distribution", "scale"),
     [
-        (stats.nbinom(0.7, 0.2), Scale(True, True)),
-        (stats.poisson(3), Scale(True, True)),
-        (stats.bernoulli(0.8), Scale(True, True)),
-        (stats.bernoulli(0.2), Scale(True, True, 1)),
-        (stats.gamma(1.5, scale=4), Scale(False, True)),
-        (stats.betabinom(28, 0.4, 2), Scale(True, True, 28)),
-        (stats.betabinom(28, 5, 0.7), Scale(True, True, 28)),
-        (stats.binom(7, 0.9), Scale(True, True, 7)),
-        (stats.beta(3, 0.8, scale=100), Scale(False, True, 100)),
-        (stats.norm(), Scale()),
+        (stats.nbinom(0.7, 0.2), Support(True, True)),
+        (stats.poisson(3), Support(True, True)),
+        (stats.bernoulli(0.8), Support(True, True)),
+        (stats.bernoulli(0.2), Support(True, True, 1)),
+        (stats.gamma(1.5, scale=4), Support(False, True)),
+        (stats.betabinom(28, 0.4, 2), Support(True, True, 28)),
+        (stats.betabinom(28, 5, 0.7), Support(True, True, 28)),
+        (stats.binom(7, 0.9), Support(True, True, 7)),
+        (stats.beta(3, 0.8, scale=100), Support(False, True, 100)),
+        (stats.norm(), Support()),
     ],
 )
 def test_the_implied_skewness_is_that_of_each_family(distribution, scale):
@@ -166,11 +166,11 @@ def test_fit_and_power_warn_where_it_is_not_known_to_help(name, message):
 
 
 def test_a_plan_gives_its_ceiling_only_if_its_outcomes_keep_to_it():
-    assert Scale.planned(NULLS["4 days of 28"].plan()) == Scale(True, True, 28)
+    assert Support.planned(NULLS["4 days of 28"].plan()) == Support(True, True, 28)
     few = sn.Plan(DESIGN, sn.Poisson(means=3), 0.4, sn.AR1(tau=0.3), ceiling=28)
-    assert Scale.planned(few).ceiling == 28
+    assert Support.planned(few).ceiling == 28
     with pytest.warns(UserWarning, match="above the ceiling"):
-        assert Scale.planned(PLAN.replace(ceiling=28)).ceiling is None
+        assert Support.planned(PLAN.replace(ceiling=28)).ceiling is None
 
 
 def test_each_mean_has_limits_by_the_fits_own_test():

@@ -6,7 +6,7 @@ from example_plans import AUC, END, scenario
 
 import smartnb as sn
 from smartnb.model.moments import Moments
-from smartnb.planning.questions import MEASURES, Question, analyse, judge
+from smartnb.planning.planned_aims import MEASURES, PlannedAim, analyse, judge
 from smartnb.planning.settings import Settings
 from smartnb.replication.levels import nulls, rejections
 
@@ -37,13 +37,13 @@ DAYS = NULLS["23 days of 28"].plan(higher=0)
 )
 def test_fit_decides_each_trial_as_power_does(plan, n, options, told):
     aims = DIFFERENCES + [sn.AllEqual()] * (options.get("test") != "skew")
-    settings, questions = Settings(alpha=0.3, **options), [Question(plan, aim) for aim in aims]
+    settings, planned_aims = Settings(alpha=0.3, **options), [PlannedAim(plan, aim) for aim in aims]
     fits = [sn.fit(sn.simulate(plan, n, rng=k), plan.design, **options, **told) for k in range(12)]
     records = [fit._trial.records for fit in fits]
     each = [Moments.from_people(r.cell, r.values, 6, r.cluster) for r in records]
-    evidence = analyse(Moments.joined(each), questions, settings.estimator(plan))
-    engine = dict(zip(MEASURES, judge(questions, evidence, settings), strict=True))
-    truth = np.array([question.effect for question in questions])
+    evidence = analyse(Moments.joined(each), planned_aims, settings.estimator(plan))
+    engine = dict(zip(MEASURES, judge(planned_aims, evidence, settings), strict=True))
+    truth = np.array([planned.effect for planned in planned_aims])
     for k, fit in enumerate(fits):
         table = fit.compare(aims, alpha=0.3).table
         covered = (table["low"] <= truth) & (truth <= table["high"])

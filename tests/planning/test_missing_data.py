@@ -9,7 +9,7 @@ from scipy import special
 import smartnb as sn
 from smartnb.estimation.inference.comparison import comparison
 from smartnb.estimation.trials import Estimator, FittedTrials
-from smartnb.planning.questions import Evidence, Question, judge
+from smartnb.planning.planned_aims import Evidence, PlannedAim, judge
 from smartnb.planning.settings import Settings
 from smartnb.simulation.paths import Paths
 from smartnb.simulation.trial import recorded
@@ -21,14 +21,14 @@ SELECTIVE = sn.MAR(cutoff=2, intercept=1, treatment=-0.75, interaction=1.5)
 LASTING = scenario(structure="exchangeable")
 
 
-def judged(question, evidence, **options):
-    return judge([question], [evidence], Settings(**options))[:, 0]
+def judged(planned, evidence, **options):
+    return judge([planned], [evidence], Settings(**options))[:, 0]
 
 
 def paired(plan, n, trials, imputations):
     """For each aim, the same trials analysed complete, imputed, and with the gaps ignored."""
     rng, source, rows = np.random.default_rng(1), Paths(plan), []
-    questions = [Question(plan, aim) for aim in plan.aims]
+    planned_aims = [PlannedAim(plan, aim) for aim in plan.aims]
     for batch in range(trials // 50):
         cell, y = source.people(n, 50, rng)
         whole = recorded(plan.replace(missing=None), cell, y, rng)
@@ -39,7 +39,7 @@ def paired(plan, n, trials, imputations):
             )
             for name, records, m in (("complete", whole, 1), ("imputed", gappy, imputations))
         }
-        for q in questions:
+        for q in planned_aims:
             weights = np.array(q.groups.weights).T[cell].mT  # (trials, groups, people)
             seen = weights @ np.nan_to_num(gappy.y) / (weights @ np.isfinite(gappy.y))
             row = {"aim": q.label, "ignoring": np.tensordot(seen, q.coefficients[0]) - q.effect}
@@ -138,7 +138,7 @@ def test_power_judges_a_trial_as_fit_does():
     method = Estimator(plan.design, "ar1", imputations=2)
     analysis = FittedTrials.of(records, method, 1)
     for aim in (AUC, sn.FirstStage(alternative="greater"), sn.AllEqual()):
-        q = Question(plan, aim)
+        q = PlannedAim(plan, aim)
         pooled = analysis.contrasts(q.groups, q.coefficients)
         parts = pooled.estimate, pooled.within, pooled.between
         each = [type(pooled)(*(part[..., [t]] for part in parts), 2) for t in range(60)]

@@ -1,6 +1,6 @@
 """What every panel is made of, and its two skins: Jupyter widgets and the published page."""
 
-from smartnb.display.interactive.chart import Axis, Bars, Chart, Line, Points, Rule, View
+from smartnb.display.interactive.chart import Axis, Bars, Chart, Guideline, Line, Points, View
 from smartnb.display.interactive.definition import (
     Choice,
     Definition,
@@ -16,9 +16,9 @@ __all__ = [
     "Chart",
     "Choice",
     "Definition",
+    "Guideline",
     "Line",
     "Points",
-    "Rule",
     "Slider",
     "Trials",
     "View",

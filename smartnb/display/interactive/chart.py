@@ -64,7 +64,7 @@ class Points(_Series):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rule:
+class Guideline:
     """A reference line: upright at `x`, or level at `y`."""
 
     x: float | None = None
@@ -73,7 +73,7 @@ class Rule:
     color: str = GREY
 
 
-Mark = Line | Bars | Points | Rule
+Mark = Line | Bars | Points | Guideline
 
 
 @dataclass(frozen=True, eq=False)

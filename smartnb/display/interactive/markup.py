@@ -12,8 +12,8 @@ from importlib import resources
 
 import numpy as np
 
-from smartnb.display.interactive.chart import Bars, Chart, Line, Mark, Points, Rule, View
-from smartnb.display.interactive.scales import Frame, Scale
+from smartnb.display.interactive.chart import Bars, Chart, Guideline, Line, Mark, Points, View
+from smartnb.display.interactive.scales import Frame, ScaledAxis
 from smartnb.display.palette import legible, spread
 
 HEIGHT = 220  # of the plotting area, in pixels
@@ -52,7 +52,7 @@ def _trace(x: np.ndarray, y: np.ndarray) -> str:
     return "".join(pieces)
 
 
-def _line(mark: Line, x: Scale, y: Scale) -> str:
+def _line(mark: Line, x: ScaledAxis, y: ScaledAxis) -> str:
     across, band = x.share(mark.x), ""
     if mark.low is not None and mark.high is not None:
         there, back = y.share(mark.low), y.share(mark.high)
@@ -63,7 +63,7 @@ def _line(mark: Line, x: Scale, y: Scale) -> str:
     return f"{STRETCH}{band}<path class='{kind}' d='{_trace(across, y.share(mark.y))}'/></svg>"
 
 
-def _bars(mark: Bars, x: Scale, y: Scale) -> str:
+def _bars(mark: Bars, x: ScaledAxis, y: ScaledAxis) -> str:
     half = mark.width / 2 / (x.high - x.low)
     sides = np.broadcast_arrays(
         x.share(mark.x) - half,
@@ -79,7 +79,7 @@ def _bars(mark: Bars, x: Scale, y: Scale) -> str:
     return f"{STRETCH}<path class='bars' d='{boxes}'/></svg>"
 
 
-def _points(mark: Points, x: Scale, y: Scale) -> str:
+def _points(mark: Points, x: ScaledAxis, y: ScaledAxis) -> str:
     across, whiskers = x.share(mark.x), ""
     if mark.low is not None and mark.high is not None:
         ends = np.transpose([y.share(mark.low), y.share(mark.high), across * np.nan]).ravel()
@@ -99,7 +99,7 @@ def _level(share: float, kind: str) -> str:
     return f"<line class='{kind}' x2='100%' y1={_percent(1 - share)} y2={_percent(1 - share)}/>"
 
 
-def _rule(mark: Rule, x: Scale, y: Scale) -> str:
+def _rule(mark: Guideline, x: ScaledAxis, y: ScaledAxis) -> str:
     share = float((x.share(mark.x) if mark.x is not None else y.share(mark.y or 0))[0])
     if not 0 <= share <= 1:
         return ""
@@ -115,7 +115,7 @@ def _rule(mark: Rule, x: Scale, y: Scale) -> str:
 
 @functools.lru_cache(maxsize=256)
 def _mark(mark: Mark, frame: Frame) -> str:
-    if isinstance(mark, Rule):
+    if isinstance(mark, Guideline):
         return f"<g color='{words(mark.color)}'>{_rule(mark, *frame)}</g>"
     if isinstance(mark, Points):
         kind = " class='hollow'" if mark.hollow else ""
@@ -125,7 +125,7 @@ def _mark(mark: Mark, frame: Frame) -> str:
 
 
 @functools.lru_cache(maxsize=16)
-def _axes(x: Scale, y: Scale) -> str:
+def _axes(x: ScaledAxis, y: ScaledAxis) -> str:
     pieces = []
     for value, text in y.ticks:
         share = y.share(value)[0]
@@ -139,7 +139,7 @@ def _axes(x: Scale, y: Scale) -> str:
     return f"<g class='axes'>{''.join(pieces)}{_level(0, 'axis')}{title}</g>"
 
 
-def _named(chart: Chart, x: Scale) -> tuple[Line, ...]:
+def _named(chart: Chart, x: ScaledAxis) -> tuple[Line, ...]:
     """The lines to label at the right edge. One that is short or wordy leaves all to the legend."""
     lines = tuple(mark for mark in chart.marks if isinstance(mark, Line) and mark.label)
     fit = all(len(line.label) <= LABEL_LETTERS and x.share(line.x)[-1] > 0.9 for line in lines)
@@ -147,7 +147,7 @@ def _named(chart: Chart, x: Scale) -> tuple[Line, ...]:
 
 
 @functools.lru_cache(maxsize=256)
-def _labels(lines: tuple[Line, ...], y: Scale) -> str:
+def _labels(lines: tuple[Line, ...], y: ScaledAxis) -> str:
     heights = [y.share(line.y) for line in lines]
     ends = [HEIGHT * (1 - np.r_[0, up[np.isfinite(up)]][-1]) for up in heights]
     places = spread(ends, LABEL_HEIGHT, -8, HEIGHT + 8) if lines else np.empty(0)
@@ -161,7 +161,7 @@ def _labels(lines: tuple[Line, ...], y: Scale) -> str:
 def _legend(chart: Chart) -> str:
     keys = {}
     for mark in chart.marks:
-        if mark.label and not isinstance(mark, Rule):
+        if mark.label and not isinstance(mark, Guideline):
             looks = [look for look in ("dashed", "hollow") if getattr(mark, look, False)]
             kind = " ".join([type(mark).__name__.lower(), *looks])
             key = f"<i class='{kind}' style='color:{words(mark.color)}'></i>"

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from smartnb.display.interactive.chart import Axis, Bars, Chart, Mark, Rule, View
+from smartnb.display.interactive.chart import Axis, Bars, Chart, Guideline, Mark, View
 
 
 @dataclass(frozen=True)
-class Scale:
+class ScaledAxis:
     """An axis with its ends settled."""
 
     label: str
@@ -24,11 +24,11 @@ class Scale:
         return (np.atleast_1d(np.asarray(values, float)) - self.low) / (self.high - self.low)
 
 
-Frame = tuple[Scale, Scale]
+Frame = tuple[ScaledAxis, ScaledAxis]
 
 
 def _reach(mark: Mark, side: str) -> list[ArrayLike | None]:
-    if isinstance(mark, Rule):
+    if isinstance(mark, Guideline):
         return [getattr(mark, side)]
     if side == "y":
         return [mark.y, mark.low, mark.high, 0 if isinstance(mark, Bars) else None]
@@ -36,9 +36,9 @@ def _reach(mark: Mark, side: str) -> list[ArrayLike | None]:
     return [np.subtract(mark.x, half), np.add(mark.x, half)]
 
 
-def _scale(axis: Axis, marks: list[Mark], side: str) -> Scale:
+def _scale(axis: Axis, marks: list[Mark], side: str) -> ScaledAxis:
     if axis.names:
-        return Scale(axis.label, -0.5, len(axis.names) - 0.5, tuple(enumerate(axis.names)))
+        return ScaledAxis(axis.label, -0.5, len(axis.names) - 0.5, tuple(enumerate(axis.names)))
     parts = [np.ravel(part) for mark in marks for part in _reach(mark, side) if part is not None]
     values = np.concatenate([[], *parts])
     values = values[np.isfinite(values)]
@@ -62,7 +62,7 @@ def _scale(axis: Axis, marks: list[Mark], side: str) -> Scale:
     apart = len(set(map(axis.format.format, inside))) == len(inside)
     style = axis.format if apart else "{:,.12g}"
     texts = tuple((tick, style.format(tick).replace("-", "−")) for tick in inside)
-    return Scale(axis.label, float(low), float(high), texts)
+    return ScaledAxis(axis.label, float(low), float(high), texts)
 
 
 def frames(views: Iterable[View | str]) -> list[Frame]:

@@ -19,14 +19,14 @@ from smartnb.estimation.options import imputes
 from smartnb.model import groups
 from smartnb.model.aims import Aim
 from smartnb.model.dependence import ONE_NUMBER
-from smartnb.model.design import Cell, Design, Limb
+from smartnb.model.design import Cell, Design, DesignArm
 from smartnb.model.margins import margin_of
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.response import Rates, Rule
-from smartnb.planning import shortcut
+from smartnb.planning import few_imputed
 from smartnb.planning.assurance.effect_scaling import varied
-from smartnb.planning.power import questions_of, simulate_power
+from smartnb.planning.power import planned_aims_of, simulate_power
 from smartnb.planning.settings import Settings
 from smartnb.planning.size import starting_size
 
@@ -44,10 +44,10 @@ def likely_size(plan: Plan) -> float:
     guesses = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # each view shows its own, as cautions
-        questions = questions_of(plan, None)
-    for question in questions:
+        planned_aims = planned_aims_of(plan, None)
+    for planned in planned_aims:
         with contextlib.suppress(InputError):  # such as an effect of zero
-            guesses.append(starting_size(plan, question, TARGET, Settings.of(plan, seed=0)))
+            guesses.append(starting_size(plan, planned, TARGET, Settings.of(plan, seed=0)))
     if plan.design.clustered:
         lost = len(plan.design.regimens)  # degrees of freedom, which the guess does not allow for
         return max(max(guesses, default=40) + lost, 1.5 * fewest(plan))
@@ -74,7 +74,7 @@ def size_grid(plan: Plan, likely: float) -> list[int]:
     if imputes(plan):
         # Sizes within this range share one set of imputed trials, which is what takes the time.
         high = min(1.6 * likely, MAX_PEOPLE)
-        low = high / shortcut.REACH**2
+        low = high / few_imputed.REACH**2
     values = round_values(low, high, 10 if low else 20)
     return [int(n) for n in values if n >= fewest(plan) and n % 1 == 0]
 
@@ -208,7 +208,7 @@ def _without_rates(plan: Plan) -> dict[str, Any]:
     return {"response": given | rated} if rated else {}
 
 
-def assessed_arms(plan: Plan, least: int, panel: str) -> list[Limb]:
+def assessed_arms(plan: Plan, least: int, panel: str) -> list[DesignArm]:
     """The arms that have a response, of which the panel needs at least `least`."""
     arms = [arm for arm in plan.design.tree if arm.assessed]
     if len(arms) < least:
@@ -220,13 +220,13 @@ def assessed_arms(plan: Plan, least: int, panel: str) -> list[Limb]:
     return arms
 
 
-def rate_control(plan: Plan, name: str, arm: Limb, values: Sequence[float]) -> Slider:
+def rate_control(plan: Plan, name: str, arm: DesignArm, values: Sequence[float]) -> Slider:
     """The share of `arm` who respond."""
     start = round(plan.response_rates[arm.code], 12)
     return Slider(name, f"Response rate to {minus(arm.name)}", values, start, format="{:.0%}")
 
 
-def with_rate(plan: Plan, arm: Limb, rate: float) -> Plan:
+def with_rate(plan: Plan, arm: DesignArm, rate: float) -> Plan:
     """The plan in which `rate` of `arm` respond.
 
     Under a rule the rate follows from the outcome at the decision, so that is what changes:

@@ -3,7 +3,7 @@
 import math
 
 from smartnb.common import checks
-from smartnb.display.interactive import Axis, Chart, Definition, Points, Rule, Slider, View
+from smartnb.display.interactive import Axis, Chart, Definition, Guideline, Points, Slider, View
 from smartnb.display.labels import aim_names, size_label
 from smartnb.display.palette import INK, series
 from smartnb.display.panels._shared import figure
@@ -37,7 +37,7 @@ def define(plan: Plan, seed: int) -> Definition:
                 Points([k], [c.estimate], color=series(k), low=[c.low], high=[c.high])
                 for k, c in enumerate(found)
             ]
-            truth = Rule(y=plan.effect(aim), label="Truth", color=INK)
+            truth = Guideline(y=plan.effect(aim), label="Truth", color=INK)
             charts.append(Chart(Axis(names=tuple(METHODS)), Axis(name), [truth, *marks]))
             for method, c in zip(METHODS, found, strict=True):
                 readout[f"{name}: {method.lower()}"] = f"{figure(c.low)} to {figure(c.high)}"

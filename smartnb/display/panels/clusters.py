@@ -8,9 +8,9 @@ from smartnb.display.interactive import (
     Axis,
     Chart,
     Definition,
+    Guideline,
     Line,
     Points,
-    Rule,
     Slider,
     Trials,
     View,
@@ -62,7 +62,7 @@ def define(plan: Plan, seed: int) -> Definition:
     def view(n: int, people: int, icc: float, trials: int) -> View:
         settings = Settings.of(plan, trials=trials, seed=seed, progress=False)
         sizes = sorted({*counts, n})
-        marks: list[Mark] = [Rule(y=TARGET)]
+        marks: list[Mark] = [Guideline(y=TARGET)]
         for k, each in enumerate(sorted({*lines, people})):
             table = curve(each, icc, tuple(sizes), settings)
             low, high = power_band(table["power"].to_numpy(), trials)

@@ -12,8 +12,8 @@ from smartnb.display.interactive import (
     Chart,
     Choice,
     Definition,
+    Guideline,
     Points,
-    Rule,
     Slider,
     Trials,
     View,
@@ -125,7 +125,7 @@ def define(plan: Plan, seed: int) -> Definition:
             own, trials=trials, test=test, correction=None, progress=False
         )
         moved, table = curves(rerandomized, settings, tuple(sorted({*sizes, n})), **chances)
-        marks: list[Mark] = [Rule(y=TARGET), Rule(x=n, label=f"N = {n:,.0f}")]
+        marks: list[Mark] = [Guideline(y=TARGET), Guideline(x=n, label=f"N = {n:,.0f}")]
         readout = {"Cells": str(len(moved.design.cells))}
         rows, lines = table[table["n"] == n], power_lines(table, list(_aims(design)), trials)
         for line, power in zip(lines, rows["power"], strict=True):

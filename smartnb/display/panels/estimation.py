@@ -8,8 +8,8 @@ from smartnb.display.interactive import (
     Bars,
     Chart,
     Definition,
+    Guideline,
     Line,
-    Rule,
     Slider,
     Trials,
     View,
@@ -95,7 +95,7 @@ def define(plan: Plan, seed: int) -> Definition:
                 Axis("Share of trials", 0, format="{:.0%}"),
                 [
                     *(_histogram(values, width, name) for name, values in estimates.items()),
-                    Rule(x=truth, label="Truth", color=INK),
+                    Guideline(x=truth, label="Truth", color=INK),
                 ],
             ),
             Chart(
@@ -104,7 +104,7 @@ def define(plan: Plan, seed: int) -> Definition:
                 [
                     Bars([0], [counted], color=COLORS["Naive"], width=0.4),
                     Bars([1], [rate], color=COLORS["Weighted"], width=0.4),
-                    Rule(y=rate, label="Truth", color=INK),
+                    Guideline(y=rate, label="Truth", color=INK),
                 ],
             ),
         ]

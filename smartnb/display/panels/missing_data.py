@@ -23,7 +23,7 @@ from smartnb.display.uncertainty import Z
 from smartnb.model.missing import MCAR, Dropout
 from smartnb.model.plan import Plan
 from smartnb.planning.engine import run
-from smartnb.planning.power import questions_of
+from smartnb.planning.power import planned_aims_of
 from smartnb.planning.settings import Settings
 from smartnb.simulation.trial import source_of
 
@@ -47,7 +47,7 @@ def define(plan: Plan, seed: int) -> Definition:
         missing = Dropout(share, odds_ratio=odds) if kind == "dropout" else MCAR(share)
         moved = correlated(tau).replace(missing=missing)
         settings = Settings.of(plan, trials=trials, seed=seed, progress=False)
-        blocks = run(source_of(moved), questions_of(moved, None), [people], settings)
+        blocks = run(source_of(moved), planned_aims_of(moved, None), [people], settings)
         fitted, *_, lost = np.concatenate(list(blocks), axis=-1)[:, :, 0]  # (aims, trials)
         if fitted.sum(axis=1).min() < 2:
             raise InputError(f"Trials of {people:,} people with so much missing cannot be fitted.")

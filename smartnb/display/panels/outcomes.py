@@ -7,8 +7,8 @@ from smartnb.display.interactive import (
     Chart,
     Choice,
     Definition,
+    Guideline,
     Points,
-    Rule,
     Slider,
     Trials,
     View,
@@ -74,8 +74,8 @@ def define(plan: Plan, seed: int) -> Definition:
         table = first_power(truth, sorted({*sizes, planned.n}), settings)
         row = table[table["n"] == planned.n]
         marks: list[Mark] = [
-            Rule(y=TARGET, label="promised"),
-            Rule(x=planned.n),
+            Guideline(y=TARGET, label="promised"),
+            Guideline(x=planned.n),
             *power_lines(table, ["real power"], trials),
             Points(row["n"], row["power"], color=series(0)),
         ]

@@ -6,9 +6,9 @@ from smartnb.display.interactive import (
     Axis,
     Chart,
     Definition,
+    Guideline,
     Line,
     Points,
-    Rule,
     Slider,
     Trials,
     View,
@@ -55,7 +55,7 @@ def define(plan: Plan, seed: int) -> Definition:
         settings = Settings.of(plan, trials=trials, seed=seed, alpha=alpha, progress=False)
         table, lines = curves(effect, settings, tuple(sorted({*sizes, n})))
         rows = table[table["n"] == n]
-        marks: list[Mark] = [Rule(y=TARGET), Rule(x=n, label=f"N = {n:,.0f}"), *lines]
+        marks: list[Mark] = [Guideline(y=TARGET), Guideline(x=n, label=f"N = {n:,.0f}"), *lines]
         readout = {}
         for k, (name, row) in enumerate(zip(names, rows.itertuples(), strict=True)):
             marks.append(Points([n], [row.power], color=series(k)))

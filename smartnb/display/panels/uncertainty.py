@@ -10,9 +10,9 @@ from smartnb.display.interactive import (
     Axis,
     Chart,
     Definition,
+    Guideline,
     Line,
     Points,
-    Rule,
     Slider,
     Trials,
     View,
@@ -74,14 +74,14 @@ def define(plan: Plan, seed: int) -> Definition:
         curve = Chart(
             Axis(size_label(plan.design), 0),
             Axis("Chance of meeting the aim", 0, 1, format="{:.0%}"),
-            [Rule(y=TARGET), Rule(x=n, label=f"N = {n:,.0f}"), *marks],
+            [Guideline(y=TARGET), Guideline(x=n, label=f"N = {n:,.0f}"), *marks],
         )
         shown = np.linspace(0, EFFECTS - 1, 21).astype(int)
         spread = Chart(
             Axis("Effect, as a share of the plan's", format="{:.0%}"),
             Axis("Power at this N", 0, 1, format="{:.0%}"),
             [
-                Rule(y=float(mean[k]), label="Assurance", color=series(0)),
+                Guideline(y=float(mean[k]), label="Assurance", color=series(0)),
                 Line(effects[shown], powers[shown, k], color=series(0)),
                 Points([1], [own["power"][k]], color=GREY),
             ],

@@ -10,7 +10,7 @@ from smartnb.display.narrow import WIDTHS
 from smartnb.display.palette import GREY, PALE
 from smartnb.display.plots._tree import Tree, box, box_height, path, randomise, say, tall
 from smartnb.display.style import arm_colors, styled
-from smartnb.model.design import Limb
+from smartnb.model.design import DesignArm
 
 # In inches: where each level of the outline starts, and then widths.
 START, FIRST, FORK, GROUP, SECOND = 0.13, 0.54, 0.64, 0.87, 1.3
@@ -53,7 +53,9 @@ class Outline(Tree):
         ax.set_axis_off()
         return width, height
 
-    def _arm(self, ax: Axes, arm: Limb, color: str, y: float, edge: float) -> tuple[float, float]:
+    def _arm(
+        self, ax: Axes, arm: DesignArm, color: str, y: float, edge: float
+    ) -> tuple[float, float]:
         """An arm from `y` down, and up to `edge`. Returns the middle of its box, and its foot."""
         name = self._named(arm.name, arm.code, int((edge - FIRST) / LETTER_WIDTH))
         start, letters = y + box_height(name) / 2, int((edge - SECOND) / LETTER_WIDTH)
@@ -77,5 +79,5 @@ class Outline(Tree):
                 randomise(ax, GROUP, entry, GROUP, SECOND, ways)
         return start, y
 
-    def _code_place(self, arm: Limb) -> tuple[float, str]:
+    def _code_place(self, arm: DesignArm) -> tuple[float, str]:
         return self.rows[arm.cells[0]] - 0.12, "bottom"

@@ -12,7 +12,7 @@ from smartnb.display.labels import capital, minus
 from smartnb.display.palette import GREY, GRID, PALE, legible
 from smartnb.display.plots import _canvas
 from smartnb.display.style import arm_colors, colors
-from smartnb.model.design import Design, Limb
+from smartnb.model.design import Design, DesignArm
 
 MOST_TOGETHER = 8  # regimens on one pair of axes; more get a pair for each arm
 
@@ -22,7 +22,9 @@ def time_label(design: Design) -> str:
     return capital(design.time_unit or "time")
 
 
-def mark_decisions(ax: Axes, design: Design, arms: Sequence[Limb], *, named: bool = False) -> None:
+def mark_decisions(
+    ax: Axes, design: Design, arms: Sequence[DesignArm], *, named: bool = False
+) -> None:
     """A line at the last occasion before each decision of these arms, other than at baseline."""
     deciding = [arm for arm in arms if len(arm.cells) > 1 and arm.looks[-1] > 1]
     times = sorted({design.times[look - 1] for arm in deciding for look in arm.looks if look > 1})
@@ -87,7 +89,7 @@ class Trajectories:
             _canvas.label_ends(ax, lines)
         return ax
 
-    def _rows(self, arm: Limb) -> list[int]:
+    def _rows(self, arm: DesignArm) -> list[int]:
         return [k for k, cells in enumerate(self.cells) if cells[0].arm == arm.position]
 
     def _by_arm(self) -> Figure:

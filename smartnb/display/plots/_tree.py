@@ -13,7 +13,7 @@ from smartnb.common.text import signed
 from smartnb.display.labels import capital, chance, minus
 from smartnb.display.palette import GREY, GRID, INK, PALE, legible, tint
 from smartnb.display.style import colors
-from smartnb.model.design import STATUS, Branch, Cell, Code, Design, Limb
+from smartnb.model.design import STATUS, Branch, Cell, Code, Design, DesignArm
 
 LINE = 0.15
 MOST_LOOKS = 4  # that are each named
@@ -76,7 +76,7 @@ class Tree(ABC):
         divided = len(self.design.tree[branch.arm].cells) > 1
         return capital(STATUS[branch.r]) if divided else "Not assessed"
 
-    def _when(self, arm: Limb) -> str:
+    def _when(self, arm: DesignArm) -> str:
         if len(arm.looks) > MOST_LOOKS:
             return f"at {len(arm.looks)} looks, to {self.design.occasion_name(arm.looks[-1] - 1)}"
         return f"at {self.design.look_names(arm)}" if arm.looks[-1] > 1 else ""
@@ -103,7 +103,7 @@ class Tree(ABC):
         )
 
     def _regimens(
-        self, ax: Axes, arm: Limb, letter: float, places: Sequence[float], end: float
+        self, ax: Axes, arm: DesignArm, letter: float, places: Sequence[float], end: float
     ) -> None:
         """An arm's cell letters at `letter`, and its regimens at `places`, on rules up to `end`."""
         heights, palette = [self.rows[cell] for cell in arm.cells], colors(self.design)
@@ -125,7 +125,7 @@ class Tree(ABC):
                 say(ax, x, height, minus(signed(regimen)), **look)
 
     @abstractmethod
-    def _code_place(self, arm: Limb) -> tuple[float, str]:
+    def _code_place(self, arm: DesignArm) -> tuple[float, str]:
         """The height of the codes that name an arm's regimens, and which end of them is there."""
 
     def _most_columns(self) -> int:

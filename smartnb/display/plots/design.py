@@ -12,7 +12,7 @@ from smartnb.display.plots import _canvas, draw
 from smartnb.display.plots._outline import Outline
 from smartnb.display.plots._tree import Tree, box, path, randomise, say, tall
 from smartnb.display.style import arm_colors
-from smartnb.model.design import Branch, Design, Limb
+from smartnb.model.design import Branch, Design, DesignArm
 
 # All in inches at the default size, across and then down.
 START, FIRST, FORK, GROUP, SECOND_START, SECOND, LETTER = 0.17, 1.32, 1.98, 2.65, 3.44, 4.72, 5.66
@@ -47,14 +47,14 @@ class Diagram(Tree):
         )
         return [max(ROW, least, tall(self._second(cell)) + 0.2) for cell in branch.cells]
 
-    def _first(self, arm: Limb) -> str:
+    def _first(self, arm: DesignArm) -> str:
         return self._named(arm.name, arm.code, 14)
 
     def _beneath(self, branch: Branch) -> str:
         """The heading has the time of the decision, unless the arms differ in that."""
         return self._note(branch, 19, timed=len(self.decisions) > 1)
 
-    def _code_place(self, arm: Limb) -> tuple[float, str]:
+    def _code_place(self, arm: DesignArm) -> tuple[float, str]:
         return self.foot, "top"
 
     def draw(self, ax: Axes | None) -> Axes:
@@ -97,7 +97,7 @@ class Diagram(Tree):
         ax.set_axis_off()
         return ax
 
-    def _arm(self, ax: Axes, arm: Limb, color: str) -> float:
+    def _arm(self, ax: Axes, arm: DesignArm, color: str) -> float:
         """An arm from its first treatment to its cells. Returns the height at which it starts."""
         middles = [mean(self.rows[cell] for cell in branch.cells) for branch in arm.branches]
         ends = self.rows[arm.cells[0]], self.rows[arm.cells[-1]]

@@ -18,7 +18,7 @@ from smartnb.display.labels import minus
 from smartnb.display.palette import GREY, HUES, INK, PALE
 from smartnb.display.plots import _canvas, _regimens, draw
 from smartnb.display.style import colors
-from smartnb.estimation.data import Placed, people_of
+from smartnb.estimation.data import PeopleInCells, people_of
 from smartnb.estimation.people import People, gather
 from smartnb.model.design import STATUS, Design
 from smartnb.model.records import UNKNOWN
@@ -39,7 +39,7 @@ def _title(first: str, r: int | None, second: str) -> str:
     return minus(", ".join(filter(None, [first, "" if r is None else STATUS[r], second])))
 
 
-def _designed(people: Placed, design: Design) -> Iterator[list[Facet]]:
+def _designed(people: PeopleInCells, design: Design) -> Iterator[list[Facet]]:
     """Each arm's cells. A cell takes its regimen's colour; one that several share is dark."""
     palette = colors(design)
     for arm in design.tree:

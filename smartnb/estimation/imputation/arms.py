@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from smartnb.estimation.imputation.criterion import Criterion
-from smartnb.model.design import Design, Limb
+from smartnb.model.design import Design, DesignArm
 from smartnb.model.records import UNKNOWN, Records
 
 ENOUGH = 5  # people from whom anything is learnt about their own kind
@@ -17,7 +17,7 @@ class ArmRecords:
     """What was recorded of one arm. Arrays are (trials, most people), or have occasions first."""
 
     def __init__(
-        self, records: Records, design: Design, limb: Limb, criterion: Criterion | None
+        self, records: Records, design: Design, limb: DesignArm, criterion: Criterion | None
     ) -> None:
         self.limb, self.criterion, self._cells = limb, criterion, len(design.cells)
         self.looks = [look - 1 for look in limb.looks]

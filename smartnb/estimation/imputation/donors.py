@@ -5,12 +5,12 @@ import numpy as np
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.estimation.covariates import Covariates
-from smartnb.estimation.data import Placed
+from smartnb.estimation.data import PeopleInCells
 from smartnb.model.design import Design
 from smartnb.model.records import UNKNOWN
 
 
-def gaps_in(people: Placed, covariates: Covariates) -> str:
+def gaps_in(people: PeopleInCells, covariates: Covariates) -> str:
     """How much is missing, in words; empty if nothing is."""
     lost = np.isnan(people.y)
     outcomes = (
@@ -26,7 +26,7 @@ def gaps_in(people: Placed, covariates: Covariates) -> str:
     return words[:1].upper() + words[1:]
 
 
-def first_gap(people: Placed, covariates: Covariates) -> str:
+def first_gap(people: PeopleInCells, covariates: Covariates) -> str:
     """One thing that is missing, in words."""
     for person, occasion in np.argwhere(np.isnan(people.y))[:1]:
         return (
@@ -39,7 +39,7 @@ def first_gap(people: Placed, covariates: Covariates) -> str:
     )
 
 
-def check_donors(people: Placed, covariates: Covariates, design: Design) -> None:
+def check_donors(people: PeopleInCells, covariates: Covariates, design: Design) -> None:
     """Refuse a trial in which some missing value has no donor, and warn of a borrowed one."""
     seen, borrowing = np.isfinite(people.y), []
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from smartnb.common.checks import InputError
-from smartnb.estimation.inference.skew import Scale, net_of
+from smartnb.estimation.inference.skew import Support, net_of
 from smartnb.estimation.working import DEFAULT
 from smartnb.model.aims import Aim, AllEqual, Difference
 from smartnb.model.design import Design
@@ -76,7 +76,9 @@ def _is_change(design: Design, aim: Difference) -> bool:
     return len(set(np.sign(aim.weights(design)[differ]))) > 1
 
 
-def skew_cautions(design: Design, moments: Moments, scale: Scale, gamma: bool = False) -> list[str]:
+def skew_cautions(
+    design: Design, moments: Moments, scale: Support, gamma: bool = False
+) -> list[str]:
     """Why the skew-aware test may not help a trial, real or planned, that has these `moments`.
 
     `gamma` says that the outcome is known to have a gamma distribution.

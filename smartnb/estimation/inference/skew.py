@@ -29,7 +29,7 @@ FEWEST = 1.5  # the least effective number of people
 
 
 @dataclass(frozen=True)
-class Scale:
+class Support:
     """What values an outcome can take, which is what ties its variance to its mean."""
 
     whole: bool = False  # only whole numbers from 0 up
@@ -37,14 +37,14 @@ class Scale:
     ceiling: float | None = None
 
     @classmethod
-    def of(cls, y: np.ndarray, ceiling: float | None) -> "Scale":
+    def of(cls, y: np.ndarray, ceiling: float | None) -> "Support":
         """The scale of the outcomes that were seen."""
         seen = y[np.isfinite(y)]
         positive = bool((seen >= 0).all())
         return cls(positive and bool((seen % 1 == 0).all()), positive, ceiling)
 
     @classmethod
-    def planned(cls, plan: Assumptions) -> "Scale":
+    def planned(cls, plan: Assumptions) -> "Support":
         """The scale of a plan's outcomes. A stated `ceiling` counts only if they keep to it."""
         positive = bool(plan.share_of(Interval(high=-1e-300)).max() < NOBODY)
         end = plan.distribution(plan.design.letters[0], plan.design.occasions).support()[1]
@@ -126,7 +126,7 @@ def _behind(
 
 @np.errstate(invalid="ignore", divide="ignore")
 def sides_of(
-    fit: Solution, groups: Groups, rows: np.ndarray, count: np.ndarray, scale: Scale
+    fit: Solution, groups: Groups, rows: np.ndarray, count: np.ndarray, scale: Support
 ) -> Sides:
     """The sides of the difference `rows`, (groups, occasions). `count` is each cell's people."""
     assert isinstance(fit.sandwich, ByPerson)

@@ -9,8 +9,8 @@ import numpy as np
 from smartnb.common.checks import InputError, listing
 from smartnb.common.spelling import folded, key, shared_start
 from smartnb.estimation.people import refuse
-from smartnb.files.study.layout import Layout, Rows, spread
-from smartnb.files.study.options import Options
+from smartnb.files.study.layout import Rows, TableLayout, spread
+from smartnb.files.study.options import ReadingOptions
 from smartnb.files.study.schedule import listed
 from smartnb.files.study.stems import follows
 from smartnb.files.values import is_numeral
@@ -20,7 +20,7 @@ _EARLY = ("before", "initial", "screen", "screening")
 _NO_BASELINE = "give `baseline=False`, and a design with `alike_until=0`"
 
 
-def _starts_at_baseline(rows: Rows, layout: Layout, options: Options) -> bool | None:
+def _starts_at_baseline(rows: Rows, layout: TableLayout, options: ReadingOptions) -> bool | None:
     """Whether the data show the first occasion as a baseline, as a later one, or as neither."""
     first, times = parse(layout.labels)[0], layout.times
     given = [] if options.occasions is None else parse(listed(options.occasions)[0])[:1]
@@ -40,7 +40,9 @@ def _starts_at_baseline(rows: Rows, layout: Layout, options: Options) -> bool | 
     return True if numbers[0] <= 0 else None if counting else False
 
 
-def with_baseline(rows: Rows, layout: Layout, column: int, options: Options) -> Layout:
+def with_baseline(
+    rows: Rows, layout: TableLayout, column: int, options: ReadingOptions
+) -> TableLayout:
     """The layout with `column`, of which each person has one value, as its first occasion."""
     table, own, name = rows.table, rows.numbers(column), rows.table.titles([column])
     there, wanted = spread(rows, layout, layout.outcomes)[:, 0], ~np.isnan(own)
@@ -79,7 +81,7 @@ def with_baseline(rows: Rows, layout: Layout, column: int, options: Options) -> 
 
 
 def _candidates(
-    rows: Rows, layout: Layout, y: np.ndarray, stem: str, used: Collection[int]
+    rows: Rows, layout: TableLayout, y: np.ndarray, stem: str, used: Collection[int]
 ) -> dict[int, bool]:
     """The columns that may be the outcome's baseline, and whether the name alone says so."""
     table, found = rows.table, {}
@@ -99,7 +101,7 @@ def _candidates(
 
 
 def check_baseline(
-    rows: Rows, layout: Layout, y: np.ndarray, options: Options, used: Collection[int]
+    rows: Rows, layout: TableLayout, y: np.ndarray, options: ReadingOptions, used: Collection[int]
 ) -> None:
     """Do not let a design take the first occasion for the baseline without evidence."""
     table, design, first = rows.table, options.design, layout.names[0]

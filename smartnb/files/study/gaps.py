@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from smartnb.common.spelling import key, spelled
-from smartnb.files.study.options import Options
+from smartnb.files.study.options import ReadingOptions
 from smartnb.files.study.outcomes import Repeated
 from smartnb.files.study.value_labels import YES
 from smartnb.files.values import quoted
@@ -33,7 +33,7 @@ def _marks(data: Repeated) -> list[tuple[int, int, np.ndarray]]:
     ]
 
 
-def warn_of_carried(data: Repeated, options: Options) -> None:
+def warn_of_carried(data: Repeated, options: ReadingOptions) -> None:
     """Warn of values that were carried forward, by a column that marks them or by their number."""
     table, y, occasion = data.table, data.y, data.layout.place[:, -1]
     values = y[data.person, occasion]

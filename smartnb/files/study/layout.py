@@ -56,7 +56,7 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """Where the outcomes lie, and what the occasions are."""
 
     outcomes: list[int]  # the columns
@@ -91,7 +91,7 @@ class Layout:
         return f"The occasions, in the order of {self.source}, are {each}.{untimed}"
 
 
-def spread(rows: Rows, layout: Layout, columns: Iterable[int | None]) -> np.ndarray:
+def spread(rows: Rows, layout: TableLayout, columns: Iterable[int | None]) -> np.ndarray:
     """The numbers in columns that are laid out as the outcome is: (people, occasions).
 
     Entries that share a person and an occasion are added up. None stands for an empty column.

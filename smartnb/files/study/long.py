@@ -13,9 +13,9 @@ from smartnb.files.columns import Table
 from smartnb.files.study import clocks, redcap, windows
 from smartnb.files.study.attendance import Attendance
 from smartnb.files.study.clocks import CLOCKS, WHEN
-from smartnb.files.study.layout import Layout, Rows
-from smartnb.files.study.options import Options
-from smartnb.files.study.order import Evidence, by_rank, said_by, within_people
+from smartnb.files.study.layout import Rows, TableLayout
+from smartnb.files.study.options import ReadingOptions
+from smartnb.files.study.order import OrderClues, by_rank, said_by, within_people
 from smartnb.files.study.repeats import Repeats
 from smartnb.files.study.schedule import Schedule, listed, matching
 from smartnb.files.values import is_numeral, quoted
@@ -34,7 +34,7 @@ class Visits(NamedTuple):
     codes: list[Any]  # behind the labels, as the table has them
 
 
-def column_of_occasions(table: Table, options: Options) -> int | None:
+def column_of_occasions(table: Table, options: ReadingOptions) -> int | None:
     """The column that says when.
 
     Unless the user named it or a column of times, it has a usual name or is the only one with the
@@ -57,7 +57,7 @@ def column_of_occasions(table: Table, options: Options) -> int | None:
     return found[0] if len(found) == 1 else clock
 
 
-def column_of_days(rows: Rows, table: Table, options: Options) -> int:
+def column_of_days(rows: Rows, table: Table, options: ReadingOptions) -> int:
     """The column that `windows` places: the one named, or else the only one of days or of dates."""
     if options.occasion is not None:
         return table.column("occasion", options.occasion)
@@ -75,13 +75,18 @@ def column_of_days(rows: Rows, table: Table, options: Options) -> int:
     return found[0]
 
 
-def _named_clock(table: Table, options: Options) -> int | None:
+def _named_clock(table: Table, options: ReadingOptions) -> int | None:
     return None if options.time is None else table.column("time", options.time)
 
 
 def long_layout(
-    rows: Rows, outcome: int, read: np.ndarray, counter: int, repeats: Repeats, options: Options
-) -> Layout:
+    rows: Rows,
+    outcome: int,
+    read: np.ndarray,
+    counter: int,
+    repeats: Repeats,
+    options: ReadingOptions,
+) -> TableLayout:
     """The layout of the rows marked `read`, whose occasions are in the column `counter`."""
     table, given = rows.table, options.occasions
     visits, clock = _visits(rows, counter, read, options), _named_clock(table, options)
@@ -112,12 +117,12 @@ def long_layout(
         )
     place, names = visits.place[:, None], list(map(quoted, visits.labels))
     clock = clock if clocked else None
-    return Layout(
+    return TableLayout(
         [outcome], place, visits.labels, names, schedule.source, times, visits.column, clock
     )
 
 
-def _visits(rows: Rows, column: int, read: np.ndarray, options: Options) -> Visits:
+def _visits(rows: Rows, column: int, read: np.ndarray, options: ReadingOptions) -> Visits:
     """The occasions that the rows marked `read` have in a column."""
     table = rows.table
     title, (place, entries) = table.header[column], table.distinct(column)
@@ -160,7 +165,11 @@ def _meant_as_numbers(labels: list[str], counts: np.ndarray) -> bool:
 
 
 def _as_scheduled(
-    rows: Rows, visits: Visits, outcome: int, measured: dict[int, np.ndarray], options: Options
+    rows: Rows,
+    visits: Visits,
+    outcome: int,
+    measured: dict[int, np.ndarray],
+    options: ReadingOptions,
 ) -> Visits:
     """`visits`, or the schedule in another column if these only count who came how often."""
     table, attendance = rows.table, Attendance.of(rows, visits.column, visits.place, visits.labels)
@@ -183,9 +192,9 @@ def _as_scheduled(
     return _visits(rows, column, visits.place >= 0, options)
 
 
-def _evidence(rows: Rows, visits: Visits, measured: dict[int, np.ndarray]) -> Evidence:
+def _evidence(rows: Rows, visits: Visits, measured: dict[int, np.ndarray]) -> OrderClues:
     table, (counter, place, labels, codes) = rows.table, visits
-    evidence = Evidence(f"`{table.header[counter]}` of {table.name}", labels)
+    evidence = OrderClues(f"`{table.header[counter]}` of {table.name}", labels)
     for column in measured.keys() - {counter}:
         shown = within_people(rows.person, place, measured[column])
         if shown.any():  # a date of birth shows nothing

@@ -13,7 +13,7 @@ RECORDED = "days_recorded"  # as `exposure`, this keeps the sums of windows that
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadingOptions:
     """What the user said about a study's data. `read_trial` describes each."""
 
     design: Design | None = None

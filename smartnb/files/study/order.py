@@ -115,7 +115,7 @@ def guess(labels: Sequence[Label]) -> list[int]:
 
 
 @dataclass
-class Evidence:
+class OrderClues:
     """What a table shows of the order of `labels`. Each source goes by its name in a sentence."""
 
     where: str

@@ -17,9 +17,9 @@ from smartnb.files.formats import MAX_ROWS
 from smartnb.files.study import redcap, sources, windows
 from smartnb.files.study.baseline import check_baseline, with_baseline
 from smartnb.files.study.clocks import WHEN
-from smartnb.files.study.layout import Layout, Rows, spread
+from smartnb.files.study.layout import Rows, TableLayout, spread
 from smartnb.files.study.long import column_of_days, column_of_occasions, long_layout
-from smartnb.files.study.options import Options
+from smartnb.files.study.options import ReadingOptions
 from smartnb.files.study.repeats import Repeats, refuse_copies
 from smartnb.files.study.roles import IDS, OUTCOMES, locate, named_like, names_an_outcome, question
 from smartnb.files.study.stems import Stem, sharing
@@ -33,7 +33,7 @@ class Repeated(Rows):
     """A table's outcomes, with a row a person, in order of id."""
 
     y: np.ndarray  # (people, occasions), NaN where missing
-    layout: Layout
+    layout: TableLayout
     used: frozenset[int]  # the columns that gave all this
 
     def long(self, before: dict[str, Any], after: dict[str, Any]) -> pd.DataFrame:
@@ -56,7 +56,7 @@ class Repeated(Rows):
 
 def repeated(
     table: Table,
-    options: Options,
+    options: ReadingOptions,
     roles: Mapping[str, int],
     taken: Collection[int] = (),
     covariates: Collection[int] = (),
@@ -95,9 +95,9 @@ def _layout(
     outcomes: list[int],
     stem: Stem | None,
     roles: Mapping[str, int],
-    options: Options,
+    options: ReadingOptions,
     covariates: Collection[int],
-) -> Layout:
+) -> TableLayout:
     """Where the `outcomes` lie: in a long table or a wide one, by occasion or by day."""
     table, plain = rows.table, replace(rows, table=rows.table.plain())
     read, counter = redcap.rows_to_read(table, outcomes), None
@@ -144,7 +144,7 @@ def _without_copies(rows: Rows, column: int, read: np.ndarray) -> np.ndarray:
     return read & ~np.isnan(values) & ~copies.to_numpy()
 
 
-def _outcomes(rows: Rows, layout: Layout) -> np.ndarray:
+def _outcomes(rows: Rows, layout: TableLayout) -> np.ndarray:
     """The outcome's values, with a word on those that are missing or may be."""
     table = rows.table
     if layout.occasions > MAX_OCCASIONS or len(rows.ids) * layout.occasions > 4 * MAX_ROWS:
@@ -167,7 +167,7 @@ def _outcomes(rows: Rows, layout: Layout) -> np.ndarray:
 
 
 def _outcome_columns(
-    table: Table, options: Options, taken: Collection[int]
+    table: Table, options: ReadingOptions, taken: Collection[int]
 ) -> tuple[list[int], Stem | None]:
     """The outcome's columns, and its stem if other columns in a wide table have that too."""
     y, long = options.y, (options.occasion, options.time) != (None, None)
@@ -193,7 +193,9 @@ def _outcome_columns(
     return _unrivalled(table, y, locate(table, "y", y, OUTCOMES)), None
 
 
-def _diary_columns(table: Table, stem: str, options: Options, taken: Collection[int]) -> list[int]:
+def _diary_columns(
+    table: Table, stem: str, options: ReadingOptions, taken: Collection[int]
+) -> list[int]:
     """The columns of a wide diary: those with the stem and a number, unless they are listed."""
     rests = {at: rest for at, rest in sharing(table, stem).items() if at not in taken}
     return [at for at, rest in rests.items() if options.occasions or any(map(str.isdigit, rest))]

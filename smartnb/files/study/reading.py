@@ -15,7 +15,7 @@ from smartnb.files.study import exposure as exposures
 from smartnb.files.study import gaps
 from smartnb.files.study.codes import Column
 from smartnb.files.study.covariates import RESERVED, columns_named, covariates_of
-from smartnb.files.study.options import Options
+from smartnb.files.study.options import ReadingOptions
 from smartnb.files.study.outcomes import repeated
 from smartnb.files.study.roles import ask_of_rivals
 from smartnb.files.study.value_labels import as_identifiers
@@ -40,7 +40,7 @@ class Study:
     """
 
     def __init__(
-        self, table: Table, options: Options, places: Mapping[str, int], found: Iterable[str]
+        self, table: Table, options: ReadingOptions, places: Mapping[str, int], found: Iterable[str]
     ) -> None:
         cluster, self._options = options.cluster, options
         self._clusters = columns_named(table, "cluster", None if cluster is None else [cluster])

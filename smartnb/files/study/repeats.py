@@ -15,7 +15,7 @@ from smartnb.files.columns import Table
 from smartnb.files.dates import is_date
 from smartnb.files.study import windows
 from smartnb.files.study.layout import Rows
-from smartnb.files.study.options import Options
+from smartnb.files.study.options import ReadingOptions
 from smartnb.files.study.roles import STAGES, named_like
 from smartnb.files.values import code_of, quoted
 from smartnb.model.occasions import label_of
@@ -50,7 +50,7 @@ def _plain(entry: Any) -> Any:
     return int(code) if is_number(code) and str(code) == f"{spelled(entry)}.0" else spelled(entry)
 
 
-def _stacked(table: Table, column: int, options: Options) -> str:
+def _stacked(table: Table, column: int, options: ReadingOptions) -> str:
     name, entries = table.header[column], table.distinct(column)[1]
     original = f", with `where={ {**(options.where or {}), name: 0}!r}`"
     return (
@@ -68,7 +68,7 @@ class Repeats:
     outcomes: list[int]
     counter: int | None
     roles: Mapping[str, int]
-    options: Options
+    options: ReadingOptions
 
     def refuse_twice(self, when: np.ndarray) -> None:
         """Refuse two rows with one person and `when`, which is -1 in rows that are not read."""
@@ -196,7 +196,9 @@ class Repeats:
                 yield from self._filters(read[inside], slots[inside], columns, more)
 
 
-def refuse_copies(rows: Rows, y: np.ndarray, roles: Mapping[str, int], options: Options) -> None:
+def refuse_copies(
+    rows: Rows, y: np.ndarray, roles: Mapping[str, int], options: ReadingOptions
+) -> None:
     """Refuse stacked imputations and replicated data in which each copy has an id of its own."""
     table, arm = rows.table, rows.first(next(iter(roles.values()))) if roles else None
     order = pd.unique(rows.person)  # the people as the file has them

@@ -11,7 +11,7 @@ import pandas as pd
 from smartnb.common.checks import InputError, listing
 from smartnb.common.spelling import key
 from smartnb.files.study.codes import Column
-from smartnb.files.study.options import Options
+from smartnb.files.study.options import ReadingOptions
 from smartnb.files.study.value_labels import NO, YES, says_missing
 from smartnb.files.values import quoted
 from smartnb.model.design import Design
@@ -77,7 +77,7 @@ def _as_chosen(column: Column, chosen: Any) -> np.ndarray:
     return np.array([meanings.get(code, math.nan) for code in column.codes])
 
 
-def response(columns: Sequence[Column], chosen: Any, options: Options) -> np.ndarray:
+def response(columns: Sequence[Column], chosen: Any, options: ReadingOptions) -> np.ndarray:
     """Each person's response: 1, 0 or NaN. Several `columns` are those of several looks."""
     column, data = columns[0], columns[0].data
     meanings = [_said_by(each, chosen) for each in columns]
@@ -98,7 +98,7 @@ def response(columns: Sequence[Column], chosen: Any, options: Options) -> np.nda
     return found if np.isnan(found).any() else found.astype(int)
 
 
-def _looks_in_rows(column: Column, options: Options) -> tuple[int, ...]:
+def _looks_in_rows(column: Column, options: ReadingOptions) -> tuple[int, ...]:
     """The occasions of the looks, from 1, if a long table has each look's own response."""
     data, filled = column.data, column.rows >= 0
     changes = pd.Series(column.rows[filled]).groupby(data.person[filled]).nunique() > 1

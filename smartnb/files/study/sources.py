@@ -19,13 +19,13 @@ from smartnb.common.spelling import folded, key, spelled
 from smartnb.files.columns import Part, Table, first_of
 from smartnb.files.formats import check_size
 from smartnb.files.study.layout import Rows
-from smartnb.files.study.options import Options
+from smartnb.files.study.options import ReadingOptions
 from smartnb.files.study.roles import IDS, expecting, locate, named_like, person_column
 from smartnb.files.tables import has_sheets, read_tables
 from smartnb.files.values import code_of, quoted
 
 
-def gathered(data: Any, options: Options, expected: list[Any]) -> Table:
+def gathered(data: Any, options: ReadingOptions, expected: list[Any]) -> Table:
     """The table in `data`, which may list several. It has some of the columns `expected`."""
     named = (options.id, options.y, options.occasion, options.baseline, list(options.where or ()))
     known = expecting(*expected, *named)

@@ -10,9 +10,9 @@ from smartnb.common.checks import MAX_OCCASIONS, InputError, listing
 from smartnb.common.spelling import key, shared_start
 from smartnb.files.columns import Table
 from smartnb.files.study import windows
-from smartnb.files.study.layout import Layout
-from smartnb.files.study.options import Options
-from smartnb.files.study.order import Evidence, by_rank, said_by
+from smartnb.files.study.layout import TableLayout
+from smartnb.files.study.options import ReadingOptions
+from smartnb.files.study.order import OrderClues, by_rank, said_by
 from smartnb.files.study.schedule import Schedule, listed, matching
 from smartnb.files.study.stems import Stem
 from smartnb.model.occasions import one_series, positions, times_of
@@ -23,9 +23,9 @@ def wide_layout(
     columns: list[int],
     stem: Stem | None,
     read: np.ndarray,
-    options: Options,
+    options: ReadingOptions,
     covariates: Collection[int],
-) -> Layout:
+) -> TableLayout:
     """The layout of the outcome's `columns`, which were found by their `stem` if there is one.
 
     `read` marks the entries to read: (rows, columns).
@@ -54,13 +54,15 @@ def wide_layout(
         stem.report_doubts(columns, covariates)
     place = np.where(read[:, schedule.order], np.arange(len(columns)), -1)
     names = [table.titles([at]) for at in columns]
-    return Layout(columns, place, [labels[at] for at in columns], names, schedule.source, times)
+    return TableLayout(
+        columns, place, [labels[at] for at in columns], names, schedule.source, times
+    )
 
 
-def _evidence(table: Table, columns: list[int], labels: dict[int, str]) -> Evidence:
+def _evidence(table: Table, columns: list[int], labels: dict[int, str]) -> OrderClues:
     for at in columns:
         table.find([table.header[at]])  # refuses two columns of one name
-    evidence = Evidence(table.name, [labels[at] for at in columns])
+    evidence = OrderClues(table.name, [labels[at] for at in columns])
     evidence.lay_out("the columns", by_rank(columns), trusted=one_series(evidence.labels))
     if all(at in table.captions for at in columns):
         evidence.measured["the variable labels"] = said_by([table.captions[at] for at in columns])
@@ -71,7 +73,7 @@ def _as_listed(where: str, titles: list[str], given: Any) -> Schedule:
     """The schedule of columns that the user listed. `occasions` may reorder, label or time them."""
     order = list(range(len(titles)))
     if given is None:
-        Evidence(where, titles, hints={"their names": said_by(titles)}).confirm(order, "`y`")
+        OrderClues(where, titles, hints={"their names": said_by(titles)}).confirm(order, "`y`")
         return Schedule(order, "`y`")
     wanted, times = listed(given)
     if len(wanted) != len(titles):

@@ -17,8 +17,8 @@ from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.files.columns import Table
 from smartnb.files.dates import days_of, is_date
 from smartnb.files.study import clocks
-from smartnb.files.study.layout import Layout, Rows
-from smartnb.files.study.options import RECORDED, Options
+from smartnb.files.study.layout import Rows, TableLayout
+from smartnb.files.study.options import RECORDED, ReadingOptions
 from smartnb.files.study.roles import named_like
 from smartnb.files.study.schedule import listed, matching
 from smartnb.files.values import Unreadable, code_of, is_numeral, quoted
@@ -138,7 +138,7 @@ class Days:
         outcomes: list[int],
         counter: int | None,
         read: np.ndarray,
-        options: Options,
+        options: ReadingOptions,
     ) -> None:
         table = rows.table.plain()
         self.rows, self.title = rows, "the names of the outcome's columns"
@@ -231,8 +231,8 @@ class Days:
 
 
 def windowed(
-    rows: Rows, outcomes: list[int], counter: int | None, days: Days, options: Options
-) -> Layout:
+    rows: Rows, outcomes: list[int], counter: int | None, days: Days, options: ReadingOptions
+) -> TableLayout:
     """The layout of records on these `days`, of which nobody has two on one day of a window."""
     table, windows, day = rows.table, Windows.of(options.windows), days.day
     place = windows.place(day)
@@ -280,7 +280,7 @@ def windowed(
             "left out."
         )
     times, recorded = windows.times, counts if summed else None
-    return Layout(
+    return TableLayout(
         outcomes,
         place,
         list(times),
@@ -315,7 +315,7 @@ def _nearest(
 
 
 def _summed(
-    table: Table, windows: Windows, counts: np.ndarray, day: np.ndarray, options: Options
+    table: Table, windows: Windows, counts: np.ndarray, day: np.ndarray, options: ReadingOptions
 ) -> np.ndarray:
     """Which people's windows give an outcome: (people, occasions). A gap is never a zero."""
     if (odd := np.concatenate([windows.first, windows.last, day]) % 1 != 0).any():
@@ -346,7 +346,7 @@ def _summed(
     return whole
 
 
-def advice(days: np.ndarray, options: Options) -> str:
+def advice(days: np.ndarray, options: ReadingOptions) -> str:
     """How to give `windows`, with a guess at them if the `days` of the records come in groups."""
     distinct = np.unique(days[~np.isnan(days)])
     groups = np.split(distinct, np.flatnonzero(np.diff(distinct) > 3) + 1)
@@ -368,13 +368,13 @@ def advice(days: np.ndarray, options: Options) -> str:
 def days_for_advice(rows: Rows, counter: int, read: np.ndarray) -> np.ndarray:
     """The day of each row that is `read`, or nothing if a column does not give days."""
     try:
-        return Days(rows, [], counter, read, Options()).day[read, 0]
+        return Days(rows, [], counter, read, ReadingOptions()).day[read, 0]
     except InputError:
         return np.empty(0)
 
 
 def ask_for_windows(
-    table: Table, what: str, labels: list[Any], days: np.ndarray, most: int, options: Options
+    table: Table, what: str, labels: list[Any], days: np.ndarray, most: int, options: ReadingOptions
 ) -> None:
     """Refuse or doubt occasions that are the days of a diary, or the days on which visits fell.
 

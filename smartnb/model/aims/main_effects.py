@@ -10,7 +10,7 @@ from smartnb.common.checks import InputError
 from smartnb.model import groups
 from smartnb.model.aims.base import Summary
 from smartnb.model.aims.differences import Difference, averaged, difference_of, treatments
-from smartnb.model.design import STATUS, Branch, Cell, Code, Design, Limb
+from smartnb.model.design import STATUS, Branch, Cell, Code, Design, DesignArm
 from smartnb.model.groups import Groups
 
 ALL = "re-randomized"
@@ -49,7 +49,7 @@ class FirstStage(Difference):
         if self.arms is not None:
             object.__setattr__(self, "arms", _two_sides("arms", self.arms, '("app", "control")'))
 
-    def sides(self, design: Design) -> list[list[Limb]]:
+    def sides(self, design: Design) -> list[list[DesignArm]]:
         """The arms that are averaged on each side."""
         if self.arms:
             return [[design.arm(label) for label in side] for side in self.arms]

@@ -3,7 +3,7 @@
 from smartnb.model.design.arm import Arm
 from smartnb.model.design.design import Design
 from smartnb.model.design.shorthand import RERANDOMIZED
-from smartnb.model.design.tree import STATUS, Branch, Cell, Code, Limb, Regimen
+from smartnb.model.design.tree import STATUS, Branch, Cell, Code, DesignArm, Regimen
 
 __all__ = [
     "RERANDOMIZED",

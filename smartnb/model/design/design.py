@@ -15,7 +15,7 @@ from smartnb.common.checks import InputError
 from smartnb.common.text import Printable, signed
 from smartnb.model.design import names, schedule, shorthand
 from smartnb.model.design.arm import Arm
-from smartnb.model.design.tree import STATUS, Branch, Cell, Code, Limb, Regimen, grow
+from smartnb.model.design.tree import STATUS, Branch, Cell, Code, DesignArm, Regimen, grow
 
 
 @checks.known_options
@@ -190,7 +190,7 @@ class Design(Printable):
         return len(self.times)
 
     @property
-    def tree(self) -> tuple[Limb, ...]:
+    def tree(self) -> tuple[DesignArm, ...]:
         """The arms, each with its probability, its decision and its cells."""
         return self.__dict__["_tree"]
 
@@ -232,12 +232,12 @@ class Design(Printable):
         """The regimens. Each is an arm, then any option for responders, then any for the others."""
         return tuple(self._members)
 
-    def find_arm(self, label: Any) -> Limb | None:
+    def find_arm(self, label: Any) -> DesignArm | None:
         """The arm with this code or name, if there is one."""
         at = names.find(label, [arm.code for arm in self.tree], [arm.name for arm in self.tree])
         return None if at is None else self.tree[at]
 
-    def arm(self, label: Any) -> Limb:
+    def arm(self, label: Any) -> DesignArm:
         """The arm with this code or name."""
         if found := self.find_arm(label):
             return found
@@ -319,7 +319,7 @@ class Design(Printable):
         """The name of an occasion, such as "week 4". Here occasions are counted from 0."""
         return f"{self.time_unit or 'time'} {self.times[occasion]:g}"
 
-    def look_names(self, arm: Limb, last: str = "and") -> str:
+    def look_names(self, arm: DesignArm, last: str = "and") -> str:
         """When an arm's response is judged, such as "week 4" or "week 2, 4 and 8"."""
         times = (f"{self.times[max(look - 1, 0)]:g}" for look in arm.looks)
         return f"{self.time_unit or 'time'} {checks.listing(times, last)}"

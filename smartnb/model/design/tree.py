@@ -1,4 +1,4 @@
-"""The tree that a list of arms makes: a limb for each arm, its branches, and their cells."""
+"""The tree that a list of arms makes: each arm, its branches, and their cells."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -91,7 +91,7 @@ class Branch:
 
 
 @dataclass(frozen=True)
-class Limb:
+class DesignArm:
     """An arm in its design. `chance` is that of the first randomisation.
 
     `looks` are the occasions, counted from 1, after which response is judged. A non-responder is
@@ -135,10 +135,12 @@ def _letter(position: int) -> str:
     return (_letter(more - 1) if more else "") + ascii_uppercase[last]
 
 
-def grow(arms: Sequence[Arm], looks: Sequence[tuple[int, ...]], coded: bool) -> tuple[Limb, ...]:
+def grow(
+    arms: Sequence[Arm], looks: Sequence[tuple[int, ...]], coded: bool
+) -> tuple[DesignArm, ...]:
     """The tree of `arms`. If `coded`, the two treatments of each choice are +1 and -1."""
     _check_size(arms)
-    total, limbs = sum(arm.ratio for arm in arms), []
+    total, grown = sum(arm.ratio for arm in arms), []
     cell_count = branch_count = 0
     for place, (arm, own) in enumerate(zip(arms, looks, strict=True)):
         a1, p_first, branches = SIGNS[place] if coded else arm.name, arm.ratio / total, []
@@ -157,8 +159,8 @@ def grow(arms: Sequence[Arm], looks: Sequence[tuple[int, ...]], coded: bool) -> 
                 "cannot have several looks. Give that `Arm` one `decision_time` of its own."
             )
         judged = own if len(branches) > 1 else own[:1]
-        limbs.append(Limb(place, arm.name, a1, p_first, judged, tuple(branches)))
-    return tuple(limbs)
+        grown.append(DesignArm(place, arm.name, a1, p_first, judged, tuple(branches)))
+    return tuple(grown)
 
 
 def _check_size(arms: Sequence[Arm]) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
-from smartnb.model.design import Design, Limb
+from smartnb.model.design import Design, DesignArm
 from smartnb.model.family import Family
 from smartnb.model.margins import Margin
 from smartnb.model.regimen_means import CellMeans
@@ -50,7 +50,7 @@ class ArmTables:
                 f'sds={{"baseline": ..., {design.times[-1]:g}: ...}}.'
             )
 
-    def margin(self, entry: Entry, arm: Limb, occasion: int, source: str = "") -> Margin:
+    def margin(self, entry: Entry, arm: DesignArm, occasion: int, source: str = "") -> Margin:
         """The margin of an entry. Equal entries share one object."""
         if (key := tuple(entry.items())) not in self._made:
             self._made[key] = self.family.margin(entry, arm, occasion, self.design, source)
@@ -113,7 +113,7 @@ class References:
                 )
         return arms
 
-    def entry(self, arm: Limb, occasion: int) -> Entry:
+    def entry(self, arm: DesignArm, occasion: int) -> Entry:
         """The arm's value in each table. A spread that was left out is that of a follow-up."""
         tables, design = self.tables, self.tables.design
         entry = {name: float(t[arm.position, occasion]) for name, t in self._others.items()}
@@ -125,20 +125,20 @@ class References:
         spread = {name: float(np.mean([each[name] for each in carried])) for name in carried[0]}
         return entry | self._tuning.widened(spread, arm.position, occasion)
 
-    def _nearest(self, arm: Limb, occasion: int) -> int:
+    def _nearest(self, arm: DesignArm, occasion: int) -> int:
         """The nearest follow-up that has a spread. Of two that are as near, it is the later."""
         design, given = self.tables.design, np.flatnonzero(self.tables.has_spread[arm.position])
         given = given[given >= min(design.alike, 1)][::-1]
         return int(given[np.abs(np.take(design.times, given) - design.times[occasion]).argmin()])
 
-    def with_spread(self, arm: Limb, occasion: int, entry: Entry) -> Entry:
+    def with_spread(self, arm: DesignArm, occasion: int, entry: Entry) -> Entry:
         """The spread that gives `entry` the dispersion that `arm` has at `occasion`."""
         if not self.tables.spreads:
             return {}
         stated, variance = self.entry(arm, occasion), self.margin(arm, occasion).variance
         return self.tables.family.carried(stated, variance, entry)
 
-    def margin(self, arm: Limb, occasion: int) -> Margin:
+    def margin(self, arm: DesignArm, occasion: int) -> Margin:
         """The arm's reference margin."""
         entry = self.entry(arm, occasion)
         margin = self.tables.margin(entry, arm, occasion)
@@ -152,7 +152,7 @@ class References:
             )
         return margin
 
-    def shifted(self, arm: Limb, occasion: int, shift: float) -> Margin:
+    def shifted(self, arm: DesignArm, occasion: int, shift: float) -> Margin:
         """The margin with the reference's dispersion, and a mean that is `shift` higher."""
         entry = {name: float(t[arm.position, occasion]) for name, t in self._others.items()}
         entry["means"] += shift

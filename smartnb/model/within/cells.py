@@ -8,7 +8,7 @@ import numpy as np
 from smartnb.common.checks import InputError
 from smartnb.common.numerics import even_normals
 from smartnb.model.calibration import Margins
-from smartnb.model.design import Limb
+from smartnb.model.design import DesignArm
 from smartnb.model.margins import Margin
 from smartnb.model.response import Change, Cutoff, response_rate
 from smartnb.model.within.cell_tables import complete
@@ -52,7 +52,7 @@ class WithinCells(Population):
                     f"which is a plan's default, baseline says nothing about who responds. {_WAY}"
                 )
 
-    def _rate_under(self, arm: Limb, tuning: Tuning) -> float:
+    def _rate_under(self, arm: DesignArm, tuning: Tuning) -> float:
         design, family, rule = self.parts.design, self.parts.outcome, self.parts.rules[arm.position]
         assert rule is not None
         at = arm.cells[0].position, arm.decision - 1

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from smartnb.model.calibration import Margins
-from smartnb.model.design import Limb
+from smartnb.model.design import DesignArm
 from smartnb.model.response import Response, Rule
 
 UNDECIDED = 0  # the `place` of someone who has no cell yet. Cell k of the arm is place k + 1.
@@ -21,7 +21,7 @@ class Judge:
     highest fail first. The chance of failing is the same at every look.
     """
 
-    arm: Limb
+    arm: DesignArm
     rule: Response | None
     rate: float = 1
 

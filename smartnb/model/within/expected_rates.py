@@ -7,7 +7,7 @@ import numpy as np
 
 from smartnb.common.checks import InputError
 from smartnb.common.numerics import root_from_zero
-from smartnb.model.design import Design, Limb
+from smartnb.model.design import Design, DesignArm
 from smartnb.model.family import Family
 from smartnb.model.outcomes import Normal
 from smartnb.model.regimen_means import ByRegimen, CellMeans
@@ -37,7 +37,7 @@ def tuned(
     family: Family,
     design: Design,
     rules: Sequence[Response | None],
-    rate_of: Callable[[Limb, Tuning], float],
+    rate_of: Callable[[DesignArm, Tuning], float],
 ) -> Tuning:
     """The tuning under which each arm's `rate_of` is the `rate` of its rule, where one can be."""
     given = family.inputs.get("means")
@@ -58,8 +58,8 @@ def tuned(
 def _tuned(
     family: Family,
     design: Design,
-    rules: dict[Limb, Rule],
-    rate_of: Callable[[Limb, Tuning], float],
+    rules: dict[DesignArm, Rule],
+    rate_of: Callable[[DesignArm, Tuning], float],
     start: Tuning,
 ) -> Tuning:
     looks = np.zeros(start.widening.shape, dtype=bool)  # (arms, occasions)

@@ -4,7 +4,7 @@ import numpy as np
 
 from smartnb.common.checks import InputError
 from smartnb.common.numerics import root_from_zero
-from smartnb.model.design import Branch, Cell, Limb
+from smartnb.model.design import Branch, Cell, DesignArm
 from smartnb.model.margins import Discrete, Margin
 from smartnb.model.within.arm_tables import References
 from smartnb.model.within.passing import Curves
@@ -16,7 +16,7 @@ class Occasion:
     """One arm at one occasion. `curves` tells its groups apart, and `rate` is who responds."""
 
     def __init__(
-        self, references: References, arm: Limb, occasion: int, curves: Curves, rate: float
+        self, references: References, arm: DesignArm, occasion: int, curves: Curves, rate: float
     ) -> None:
         self._references, self._arm, self._occasion, self._curves = (
             references,

@@ -16,7 +16,7 @@ from smartnb.common.checks import InputError
 from smartnb.common.numerics import even_normals
 from smartnb.model.calibration import Margins
 from smartnb.model.dependence import Latent
-from smartnb.model.design import Limb
+from smartnb.model.design import DesignArm
 from smartnb.model.margins import Interval, Margin
 from smartnb.model.response import Change, Rule, checked_rate
 from smartnb.model.within import response_score
@@ -60,10 +60,10 @@ class WithinRegimens(Population):
         #: What the simulation follows, for each arm.
         self.courses = [self._course(*each) for each in zip(design.tree, arms, strict=True)]
 
-    def _row(self, references: References, arm: Limb) -> list[Margin]:
+    def _row(self, references: References, arm: DesignArm) -> list[Margin]:
         return [references.margin(arm, j) for j in range(self.parts.design.occasions)]
 
-    def _latent(self, references: References, arm: Limb) -> Latent:
+    def _latent(self, references: References, arm: DesignArm) -> Latent:
         """The arm's dependence. Arms that start alike must be alike in their correlations too."""
         design, row = self.parts.design, self._row(references, arm)
         if design.alike > 1 and self.parts.dependence and self.parts.dependence.one_strength:
@@ -75,21 +75,21 @@ class WithinRegimens(Population):
         read, (row,) = occasions_read(judge.rule, judge.arm.looks), solved.margins
         return Passing(judge, [row[j] for j in read], solved.matrix[np.ix_(read, read)])
 
-    def _plain_rate(self, references: References, arm: Limb) -> float | None:
+    def _plain_rate(self, references: References, arm: DesignArm) -> float | None:
         """The arm's response rate, if it follows from one margin."""
         rule = self.parts.rules[arm.position]
         if rule is None or len(occasions_read(rule, arm.looks)) > 1:
             return None
         return rule.responding(references.margin(arm, arm.looks[-1] - 1))
 
-    def _rate_under(self, arm: Limb, tuning: Tuning) -> float:
+    def _rate_under(self, arm: DesignArm, tuning: Tuning) -> float:
         references = References(self._tables, tuning)
         if (rate := self._plain_rate(references, arm)) is not None:
             return rate
         judge = Judge(arm, self.parts.rules[arm.position])
         return float(self._passing(judge, self._latent(references, arm)).shares[-1])
 
-    def _course(self, arm: Limb, solved: Latent) -> Course:
+    def _course(self, arm: DesignArm, solved: Latent) -> Course:
         design, rule, (row,) = self.parts.design, self.parts.rules[arm.position], solved.margins
         if isinstance(rule, Change):
             self._check_baseline(rule, row[0])

@@ -15,7 +15,7 @@ from smartnb.common.text import Printable
 from smartnb.model.plan import Plan
 from smartnb.pilot import PilotFit
 from smartnb.pilot.effect import SIZES
-from smartnb.pilot.estimates import Estimates, resampled
+from smartnb.pilot.estimates import PilotEstimates, resampled
 from smartnb.pilot.plans import PilotModel, warn
 from smartnb.planning.assurance import ranges
 from smartnb.planning.assurance.effect_scaling import varied
@@ -145,7 +145,7 @@ def draw_plans(
 
 
 def _from_pilot(
-    model: PilotModel, estimates: Estimates, cautions: dict[str, None], /, **changes: Any
+    model: PilotModel, estimates: PilotEstimates, cautions: dict[str, None], /, **changes: Any
 ) -> Plan:
     """The plan of one resample. What its maker must be told is added to `cautions`."""
     scale = changes.pop("effect_scale", None)

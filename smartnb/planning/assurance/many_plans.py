@@ -14,13 +14,13 @@ from smartnb.common.checks import InputError
 from smartnb.estimation.options import imputes
 from smartnb.model.aims import Difference
 from smartnb.model.plan import Plan
-from smartnb.planning import shortcut
+from smartnb.planning import few_imputed
 from smartnb.planning.assurance.drawn_plans import MAX_PLANS, Draws
 from smartnb.planning.assurance.power_spread import plausible_powers
 from smartnb.planning.cost import Cost, refuse_long
 from smartnb.planning.large_sample import LargeSample
-from smartnb.planning.power import Aims, questions_of
-from smartnb.planning.questions import Question, family_of
+from smartnb.planning.planned_aims import PlannedAim, family_of
+from smartnb.planning.power import Aims, planned_aims_of
 from smartnb.planning.settings import Settings
 from smartnb.planning.tally import AVERAGED, Tally, doubts
 from smartnb.planning.workers import in_threads, progress_bar, worker_count
@@ -62,20 +62,20 @@ class Ensemble:
         if aim is None and len({plan.aims for plan in self.plans}) > 1:
             raise InputError("The plans have different aims. Give the `aim` to judge them all by.")
         self._aim, self._settings = aim, settings
-        first = questions_of(self.plans[0], aim)
+        first = planned_aims_of(self.plans[0], aim)
         self.aims, self.labels = tuple(q.aim for q in first), [q.label for q in first]
         #: The chance that each aim's interval is allowed to miss.
         self.levels = family_of(first, settings).levels(settings.alpha)
 
     @cached_property
-    def questions(self) -> list[list[Question]]:
+    def planned_aims(self) -> list[list[PlannedAim]]:
         """(plans, aims). They are made on first use, so that a refusal need not wait for them."""
-        return [questions_of(plan, self._aim) for plan in self.plans]
+        return [planned_aims_of(plan, self._aim) for plan in self.plans]
 
     @cached_property
     def effects(self) -> np.ndarray:
         """The true effects: (plans, aims)."""
-        return np.array([[question.effect for question in row] for row in self.questions])
+        return np.array([[planned.effect for planned in row] for row in self.planned_aims])
 
     @cached_property
     def _large(self) -> list[list[LargeSample]]:
@@ -85,7 +85,7 @@ class Ensemble:
                 LargeSample(plan, q, level, working)
                 for q, level in zip(row, self.levels, strict=True)
             ]
-            for plan, row in zip(self.plans, self.questions, strict=True)
+            for plan, row in zip(self.plans, self.planned_aims, strict=True)
         ]
 
     def check(self, sizes: Sequence[int], settings: Settings, rounds: float = 1) -> None:
@@ -93,9 +93,9 @@ class Ensemble:
         seconds = []
         for index in range(0, len(self.plans), -(-len(self.plans) // SAMPLE)):
             plan, own = self.plans[index], replace(settings, trials=self._share(settings, index))
-            cost = Cost(source_of(plan), questions_of(plan, self._aim), own)
+            cost = Cost(source_of(plan), planned_aims_of(plan, self._aim), own)
             cost.check(sizes)
-            seconds.append(shortcut.seconds(cost, sizes, alone=False))
+            seconds.append(few_imputed.seconds(cost, sizes, alone=False))
         what = f"{len(self.given):,} plans with {settings.trials:,} `trials` each"
         total = rounds * float(np.mean(seconds)) * len(self.plans)
         refuse_long(total, what, settings.trials, "plans, sizes or aims")
@@ -108,8 +108,10 @@ class Ensemble:
         """A quick guess at the largest aim's size: the middle one for a sample of the plans."""
         sizes = [
             max(
-                LargeSample(plan, question, level, self._settings.working).size(target)
-                for question, level in zip(questions_of(plan, self._aim), self.levels, strict=True)
+                LargeSample(plan, planned, level, self._settings.working).size(target)
+                for planned, level in zip(
+                    planned_aims_of(plan, self._aim), self.levels, strict=True
+                )
             )
             for plan in self.plans[:: -(-len(self.plans) // SAMPLE)]
         ]
@@ -138,7 +140,7 @@ class Ensemble:
             return float(self.average(self.large_sample(aim, np.exp(log_n)))) - target
 
         if (short := gap(np.log(checks.MAX_PEOPLE))) < 0:
-            lost = [bool(row[aim].aim.hopeless(row[aim].truth)) for row in self.questions]
+            lost = [bool(row[aim].aim.hopeless(row[aim].truth)) for row in self.planned_aims]
             share = self.average(np.array(lost))
             cause = (
                 f"{share:.0%} of the plans have no effect to find, or one on the wrong side"
@@ -158,8 +160,8 @@ class Ensemble:
         """Simulate every plan, each with its own random numbers, so that their errors cancel."""
         self.check(sizes, settings)
         seeds = checks.stream(settings.seed).integers(2**53, size=len(self.plans))
-        workers, questions = worker_count(settings.workers), self.questions
-        cost = Cost(source_of(self.plans[0]), questions[0], settings)
+        workers, planned_aims = worker_count(settings.workers), self.planned_aims
+        cost = Cost(source_of(self.plans[0]), planned_aims[0], settings)
         threads = cost.threads(sizes, any(map(imputes, self.plans)), workers)
 
         def one(index: int) -> Tally:
@@ -170,8 +172,8 @@ class Ensemble:
                 workers=max(threads // len(self.plans), 1),
                 progress=False,
             )
-            asked = [questions[index][aim] for aim in aims]
-            return shortcut.tally(source_of(self.plans[index]), asked, sizes, own, alone=False)
+            asked = [planned_aims[index][aim] for aim in aims]
+            return few_imputed.tally(source_of(self.plans[index]), asked, sizes, own, alone=False)
 
         found = []
         with progress_bar(len(self.plans), "plans", settings.progress) as bar:

@@ -15,9 +15,9 @@ import pandas as pd
 from smartnb.common.checks import InputError
 from smartnb.model.aims import Aim
 from smartnb.model.plan import Plan
-from smartnb.planning import shortcut
+from smartnb.planning import few_imputed
 from smartnb.planning.cost import MAX_SECONDS, Cost, refuse_long
-from smartnb.planning.power import Aims, questions_of, simulate_power, size_list
+from smartnb.planning.power import Aims, planned_aims_of, simulate_power, size_list
 from smartnb.planning.settings import Settings
 from smartnb.planning.size import Sizing, simulate_size
 from smartnb.planning.sweeps import fingerprint
@@ -57,13 +57,13 @@ class Piece:
             if target is not None:
                 sizing = Sizing(source, aims, target, settings)
                 refuse_long(sizing.seconds, "Finding its sample size", settings.trials, "aims")
-                chosen = tuple(question.aim for question in sizing.questions)
+                chosen = tuple(planned.aim for planned in sizing.planned_aims)
                 return cls(name, source, chosen, settings, (), sizing.target, sizing.seconds)
             drawn = source_of(source)
-            cost = Cost(drawn, questions_of(drawn.plan, aims), settings)
-            sizes, chosen = size_list(n, drawn.plan), tuple(q.aim for q in cost.questions)
+            cost = Cost(drawn, planned_aims_of(drawn.plan, aims), settings)
+            sizes, chosen = size_list(n, drawn.plan), tuple(q.aim for q in cost.planned_aims)
             cost.check(sizes)
-            seconds = shortcut.seconds(cost, sorted(set(sizes)))
+            seconds = few_imputed.seconds(cost, sorted(set(sizes)))
             return cls(name, source, chosen, settings, tuple(sizes), None, seconds)
 
     @property

@@ -1,0 +1,141 @@
+"""What the planner shows beside each step: the answers so far, as the package understands them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from smartnb.common.text import html_text
+from smartnb.model.description import (
+    Blocks,
+    by_response,
+    by_time,
+    correlations,
+    describe,
+    from_rates,
+    low_baselines,
+)
+from smartnb.model.plan import Plan
+from smartnb.planner import markup
+from smartnb.planner.draft import STEPS, Reading
+
+MOST_ROWS = 8  # of a table that is shown unfolded
+MOST_NAMED = 12  # of the answers that one caution lists
+NAMES_ONLY = ("title", "outcome_name", "first", "second")  # answers that cannot change N
+
+
+def _by_regimen(title: str, values: pd.DataFrame, plan: Plan) -> str:
+    names = [plan.design.regimen_name(regimen) for regimen in plan.design.regimens]
+    table = markup.table(by_time(values, names, "regimen", plan.design))
+    return f"<h3>{title}</h3>{table}" if len(names) <= MOST_ROWS else markup.folded(title, table)
+
+
+def _outcome(plan: Plan) -> str:
+    tables = _by_regimen("The standard deviations that follow", plan.regimen_sds, plan)
+    if plan.discrete and plan.regimen_zeros.to_numpy().max() >= 0.005:
+        percent = (100 * plan.regimen_zeros).round()
+        tables += _by_regimen("The percentage of people with a zero", percent, plan)
+    return tables
+
+
+def _headed(blocks: Blocks) -> str:
+    """Tables that each follow their heading. Only the first, if it is short, is unfolded."""
+    parts: list[str] = []
+    for heading, table in zip(blocks[::2], blocks[1::2], strict=True):
+        title, inside = html_text(str(heading).removesuffix(":")), markup.blocks([table])
+        short = not parts and len(table) <= MOST_ROWS
+        parts.append(f"<h3>{title}</h3>{inside}" if short else markup.folded(title, inside))
+    return "".join(parts)
+
+
+def _course(plan: Plan) -> str:
+    response = [plan.response_description, *low_baselines(plan), from_rates(plan)]
+    parts, by_visit = [" ".join(filter(None, response))], correlations(plan)
+    if plan.dependence and plan.design.occasions > 1 and not by_visit:
+        parts.append(str(plan.dependence.describe(plan.solved)[0]))
+    tables = _headed(by_response(plan)) + _headed(by_visit)
+    return f"<h3>What follows</h3>{markup.blocks([*parts, plan.missing_description])}{tables}"
+
+
+def _aims(plan: Plan) -> str:
+    sizes = [plan.standardised_effect(aim) for aim in plan.aims]
+    words = (
+        "An effect is the true difference under your assumptions. Divided by the standard "
+        "deviation, it can be set beside the effects of other trials."
+    )
+    table = plan.effects.assign(**{"in SDs": sizes})
+    return f"<h3>The effects to detect</h3>{markup.blocks([table, words])}"
+
+
+def words(reading: Reading) -> dict[str, str | None]:
+    """The sentences and tables beside each step, or None where its answers have a fault."""
+    design, sketch, plan = reading.design, reading.sketch, reading.plan
+    steps = dict(zip(STEPS, reading.sheet.page.children, strict=True))
+    settled = sketch if reading.sheet.sound(steps["course"]) else None
+    return {
+        "design": markup.paragraph(design.description) if design else None,
+        "outcome": _outcome(sketch) if sketch else None,
+        "course": _course(settled) if settled else None,
+        "aims": _aims(plan) if plan else None,
+    }
+
+
+def figures(reading: Reading) -> dict[str, tuple[Any, Callable[[], str]]]:
+    """For each figure that can be drawn: all that it depends on, and how to draw it."""
+    design, plan, found = reading.design, reading.sketch, dict[str, Any]()
+    if design:
+        shows = f"The diagram of the design. {design.description}"
+        found["design"] = design, lambda: markup.figure(design, shows)
+    if plan:
+        means = (design, plan.regimen_means.to_numpy().round(9).tobytes(), plan.outcome_name)
+        found["outcome"] = means, lambda: markup.figure(plan, "Each regimen's mean over time.")
+    return found
+
+
+def faults(reading: Reading) -> list[str]:
+    """Each fault, with the step and the field where it is."""
+    sheet = reading.sheet
+    return [
+        f"Step {number}{f', “{item.label}”' if item.label else ''}: {sheet.faults[item.key]}"
+        for number, step in enumerate(sheet.page.children, start=1)
+        for item in step.walk()
+        if item.key in sheet.faults
+    ]
+
+
+def _borrowed(reading: Reading) -> str:
+    """A sentence that names the assumptions which nobody has typed over, if there are any."""
+    sheet = reading.sheet
+    left = [
+        f"{item.label}: {item.options.get(item.text, item.text)}"
+        for item in sheet.page.walk()
+        if item.key in sheet.untouched and item.key not in NAMES_ONLY
+    ]
+    words = "Some answers are still the example's invented values. Check that they suit your trial."
+    return _with_list(words, left)
+
+
+def _no_longer_used(reading: Reading, example: bool) -> str:
+    """A sentence that names the values whose visit or treatment has gone, but no example's."""
+    own = [item for item in reading.gone if not example or item.key in reading.sheet.typed]
+    words = "Some values are no longer used, because their fields went when another answer changed."
+    return _with_list(words, [f"{item.label}: {item.text}" for item in own])
+
+
+def _with_list(words: str, items: list[str]) -> str:
+    more = [f"and {len(items) - MOST_NAMED} more"] * (len(items) > MOST_NAMED)
+    return f"{words} {'; '.join(items[:MOST_NAMED] + more)}." if items else ""
+
+
+def cautions(reading: Reading, example: bool) -> list[str]:
+    """What to look at before using an N for these answers, which may have begun as an `example`."""
+    doubts = reading.plan.doubts if reading.plan and reading.ready else []
+    own = [_no_longer_used(reading, example), _borrowed(reading) if example else ""]
+    return list(filter(None, [*map(reading.sheet.reworded, doubts), *own]))
+
+
+def to_check(reading: Reading) -> str:
+    """What stands in the way of finding N, or else the whole plan to read."""
+    if reading.plan is None or not reading.ready:
+        return markup.bullets("These answers are still needed:", faults(reading), "caution")
+    return markup.folded("Read the whole plan back", markup.blocks(describe(reading.plan)))

@@ -1,0 +1,228 @@
+"""The questions of the form and their answers, without any widgets.
+
+The steps are plain functions, which run again after every change. Each call of `ask` or `choose`
+puts a field on the page and returns its answer. A field that nobody has typed in answers with its
+starting value itself, and not with a reading of its text, so an opened plan comes back exactly.
+"""
+
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from smartnb.common.checks import InputError
+from smartnb.files.plain_words import without_code
+from smartnb.planner.entries import Entry
+
+#: The choice, and the text, that stand for what the form cannot show.
+KEPT, AS_OPENED = "kept", "As in the opened plan"
+NEEDED = "Please fill this in."
+UNCHOSEN = {"?": "Choose…"}
+
+
+@dataclass
+class Item:
+    """One thing on the page. `kind` is "group", "text", "choice", "button", "note" or "view"."""
+
+    kind: str
+    key: str
+    label: str = ""
+    help: str = ""
+    text: str = ""
+    hint: str = ""  # shown in an empty field
+    style: str = ""
+    options: Mapping[str, str] = field(default_factory=dict)  # labels by their values
+    children: list["Item"] = field(default_factory=list)
+    sets: tuple[str, str] = ("", "")  # the answer that a button gives
+    like: str = ""  # the field whose answer this one has, until it is given its own
+    span: tuple[int, int] = (1, 1)  # rows and columns, in a table
+
+    def walk(self) -> Iterator["Item"]:
+        """This item and all that are inside it."""
+        yield self
+        for child in self.children:
+            yield from child.walk()
+
+
+class FormPass:
+    """One pass through the questions, given all that has been `typed`."""
+
+    def __init__(self, typed: dict[str, str], blank: bool = False) -> None:
+        self.typed, self.blank = typed, blank
+        self.page = Item("group", "page")
+        self._open = [self.page]
+        #: What is wrong or still empty, by the key of its field.
+        self.faults: dict[str, str] = {}
+        #: What the opened plan holds that no field shows, in words.
+        self.kept: list[str] = []
+        #: The assumptions that are as they were when the plan was opened: labels by their keys.
+        self.untouched: dict[str, str] = {}
+        #: For refusals, which speak of arguments: the form's word for each, and its field's key.
+        self.words: dict[str, str] = {}
+        self._fields: dict[str, str] = {}
+        #: The form's words for longer pieces of Python in those refusals.
+        self.phrases: dict[str, str] = {}
+
+    def add(self, item: Item, names: Iterable[str] = ()) -> Item:
+        """Put an item on the page. Refusals that speak of `names` will be shown beside it."""
+        self._open[-1].children.append(item)
+        for name in names:
+            self._fields[name], self.words[name] = item.key, item.label
+        return item
+
+    @contextmanager
+    def group(self, key: str, style: str) -> Iterator[Item]:
+        """Gather the items that are added meanwhile."""
+        self._open.append(self.add(Item("group", key, style=style)))
+        try:
+            yield self._open[-1]
+        finally:
+            self._open.pop()
+
+    @contextmanager
+    def folded(self, key: str, title: str, in_use: bool = False) -> Iterator[None]:
+        """Rare options, behind a button. They start unfolded if the plan has one `in_use`."""
+        with self.group(key, "fold"):
+            button = self.add(Item("button", f"{key}.button", title))
+            with self.group(f"{key}.inside", "fields") as inside:
+                yield
+        shown = self.typed.get(key, "shown" if in_use else "")
+        button.sets, button.style = (key, "" if shown else "shown"), f"unfold {shown}"
+        inside.style += "" if shown else " hidden"
+
+    def unfold_faults(self) -> None:
+        """Open each fold that hides a fault, and leave it open while the fault is mended."""
+        for fold in (item for item in self.page.walk() if item.style == "fold"):
+            button, inside = fold.children
+            if any(item.key in self.faults for item in inside.walk()):
+                self.typed[fold.key] = "shown"
+                button.sets, button.style, inside.style = (fold.key, ""), "unfold shown", "fields"
+
+    def note(self, key: str, words: str = "", *, label: str = "", names: str = "") -> None:
+        """A sentence, or a place for the refusals of a whole table."""
+        self.add(Item("note", key, label, words), names.split())
+
+    def keep(self, key: str, what: str, more: str = "") -> None:
+        """Say that something in the opened plan is used although the form does not show it."""
+        self.kept.append(what)
+        words = f"Kept from the opened plan, although the form does not show it: {what}. {more}"
+        self.add(Item("note", f"{key}.kept", help=words.strip(), style="kept"))
+
+    def keep_rest(self, kind: Any, opened: Any, asked: Collection[str]) -> dict[str, Any]:
+        """The opened values of the arguments of a dataclass that the form does not ask for."""
+        rest = [each for each in fields(kind) if each.name not in asked]
+        for each in rest:
+            if getattr(opened, each.name) != each.default:
+                self.keep(each.name, f"its {each.name}")
+        return {each.name: getattr(opened, each.name) for each in rest}
+
+    def _start(self, key: str, like: str, label: str, start: Any, assumed: bool) -> Any:
+        if assumed and self.blank:
+            return None
+        if assumed and start is not None and key not in self.typed and like not in self.typed:
+            self.untouched[key] = label
+        return start
+
+    def _answer(self, key: str, like: str, otherwise: Any) -> Any:
+        return self.typed.get(key, self.typed.get(like, otherwise))
+
+    def ask(
+        self,
+        key: str,
+        label: str,
+        about: str,
+        entry: Entry,
+        start: Any,
+        *,
+        names: str = "",
+        needed: bool = True,
+        assumed: bool = False,
+        like: str = "",
+        **looks: Any,
+    ) -> Any:
+        """A field to type in. It gives None if it is empty or cannot be read.
+
+        An `assumed` value belongs to one trial, so a blank form starts without it. A field that
+        takes the place of another is `like` it, and starts with what was typed there.
+        """
+        value = self._start(key, like, label, start, assumed)
+        first = "" if value is None else entry.write(value)
+        text = self._answer(key, like, AS_OPENED if first is None else first)
+        self.add(Item("text", key, label, about, text, like=like, **looks), names.split())
+        if first is None and text == AS_OPENED:
+            self.keep(key, f"the value of “{label}”")
+        elif text != first:
+            value = None
+            with self.refusals(key):
+                value = entry.read(text.strip()) if text.strip() else None
+        if value is None and needed:
+            self.faults.setdefault(key, NEEDED)
+        return value
+
+    def choose(
+        self,
+        key: str,
+        label: str,
+        about: str,
+        options: Mapping[str, str],
+        start: str | None,
+        *,
+        names: str = "",
+        assumed: bool = False,
+        like: str = "",
+    ) -> Any:
+        """A list to choose from. It gives None if the answer is not one of its `options`."""
+        chosen = self._answer(key, like, self._start(key, like, label, start, assumed))
+        if chosen not in options:
+            self.faults[key] = "Please choose one."
+            chosen, options = None, {**UNCHOSEN, **options}
+        text = "?" if chosen is None else chosen
+        self.add(Item("choice", key, label, about, text, options=options), names.split())
+        return chosen
+
+    def members(self, key: str, count: int) -> list[int]:
+        """The numbers of the arms, or aims, on the form. The opened plan's are 0 to count - 1."""
+        listed = self.typed.get(key, " ".join(map(str, range(count))))
+        return [int(word) for word in listed.split()]
+
+    def adding(self, key: str, members: Sequence[int], count: int, label: str) -> None:
+        """A button for one more member, with a number that none has had before."""
+        used = [name.split(".")[1] for name in self.typed if name.startswith(f"{key}.")]
+        new = max([count - 1, *members, *map(int, filter(str.isdigit, used))]) + 1
+        listed = " ".join(map(str, [*members, new]))
+        self.add(Item("button", f"{key}.add", label, style="add", sets=(key, listed)))
+
+    def heading(self, key: str, members: Sequence[int], member: int, noun: str) -> None:
+        """The title of one member, with a button to remove it unless it is the only one."""
+        title, own = f"{noun} {members.index(member) + 1}", f"{key}.{member}"
+        self.add(Item("note", f"{own}.title", help=title, style="subtitle"))
+        if others := " ".join(str(each) for each in members if each != member):
+            label = f"Remove {title.lower()}"
+            self.add(Item("button", f"{own}.remove", label, style="remove", sets=(key, others)))
+
+    @contextmanager
+    def refusals(self, key: str) -> Iterator[None]:
+        """Show a refusal beside `key`, unless it speaks only of other fields."""
+        try:
+            yield
+        except InputError as error:
+            names = re.findall(r"(?<=`)\w+(?=`)|\b[A-Z]\w+", str(error))  # arguments and classes
+            keys = [self._fields[name] for name in names if name in self._fields]
+            self.faults[key if key in keys or not keys else keys[0]] = self.reworded(str(error))
+        except (ArithmeticError, ValueError) as error:
+            self.faults[key] = f"These values cannot be used ({error}). Check their size."
+
+    def reworded(self, message: str) -> str:
+        """One of the package's messages, with the form's words in place of Python's."""
+        for code, words in self.phrases.items():
+            message = message.replace(code, words)
+        return re.sub(
+            r"`((\w*)[^`]*)`",
+            lambda found: f"“{self.words.get(found[2], found[1])}”",
+            without_code(message),
+        )
+
+    def sound(self, group: Item) -> bool:
+        """Whether every field in `group` has an answer that could be read."""
+        return not any(item.key in self.faults for item in group.walk())

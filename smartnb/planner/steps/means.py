@@ -1,0 +1,169 @@
+"""The table of means: a row for each regimen, in which gaps are allowed."""
+
+from typing import Any
+
+import numpy as np
+
+from smartnb.common import checks
+from smartnb.model import groups
+from smartnb.model.family import Family, OutOfRange
+from smartnb.model.outcomes import FAMILIES
+from smartnb.model.plan import Plan
+from smartnb.model.regimen_means import ByRegimen
+from smartnb.model.rows import BASELINE
+from smartnb.planner.entries import AMOUNT
+from smartnb.planner.numbered_design import NumberedDesign
+from smartnb.planner.sheet import AS_OPENED, KEPT, FormPass, Item
+from smartnb.planner.steps.tables import (
+    by_place,
+    check_fit,
+    shortest,
+    side,
+    table,
+    timed,
+)
+
+MAX_ENTRIES = 800  # a browser is slow to draw more fields
+
+
+class MeansQuestions:
+    """Asks for an outcome's `means`."""
+
+    def __init__(self, opened: Plan) -> None:
+        self._opened, self._typed = opened, opened.outcome.inputs
+        design, numbered = opened.design, NumberedDesign(opened.design)
+        self._by_cell = by_place(opened).get("means")
+        self._by_regimen = isinstance(self._typed.get("means"), ByRegimen)
+        means = self._typed["means"].stated(design) if self._by_regimen else _implied(opened)
+        self._means = {
+            _key(numbered, regimen, occasion): float(value)
+            for regimen, row in zip(design.regimens, means, strict=True)
+            for occasion, value in enumerate(row)
+            if np.isfinite(value)
+        }
+
+    def kept(self, sheet: FormPass) -> bool:
+        """Whether the means are the opened plan's own table."""
+        return self._by_cell is not None and sheet.typed.get("means.way", KEPT) == KEPT
+
+    def ask(self, sheet: FormPass, numbered: NumberedDesign, within: str) -> Any:
+        """A `ByRegimen`, or the opened plan's own table; or None if there is a fault."""
+        design = numbered.design
+        if self._by_cell is not None:
+            part = "cell" if self._opened.within == "cell" else "arm"
+            ways = {KEPT: f"{AS_OPENED}, {part} by {part}", "regimen": "Typed here, by regimen"}
+            about = "A regimen is a first treatment together with what follows it."
+            way = sheet.choose("means.way", "The means are", about, ways, KEPT, assumed=True)
+            if way == KEPT:
+                more = "A cell is one sequence of treatments. " * (part == "cell")
+                more += "To change them, choose “Typed here, by regimen”."
+                sheet.keep("means", f"the mean of each {part}", more)
+                sheet.note("means", label="Means", names="means")
+                check_fit(sheet, "means", self._opened, design, within)
+                return shortest(self._by_cell)
+        if (count := len(design.regimens) * design.occasions) > MAX_ENTRIES:
+            sheet.note("means", label="Means", names="means")
+            if self._by_regimen and design == self._opened.design:
+                sheet.keep("means", "the regimens' means, which are too many for a table here")
+                return self._typed["means"]
+            sheet.faults["means"] = (
+                f"This design has {count:,} means, but the form's table holds {MAX_ENTRIES}. Use "
+                "fewer visits or regimens, or write the means in a plan file and open that."
+            )
+            return None
+        if stated := self._table_of_means(sheet, numbered):
+            with sheet.refusals("means"):
+                return ByRegimen(stated)
+        sheet.faults.setdefault("means", "Please give the first and the last means.")
+        return None
+
+    def _table_of_means(self, sheet: FormPass, numbered: NumberedDesign) -> dict[Any, Any]:
+        """A field for each mean. One that several regimens share is as tall as their rows."""
+        design, values = numbered.design, dict[str, Any]()
+        keys = [[_key(numbered, r, at) for at in range(design.occasions)] for r in design.regimens]
+        about = (
+            "A regimen is a first treatment together with what follows it. Its mean is that of all "
+            "its people, responders included. Give the first mean, and the last for at least one "
+            "regimen in each arm. Empty ones are worked out from the others, and shown in grey."
+        )
+        sheet.add(Item("note", "means.title", help="Mean outcome of each regimen", style="label"))
+        with table(sheet, "means.table", design, ""):
+            for regimen, own in zip(design.regimens, keys, strict=True):
+                side(sheet, f"means.{numbered.regimen(regimen)}", design.regimen_name(regimen))
+                for at, key in enumerate(own):
+                    if key not in values:
+                        who, tall = numbered.sharers(regimen, at)[1], sum(key in k for k in keys)
+                        # When the decision moves earlier, an arm's mean goes to all its regimens.
+                        like = f"mean.{numbered.whole_arm(regimen)}.{numbered.occasion(at)}"
+                        values[key] = sheet.ask(
+                            key,
+                            f"Mean for {who} at {design.occasion_name(at)}",
+                            "",
+                            AMOUNT,
+                            self._means.get(key, self._means.get(like)),
+                            like=like,
+                            needed=False,
+                            assumed=True,
+                            style="entry",
+                            span=(tall, 1),
+                        )
+        sheet.note("means", about, label="Means", names="means")
+        return _stated(numbered, keys, values)
+
+
+def _stated(
+    numbered: NumberedDesign, keys: list[list[str]], values: dict[str, Any]
+) -> dict[Any, Any]:
+    """The rows of a `ByRegimen`. A shared mean stands once, beside a last mean if it can."""
+    design, left, stated = numbered.design, dict(values), dict[Any, Any]()
+    if design.alike and left[keys[0][0]] is not None and not design.find_arm(BASELINE):
+        stated[BASELINE] = left.pop(keys[0][0])
+    rows = zip(design.regimens, keys, strict=True)
+    for regimen, own in sorted(rows, key=lambda row: values[row[1][-1]] is None):
+        row = [left.pop(key, None) for key in own]
+        if any(value is not None for value in row):
+            only_last = all(value is None for value in row[:-1])
+            stated[numbered.spelled(regimen)] = row[-1] if only_last else timed(row, design)
+    return stated
+
+
+def mark_impossible(sheet: FormPass, outcome: Family) -> None:
+    """Move a refusal of the means to any field whose own mean the family cannot have."""
+    size = outcome.inputs.get("size", 1)
+    if "means" not in sheet.faults or type(outcome) not in FAMILIES.values():
+        return
+    # A family looks at the mean first, so any spread will do.
+    others = {name: size if name == "size" else 1 for name in outcome.inputs if name != "means"}
+    for item in sheet.page.walk():
+        if item.key.startswith("mean.") and item.text.strip() and checks.is_number(size):
+            try:
+                outcome.distribution(means=AMOUNT.read(item.text.strip()), **others)
+            except OutOfRange as error:
+                if error.name == "means":
+                    sheet.faults.pop("means", None)
+                    sheet.faults[item.key] = sheet.reworded(f"It {error.reason}")
+
+
+def show_worked_out(sheet: FormPass, numbered: NumberedDesign, plan: Plan) -> None:
+    """Write the means that the plan worked out, faintly, in the fields that were left empty."""
+    items = {item.key: item for item in sheet.page.walk()}
+    for regimen, row in zip(plan.design.regimens, plan.regimen_means.to_numpy(), strict=True):
+        for occasion, mean in enumerate(row):
+            if item := items.get(_key(numbered, regimen, occasion)):
+                item.hint = f"{mean:.0f}" if abs(mean) >= 100 else f"{mean:.3g}"
+
+
+def _key(numbered: NumberedDesign, regimen: Any, occasion: int) -> str:
+    return f"mean.{numbered.sharers(regimen, occasion)[0]}.{numbered.occasion(occasion)}"
+
+
+def _implied(plan: Plan) -> np.ndarray:
+    """The regimens' means, rounded for editing, without regimens that follow from the others."""
+    means = np.array([[float(f"{m:.4g}") for m in row] for row in plan.regimen_means.to_numpy()])
+    shares, free = groups.by_regimen(plan.design).shares(plan.shares), list[int]()
+    for place, regimen in enumerate(plan.design.regimens):
+        if np.linalg.matrix_rank(shares[[*free, place]], tol=1e-9) > len(free):
+            free.append(place)
+        else:
+            means[place, plan.design.cells_of(regimen)[0].decision :] = np.nan
+    return means

@@ -1,0 +1,215 @@
+"""The text for a protocol. Every clause is read from the plan or from its simulation."""
+
+import numpy as np
+import pandas as pd
+
+import smartnb
+from smartnb.common.checks import listing
+from smartnb.estimation.options import imputes
+from smartnb.model.aims import Difference
+from smartnb.model.missing import MAR, Dropout
+from smartnb.model.plan import Plan
+from smartnb.model.response import Rule
+from smartnb.planning.coverage import short_coverage
+from smartnb.planning.settings import Settings
+from smartnb.planning.size import SampleSize
+from smartnb.planning.tally import RARE
+from smartnb.report import aim_words, assumption_words, design_words
+from smartnb.report.rounding import percent
+
+CITED = "Yap et al. (2023)"
+CITATION = (
+    "Yap J, Dziak JJ, Maiti R, Lynch K, McKay JR, Chakraborty B, Nahum-Shani I (2023). Sample size "
+    "estimation for comparing dynamic treatment regimens in a SMART: a Monte Carlo-based approach "
+    "and case study with longitudinal overdispersed count outcomes. Statistical Methods in Medical "
+    "Research. doi:10.1177/09622802231167435."
+)
+_WORKING = {
+    "ar1-by-regimen": "an AR1 working covariance estimated for each regimen",
+    "independence": "an independence working covariance",
+    "unstructured": "a pooled, unstructured working covariance",
+    "ar1": "a pooled AR1 working covariance",
+    "exchangeable": "a pooled, exchangeable working covariance",
+}
+
+
+def counted(size: SampleSize) -> str:
+    """N with what it counts."""
+    return f"{size.n:,} {design_words.units(size.plan.design)}"
+
+
+def people(size: SampleSize) -> str:
+    """The participants of a cluster trial, whose number is exact only if the sizes are equal."""
+    return f"{'about ' * (len(size.plan.design.cluster_sizes) > 1)}{size.people:,} participants"
+
+
+def _size_words(size: SampleSize) -> str:
+    design, units = size.plan.design, design_words.units(size.plan.design)
+    smallest = len(design.cells)  # no search goes below one person, or cluster, a cell
+    aims = [
+        "at least " * (n <= smallest) + aim_words.achieved(size, aim)
+        for aim, n in zip(size.aims, size.table["n"], strict=True)
+    ]
+    low, high = size.interval
+    enrol = f"We will randomise {counted(size)} (95% Monte Carlo interval {low:,} to {high:,})"
+    enrol += f", with {people(size)} in all." if design.clustered else "."
+    if len(aims) == 1:
+        return f"{enrol} This gives {aims[0]}."
+    needs = zip(size.table["n"], aims, strict=True)
+    each = [f"For aim {k}, {n:,} {units} give {aim}." for k, (n, aim) in enumerate(needs, 1)]
+    most = f"There are {len(aims)} aims, and this is the most that any of them needs."
+    parts = [enrol, most, *each, aim_words.multiplicity(size), aim_words.together(size)]
+    return " ".join(filter(None, parts))
+
+
+def _analysis_words(size: SampleSize) -> str:
+    plan, settings, design = size.plan, size.settings, size.plan.design
+    working = f", with {_WORKING[settings.working]}" * (design.occasions > 1)
+    words = [f"The analysis uses inverse-probability weighted estimating equations{working}."]
+    if plan.covariate:
+        words.append(
+            "It estimates marginal means, which are those of the whole population, and "
+            f"adjusts for {plan.covariate.description}."
+        )
+        if plan.covariate.scored:
+            predicts = plan.within == "regimen" and (
+                any(isinstance(rule, Rule) for rule in plan.rules)
+                or getattr(plan.outcome.by_regimen, "responders", 1) != 1
+            )
+            does = (
+                "predicts response through the outcome" if predicts else "does not predict response"
+            )
+            words.append(
+                "That correlation is of the covariates taken together, within "
+                f"{assumption_words.group(plan)}. They were simulated as one normal score"
+                f"{f', which {does}' * any(plan.rules)}"
+                f"{' and has the ICC of the outcome' * design.clustered}."
+            )
+    if len(design.cluster_sizes) > 1:
+        words.append("The means are over participants, so a larger cluster counts for more.")
+    if aim_words.family(size).tested.any():
+        unit = ", with the cluster as the independent unit" * design.clustered
+        words.append(f"Standard errors come from the sandwich estimator{unit}.")
+        words.append(settings.test_description)
+    return " ".join([*words, _allowance(plan, settings)])
+
+
+def _allowance(plan: Plan, settings: Settings) -> str:
+    """What is assumed of missing data, and what the analysis does about them."""
+    if not plan.missing:
+        return "The calculation makes no allowance for missing data or dropout."
+    words = f"The sample size allows for missing data ({missing_words(plan)})."
+    selective = isinstance(plan.missing, MAR) and (
+        plan.missing.baseline or plan.missing.interaction
+    )
+    if isinstance(plan.missing, Dropout):
+        selective = plan.missing.odds_ratio != 1
+        unrelated = "" if selective else ", and unrelated to the outcomes"
+        words += f" Dropout is taken to be steady over time{unrelated}."
+    if imputes(plan):
+        return (
+            f"{words} Missing outcomes are handled by multiple imputation with "
+            f"{settings.imputations} imputations, using predictive mean matching and Rubin's rules."
+        )
+    words += (
+        " Data are lost for individual participants, and not for whole clusters. Nothing is "
+        "imputed: the outcomes that were seen are analysed, which assumes that the others are "
+        "missing completely at random."
+    )
+    if selective:
+        words += " The plan's missing data are not of that kind, so the estimates may be biased."
+    return words
+
+
+def _simulation_words(size: SampleSize) -> str:
+    settings, design = size.settings, size.plan.design
+    found = "power" if aim_words.family(size).tested.all() else "the probability of success"
+    precision = "with the precision of" if size.donors else "from"
+    beyond = ["clusters"] * design.clustered
+    beyond += ["assumptions that describe whole arms"] * (size.plan.within == "regimen")
+    extended = f", extended to {listing(beyond, 'and to')}" if beyond else ""
+    words = (
+        f"Following the approach of {CITED}{extended}, "
+        f"{found} was estimated {precision} "
+        f"{settings.trials:,} simulated trials at each of several sizes (smartnb "
+        f"{smartnb.__version__}, seed {settings.seed})."
+    )
+    if size.donors:
+        words += (
+            f" To save time, {size.donors:,} simulated trials were imputed, and the changes to "
+            "their results were applied to many complete ones."
+        )
+    elif imputes(size.plan):
+        words += " Every simulated trial was imputed."
+    return (
+        f"{words} The simulation randomises each {design_words.units(design)[:-1]} independently, "
+        "with no blocks or strata. Blocked or stratified randomisation makes the groups more "
+        "alike, and usually gives about the same chance of success or a slightly higher one. The "
+        "sample size takes no credit for this."
+    )
+
+
+def missing_words(plan: Plan) -> str:
+    """The plan's missing data. Without a baseline, any outcome may be missing."""
+    words = plan.missing.description if plan.missing else "none"
+    return words if plan.design.alike else words.replace(" after baseline", "")
+
+
+def _coverage_words(size: SampleSize, check: pd.DataFrame) -> str:
+    """Coverage at the trial's own N, of the aims that have a test."""
+    settings, family = size.settings, aim_words.family(size)
+    kinds: dict[str, list[float]] = {}
+    short = []
+    for k in np.flatnonzero(family.tested):
+        aim, row = size.aims[k], check.iloc[k : k + 1]
+        kind = "joint confidence regions"
+        if isinstance(aim, Difference):
+            kind = "confidence intervals" if aim.tails == 2 else "one-sided confidence bounds"
+        kinds.setdefault(kind, []).append(100 * row["coverage"].item())
+        if short_coverage(row, settings, size.plan):
+            short.append(k + 1)
+    if not kinds:
+        return ""
+    level = percent(1 - settings.alpha / family.tests)
+    clauses = [
+        f"{level} {kind} covered the truth in "
+        f"{' to '.join(dict.fromkeys(f'{share:.1f}%' for share in (min(found), max(found))))} of "
+        "simulated trials"
+        for kind, found in kinds.items()
+    ]
+    words = f"With {counted(size)}, {'; '.join(clauses)}."
+    if family.tests > 1:
+        words += f" That level is Bonferroni's, which allows for the {family.tests} tests."
+    if short:
+        several = len(short) > 1
+        which = f" for aim{'s' * several} {listing(short)}" if len(check) > 1 else ""
+        words += (
+            f" Coverage falls short of its nominal level{which}, so the test{'s' * several} may be "
+            "liberal and the stated power optimistic."
+        )
+    return words
+
+
+def _failure_words(size: SampleSize, check: pd.DataFrame) -> str:
+    failed = check["failed"].max() / size.settings.trials
+    if failed <= RARE:
+        return ""
+    return (
+        f"With {counted(size)}, {'up to ' * (len(check) > 1)}{failed:.1%} of the "
+        "simulated trials could not be fitted, and were counted as not meeting the aim."
+    )
+
+
+def paragraphs(size: SampleSize, check: pd.DataFrame) -> list[str]:
+    """The sample-size section, given the table of power at the chosen N.
+
+    Its paragraphs give the design, the size, the assumptions, the analysis and the simulation.
+    """
+    checked = [_simulation_words(size), _coverage_words(size, check), _failure_words(size, check)]
+    return [
+        design_words.description(size.plan),
+        _size_words(size),
+        assumption_words.description(size.plan),
+        _analysis_words(size),
+        " ".join(filter(None, checked)),
+    ]

@@ -1,0 +1,245 @@
+"""What the report says, section by section."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+import smartnb
+from smartnb.common.checks import listing
+from smartnb.display.labels import capital, size_label
+from smartnb.model.aims import PickBest
+from smartnb.model.analysis import TESTS
+from smartnb.model.description import by_time, describe
+from smartnb.model.design import Design
+from smartnb.model.outcomes import FAMILIES
+from smartnb.model.plan import Plan
+from smartnb.model.regimen_means import ByRegimen
+from smartnb.planning.assurance.tornado import Tornado
+from smartnb.planning.coverage import short_coverage
+from smartnb.planning.size import SampleSize
+from smartnb.report import aim_words, assumption_words, design_words, protocol
+from smartnb.report.document import Aside, Block, Code, Heading, Picture, TextTable
+from smartnb.report.rounding import INTERVAL, intervals, number, percent
+from smartnb.report.sensitivity import sensitivity
+
+WIDEST = 8  # occasions in one table
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """All that was computed for a report. `check` is the table of power at the chosen N."""
+
+    size: SampleSize
+    check: pd.DataFrame
+    sensitivities: list[tuple[Tornado, int]]  # each with the trials behind its rows
+    cautions: list[str]
+    plan_text: str
+    suffix: str
+
+
+def contents(findings: Findings) -> tuple[str, list[Block]]:
+    """The report's title and its blocks."""
+    size, plan = findings.size, findings.size.plan
+    (low, high), every = size.interval, " for every aim" if len(size.aims) > 1 else ""
+    lead = f"N = {size.n:,}{' clusters' * plan.design.clustered} gives {aim_words.goal(size)}"
+    lead += f"{every} ({INTERVAL} {low:,} to {high:,})."
+    lead += f" That is {protocol.people(size)}." if plan.design.clustered else ""
+    blocks: list[Block] = [
+        Aside(lead, "lead"),
+        *(Aside(caution, "caution") for caution in dict.fromkeys(findings.cautions + plan.doubts)),
+        Heading("For the protocol"),
+        Aside(
+            "Before you use the text below, add where the assumed values came from, why this "
+            "effect is the one that matters, and any blocks or strata that you will use.",
+            "note",
+        ),
+        *(Aside(words, "quote") for words in protocol.paragraphs(size, findings.check)),
+        *_design(plan),
+        *_assumptions(plan),
+        *_size(size),
+        *_coverage(findings),
+        *sensitivity(size, findings.sensitivities),
+        Heading("Citation"),
+        protocol.CITATION,
+        *_reproduction(findings),
+    ]
+    return f"Sample size: {plan.title}" if plan.title else "Sample size for a SMART", blocks
+
+
+def _design(plan: Plan) -> Iterator[Block]:
+    design = plan.design
+    yield Heading("Design")
+    yield Picture.of(
+        plan,
+        f"The design, with its {len(design.cells)} cells (treatment sequences) and "
+        f"{len(design.regimens)} embedded regimens.",
+        design_words.description(plan),
+        kind="design",
+    )
+    cells = design.table.reset_index().rename(columns=capital)
+    cells = cells.assign(Weight=cells["Weight"].map(number))
+    cells[f"Share of {design.units}"] = [f"{share:.1%}" for share in plan.shares]
+    yield TextTable(
+        "The cells of the design. A cell's weight in the analysis is one over the probability of "
+        "being randomised to its treatments.",
+        cells,
+    )
+
+
+def _tables(caption: str, frame: pd.DataFrame) -> Iterator[TextTable]:
+    """A table of numbers with its rows' labels, in parts that fit a page."""
+    labels = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
+    frame = frame.set_index(labels) if labels else frame
+    values = frame.to_numpy(dtype=float)
+    digits = int(np.clip(2 - np.floor(np.log10(np.nanmedian(np.abs(values)) or 1)), 0, 10))
+    digits += not np.allclose(values, values.round(digits), rtol=1e-9, atol=0) and digits < 2
+    for start in range(0, frame.shape[1], WIDEST):
+        part = slice(start, start + WIDEST)
+        rows = [
+            [str(label), *("" if np.isnan(value) else f"{value:,.{digits}f}" for value in row)]
+            for label, row in zip(frame.index, values[:, part], strict=True)
+        ]
+        columns = [capital(str(name)) for name in (frame.index.name, *frame.columns[part])]
+        yield TextTable(caption + " Continued." * bool(start), pd.DataFrame(rows, columns=columns))
+
+
+def _stated(given: ByRegimen, design: Design) -> Iterator[TextTable]:
+    names = [design.regimen_name(regimen) for regimen in design.regimens]
+    table = by_time(given.stated(design), names, "regimen", design)
+    table = table[table.iloc[:, -1].notna()]
+    empty = " An empty entry was worked out, as the text says." * bool(table.isna().any(axis=None))
+    return _tables(f"The means as they were stated, by regimen.{empty}", table)
+
+
+def _assumptions(plan: Plan) -> Iterator[Block]:
+    """The plan's own read-back, in which each table follows its caption."""
+    blocks = describe(plan)[bool(plan.title) :]
+    given = assumption_words.stated_means(plan)
+    yield Heading("Assumptions")
+    for words, after in pairwise([*blocks, ""]):
+        if isinstance(words, str) and isinstance(after, pd.DataFrame):
+            if given:  # what was stated comes before the first table of what follows from it
+                yield from _stated(given, plan.design)
+                given = None
+            yield from _tables(f"{words.removesuffix(':')}.", after)
+        elif isinstance(words, str):
+            told = plan.missing.description if plan.missing else "none"
+            yield words.replace(told, protocol.missing_words(plan))
+    divided = any(len(arm.cells) > 1 and arm.decision > 1 for arm in plan.design.tree)
+    if divided and plan.within == "cell":
+        yield (
+            "Until an arm is divided into cells, the values that are shown for each of its cells "
+            "are those of the whole arm."
+        )
+    means = zip(plan.design.regimens, plan.regimen_means.iloc[:, -1], strict=True)
+    last = (f"{number(mean)} under {plan.design.regimen_name(each)}" for each, mean in means)
+    yield Picture.of(
+        plan, "The mean outcome under each regimen.", f"The final means are {listing(last)}."
+    )
+
+
+def _size(size: SampleSize) -> Iterator[Block]:
+    table, target, goal = size.table, percent(size.target), aim_words.goal(size)
+    units = size.plan.design.units
+    yield Heading("Sample size")
+    columns = {
+        "Aim": table["aim"],
+        "True effect": table["effect"].map(number),
+        size_label(size.plan.design): table["n"].map("{:,}".format),
+        INTERVAL: intervals(table),
+    }
+    if "people" in table:
+        columns["People expected"] = table["people"].map("{:,}".format)
+    yield TextTable(f"The number of {units} that gives each aim {goal}.", pd.DataFrame(columns))
+    needs = listing(f"{row.n:,} {units} for {row.aim}" for row in table.itertuples())
+    yield Picture.of(
+        size,
+        f"Power against the number of {units}. Each open point was simulated. N is where the "
+        f"curve through the points reaches {target}.",
+        f"Power rises with the number of {units}, and reaches {target} at {needs}.",
+    )
+    words = (
+        "The Monte Carlo interval shows how precisely the simulation has found N. More simulated "
+        "trials would narrow it. It does not allow for doubt about the assumptions: for that, see "
+        "the section on sensitivity."
+    )
+    if any(isinstance(aim, PickBest) for aim in size.aims):
+        words += (
+            " For picking the best regimen, the curve is the chance of a right pick. The effect "
+            "is the gap between the best regimen and the nearest wrong pick."
+        )
+    yield " ".join(filter(None, [words, aim_words.multiplicity(size), aim_words.together(size)]))
+
+
+def _with_errors(shares: pd.Series, errors: pd.Series) -> list[str]:
+    return [f"{share:.1%} ({100 * error:.1f})" for share, error in zip(shares, errors, strict=True)]
+
+
+def _coverage(findings: Findings) -> Iterator[Block]:
+    check, settings, family = (
+        findings.check,
+        findings.size.settings,
+        aim_words.family(findings.size),
+    )
+    coverage, fitted = check["coverage"], settings.trials - check["failed"]
+    covered = _with_errors(coverage, np.sqrt(coverage * (1 - coverage) / fitted))
+    columns = {
+        "Aim": check["aim"],
+        "Power" if family.tested.all() else "Success": _with_errors(check["power"], check["mc_se"]),
+        "Coverage": np.where(family.tested, covered, ""),
+        "Not fitted": check["failed"].map("{:,}".format),
+    }
+    words = []
+    if family.tested.any():
+        short = short_coverage(check, settings, findings.size.plan)
+        words += [
+            "Power can be trusted only if the test keeps its type I error rate. We check this by "
+            "coverage, the share of simulated trials whose confidence interval holds the true "
+            f"effect. With the {TESTS[str(settings.test)]}, intervals should cover the true effect "
+            f"in {percent(1 - settings.alpha / family.tests)} of trials.",
+            "Here they fall short of that: see the caution below."
+            if short
+            else "Here any shortfall is small, or could be due to Monte Carlo error.",
+        ]
+    else:
+        del columns["Coverage"]
+    if not family.tested.all():
+        words.append("Picking the best regimen has no test, and so no coverage to check.")
+    yield Heading("Coverage check" if family.tested.any() else "A check at this size")
+    yield " ".join(words)
+    yield TextTable(
+        f"A separate simulation with {protocol.counted(findings.size)}, so its figures can differ "
+        "a little from the curve's. Monte Carlo standard errors are in brackets, in percentage "
+        "points. The last column counts the trials that could not be fitted.",
+        pd.DataFrame(columns),
+    )
+    own = [caution for caution in findings.cautions if caution not in findings.size.plan.doubts]
+    yield from (Aside(caution, "caution") for caution in own)
+
+
+def _reproduction(findings: Findings) -> Iterator[Block]:
+    size, settings = findings.size, findings.size.settings
+    shaping = [name for name, field in settings.declared().items() if field.compare]
+    options = {"power": size.target, **{name: getattr(settings, name) for name in shaping}}
+    options |= {"seed": settings.seed} | ({} if settings.chose_working else {"working": None})
+    options = {name: value for name, value in options.items() if value is not None}
+    yield Heading("To reproduce this report")
+    yield (
+        f"This report was made by smartnb {smartnb.__version__} and NumPy {np.__version__}, with "
+        f"seed {settings.seed}. Save this plan as plan.toml:"
+    )
+    yield Code(findings.plan_text, "toml")
+    if type(size.plan.outcome) in FAMILIES.values():
+        flags = " ".join(f"--{name} {value}" for name, value in options.items())
+        yield "Then run this command:"
+        yield Code(f"smartnb report plan.toml --out report{findings.suffix} {flags}", "bash")
+        yield "Or, in Python:"
+    else:
+        yield f"Then define the family {type(size.plan.outcome).__name__} in Python, and run:"
+    options["rng"] = options.pop("seed")
+    arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
+    call = f'sn.report(sn.read_plan("plan.toml"), "report{findings.suffix}", {arguments})'
+    yield Code(f"import smartnb as sn\n{call}", "python")

@@ -1,0 +1,572 @@
+"""From answers to a plan, and from a plan to Python, without any widgets."""
+
+import random
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from example_plans import DESIGNS, FAMILY_NAMES, plans, scenario, uneven
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from planner_cases import CANNABIS, cannabis, whole_plans
+from scipy import stats
+
+import smartnb as sn
+from smartnb.files.plans import examples, parse_plan, plan_text
+from smartnb.planner import read_back
+from smartnb.planner.draft import Draft, simple_example
+from smartnb.planner.entries import NUMBERS, ONE_OR_MORE, OPTIONS
+from smartnb.planner.python_cell import python_cell
+from smartnb.planning.settings import Settings
+
+
+def fields(reading):
+    return [item for item in reading.sheet.page.walk() if item.kind in ("text", "choice")]
+
+
+def answer(draft, *answers):
+    """Answer fields by their labels, and press buttons by theirs, as a person would."""
+    for label, *text in answers:
+        found = [item for item in draft.read().sheet.page.walk() if item.label == label]
+        item = [item for item in found if item.kind != "note"][-1]
+        if item.kind == "button":
+            draft.typed[item.sets[0]] = item.sets[1]
+        elif item.kind == "choice":
+            (draft.typed[item.key],) = (k for k, words in item.options.items() if words == text[0])
+        else:
+            draft.typed[item.key] = text[0]
+    return draft.read()
+
+
+def run(code, **names):
+    """The plan that a cell makes. Its last statement, the search, is left out."""
+    exec(code[: code.rindex("sn.sample_size")], names)
+    return names["plan"]
+
+
+def comes_back(plan, **names):
+    reading = Draft(plan).read()
+    assert reading.sheet.faults == {}
+    assert reading.plan == plan
+    assert run(python_cell(reading.plan, reading.options), **names) == plan
+    return reading
+
+
+@pytest.mark.parametrize("name", examples())
+def test_an_example_comes_back_equal_and_the_form_says_what_it_keeps(name):
+    plan = sn.read_plan(name)
+    reading = comes_back(plan)
+    by_cell = not isinstance(plan.outcome.inputs["means"], sn.ByRegimen)
+    assert any("mean of each" in what for what in reading.sheet.kept) == by_cell
+    assert max(map(len, python_cell(reading.plan, {}).splitlines())) <= 88
+
+
+@pytest.mark.parametrize("name", examples())
+def test_an_example_can_be_edited_by_regimen(name):
+    plan = sn.read_plan(name)
+    draft = Draft(plan)
+    draft.typed["means.way"] = "regimen"
+    reading = draft.read()
+    assert reading.sheet.faults == {}
+    np.testing.assert_allclose(reading.plan.regimen_means, plan.regimen_means, rtol=2e-3)
+
+
+@settings(max_examples=15)
+@given(plans())
+def test_any_plan_comes_back_equal(plan):
+    comes_back(plan)
+    rows = dict(zip(plan.design.regimens, plan.regimen_means.to_numpy(), strict=True))
+    firsts = {regimen[0]: regimen for regimen in reversed(rows)}.values()
+    means = sn.ByRegimen({regimen: rows[regimen] for regimen in firsts}, responders=0.9)
+    assert comes_back(plan.replace(means=means)).sheet.kept == []
+
+
+@pytest.mark.filterwarnings("ignore:`responders` is")
+@settings(max_examples=15)
+@given(whole_plans())
+def test_any_plan_from_published_numbers_is_opened_and_saved_unchanged(plan):
+    reading = comes_back(plan)
+    assert parse_plan(plan_text(reading.plan)) == plan
+    assert set(reading.sheet.kept) <= {"the mean of each arm"}
+    assert None not in read_back.words(reading).values()
+
+
+@pytest.mark.parametrize("name", ["format-1.toml", "format-1.xlsx"])
+def test_a_file_from_the_first_release_stays_in_the_papers_model(name):
+    plan = sn.read_plan(Path(__file__).parents[2] / "files" / name)
+    assert comes_back(plan).plan.within == "cell"
+
+
+def test_the_example_is_from_published_numbers_and_needs_no_caution():
+    reading = comes_back(simple_example())
+    assert reading.plan.within == "regimen"
+    assert read_back.cautions(reading, example=False) == []
+    course = read_back.words(reading)["course"]
+    assert "non-responders to Coach" in course
+    assert "Correlations between the occasions" in course
+
+
+def test_looks_a_rise_and_dropout_that_depends_on_the_outcome_are_typed():
+    draft = Draft(simple_example())
+    reading = answer(
+        draft,
+        ("Later looks", "8"),
+        ("Who responds", "Those who rise from their baseline by some points"),
+        ("Least rise in points", "1"),
+        ("Share expected to respond", ""),
+        ("Missing data", "People drop out for good, at a steady rate"),
+        ("Share lost", "20%"),
+        ("Odds ratio of leaving", "1.5"),
+    )
+    assert reading.plan == simple_example().replace(
+        decision_time=[4, 8], response=sn.Rises(points=1), missing=sn.Dropout(0.2, odds_ratio=1.5)
+    )
+    reading = answer(
+        draft,
+        ("Kind of design", "Any other design, arm by arm"),
+        ("Later looks", ""),
+        ("This arm's decision", "After week 4"),
+        ("This arm's later looks", "8"),
+    )
+    assert [arm.looks for arm in reading.plan.design.tree] == [(2,), (2, 3)]
+
+
+def test_each_arm_can_have_its_own_spread_which_starts_as_the_common_one():
+    draft = Draft(simple_example())
+    common = answer(draft, ("Standard deviation at week 12", "4.4")).plan
+    own = "Give each arm its own spread"
+    for button in (own, "Give one spread for all arms", own):
+        reading = answer(draft, (button,))
+        assert (reading.plan, reading.gone) == (common, [])
+    reading = answer(draft, ("Standard deviation for Coach at week 12", ""))
+    assert reading.sheet.faults["spread"].startswith("Please give the spread for Coach at week 12")
+    reading = answer(draft, ("Share of zeros for Coach at week 12", "30%"))
+    assert reading.plan.distribution("A", 4).std() == pytest.approx(4.4)
+    assert reading.plan.distribution("F", 4).pmf(0) == pytest.approx(0.3)
+    assert comes_back(reading.plan).sheet.kept == []
+
+
+def test_a_real_trials_printed_numbers_give_the_power_that_is_promised(reference):
+    """Usual care is CTN-0051's people. On the new treatment, 30% of them stop using as well."""
+    days = pd.read_csv(reference / "trials" / "ctn0051_use_days.csv")
+    usual = days.pivot(index="who", columns="period", values="days").dropna().to_numpy()
+    arms = {"New": np.vstack([usual] * 7 + [usual * (np.arange(6) == 0)] * 3), "Usual": usual}
+    tau = np.corrcoef(usual.T)
+    answers = [
+        ("Times of the visits", "0, 4, 8, 12, 16, 20"),
+        ("Second randomisation", "After week 4"),
+        ("First treatments", "New, Usual"),
+        ("Kind of outcome", "A count with an upper limit, such as days out of 28 (beta-binomial)"),
+        ("Upper limit", "28"),
+        ("Mean for everyone at week 0", f"{usual[:, 0].mean():.1f}"),
+        ("Standard deviation at week 0", f"{usual[:, 0].std():.1f}"),
+        ("Give each arm its own spread",),
+        ("Cutoff", "0"),
+        ("Response is defined", "Differently in each arm"),
+        ("Correlation of neighbouring visits", f"{tau.diagonal(1)[1:].mean():.2f}"),
+        ("Correlation of distant visits", f"{tau[1, -1]:.2f}"),
+        ("Correlation with baseline", f"{tau[0, 1:].mean():.2f}"),
+        ("Regimen", "(New, +1)"),
+        ("Compared with", "(Usual, +1)"),
+        ("Working covariance", "independence"),  # so that the real variance has a closed form
+    ]
+    for name, y in arms.items():
+        answers += [
+            (f"Mean for {name} at week 4", f"{y[:, 1].mean():.1f}"),
+            (f"Mean for ({name}, +1) at week 20", f"{y[:, -1].mean():.2f}"),
+            (f"Standard deviation for {name} at week 20", f"{y[:, -1].std():.1f}"),
+            (f"Share expected to respond to {name}", f"{(y[:, 1] == 0).mean():.0%}"),
+        ]
+    reading = answer(Draft(simple_example(), blank=True), *answers)
+    n = sn.sample_size(reading.plan, trials=2000, **reading.options).n
+    # N times the variance of a regimen's weighted mean, in which a non-responder counts double.
+    variance = sum(
+        np.mean(np.where(y[:, 1] == 0, 2, 4) * (y[:, -1] - y[:, -1].mean()) ** 2)
+        for y in arms.values()
+    )
+    power = stats.norm.cdf(0.3 * usual[:, -1].mean() * np.sqrt(n / variance) - 1.96)
+    assert 0.77 <= power <= 0.86
+
+
+def test_the_responders_ratio_is_asked_for_only_where_it_is_used():
+    draft, label = Draft(simple_example()), "Responders' mean, as a multiple"
+    assert label not in [item.label for item in fields(draft.read())]
+    known = ("Who responds", "A known share, judged by something other than the outcome")
+    reading = answer(draft, known, ("Share who respond", "40%"), (label, "0.6"))
+    assert reading.plan == simple_example().replace(response=0.4, responders=0.6)
+    reading = answer(draft, ("Who responds", "Those who fall from their baseline by a percentage"))
+    assert list(reading.sheet.faults) == ["rule.falls_share"]  # the 40% was no fall
+    assert answer(draft, ("Least fall", "50%")).plan.outcome.means.responders == 1
+
+
+def test_a_plan_in_the_papers_model_can_be_moved_to_whole_arms():
+    old = simple_example().replace(within="cell", sds={"baseline": 4}, responders=0.5)
+    draft = Draft(old)
+    caution = read_back.cautions(draft.read(), example=False)[-1]
+    assert "choose “Whole arms, as papers print them” under “More about the outcome”" in caution
+    whole = ("The spreads and correlations describe", "Whole arms, as papers print them")
+    assert list(answer(draft, whole).sheet.faults) == ["spread"]
+    assert answer(draft, ("Standard deviation at week 12", "4.2")).plan == simple_example()
+    assert "means" in answer(Draft(sn.read_plan("engage")), whole).sheet.faults
+
+
+def test_a_correlation_that_the_visits_cannot_use_is_not_asked_for():
+    means = sn.ByRegimen({"baseline": 6, "App": 4.5, "Coach": 4})
+    two = simple_example().replace(times=[0, 4, 12], means=means)
+    assert "fading.distant" not in [item.key for item in fields(comes_back(two))]
+    reading = answer(Draft(simple_example()), ("Times of the visits", "0, 4, 12"))
+    assert reading.plan.dependence == sn.Fading(adjacent=0.6, distant=0.6, baseline=0.3)
+
+
+@pytest.mark.parametrize(("family", "design"), list(zip(FAMILY_NAMES, 2 * DESIGNS, strict=True)))
+def test_each_family_and_shorthand_comes_back_equal(family, design):
+    comes_back(uneven(family, design))
+
+
+def test_every_kind_of_aim_comes_back_as_it_was_spelled():
+    aims = [
+        sn.Compare([(1, 1), (-1, -1)], ("MI-IOP", "MI-Choice"), on=[0, 0, 1, 1, 1, 1]),
+        sn.Compare((-1, 1), (1, -1), alternative="less", margin=1 / 3),
+        sn.FirstStage(arms=(-1, 1), on="auc"),
+        sn.FirstStage(),
+        sn.SecondStage(),
+        sn.SecondStage(options=("NFC", 1), among="non-responders to MI-IOP"),
+        sn.SecondStage(options=(-1, 1)),
+        sn.AllEqual(),
+        sn.PickBest(better="lower", within=0.2),
+    ]
+    comes_back(sn.read_plan("engage").replace(aims=aims, response=sn.Rates(0.3, 1 / 3)))
+
+
+def test_awkward_names_and_designs_come_back_equal():
+    names = ['a, "b"', "$5: 2"]
+    comes_back(scenario(first_names=names, second_names=[["x", "y"], names], title=" \\ "))
+    arms = [sn.Arm("A"), sn.Arm("4", everyone={"a, b": 1 / 3, "c": 1}, decision_time=1e-5)]
+    means = sn.ByRegimen({("A",): [5, None, 3], ("4", "c"): 2, ("4", "a, b"): 2.5})
+    outcome = sn.Normal(means=means, sds=[2, 3, None])
+    comes_back(sn.Plan(sn.Design([0, 1e-5, 2], arms=arms), outcome, dependence=sn.AR1(tau=0.3)))
+    once = sn.Design([6], decision=0)
+    comes_back(sn.Plan(once, sn.Binary(means=sn.ByRegimen({+1: 0.3, -1: 0.5})), 0.4))
+
+
+def test_what_the_form_does_not_show_is_kept_through_other_changes():
+    @dataclass(frozen=True)
+    class Mine(sn.FirstStage):
+        pass
+
+    class Geometric(sn.Family):
+        def distribution(self, means):
+            return stats.nbinom(1, 1 / (1 + means))
+
+    plan = scenario(
+        outcome=Geometric(means=3),
+        dependence=sn.Unstructured(rho=0.6 * np.eye(6) + 0.4),
+        missing=sn.MAR(cutoff=1, intercept=1.4),
+        aims=[Mine(on="auc")],
+    )
+    kept = " ".join(comes_back(plan, Mine=Mine, Geometric=Geometric).sheet.kept)
+    assert all(word in kept for word in ("Geometric", "unstructured", "log odds", "the aim first"))
+    reading = answer(Draft(plan), ("Cutoff", "1"), ("First treatments", "A1, A2"))
+    assert reading.plan == plan.replace(cutoff=1, first_names=["A1", "A2"])
+
+
+def test_a_fading_correlation_is_shown_unless_it_was_rescaled():
+    plan = simple_example().replace(dependence=sn.Fading(adjacent=0.6, distant=0.4, baseline=0.1))
+    assert comes_back(plan).sheet.kept == []
+    assert answer(Draft(plan), ("Correlation with baseline", "0.2")).plan.dependence.baseline == 0.2
+    assert comes_back(plan.replace(tau=0.5)).sheet.kept == ["the fading pattern of correlations"]
+
+
+def test_the_cannabis_study_is_typed_into_a_blank_form_and_gives_a_short_cell():
+    draft = Draft(simple_example(), blank=True)
+    assert not draft.read().ready
+    reading = answer(draft, *CANNABIS)
+    typed = cannabis().replace(analysis={"correction": "holm"})
+    assert (reading.plan, reading.options) == (typed, {"rng": 1})
+    code = python_cell(reading.plan, reading.options)
+    assert run(code) == typed
+    assert len(code.splitlines()) <= 18
+    assert code.endswith("sn.sample_size(plan, rng=1)\n")
+
+
+@pytest.mark.parametrize("text", [" 0, 4 ,8,  12 ", "0,4,8,12,", "0 4 8 12", "0; 4; 8; 12"])
+def test_a_list_is_read_however_it_is_spaced(text):
+    assert NUMBERS.read(text) == [0, 4, 8, 12]
+
+
+def test_a_decimal_comma_in_a_list_is_not_taken_for_two_numbers():
+    assert NUMBERS.read("0; 1,5; 6") == [0, 1.5, 6]
+    assert NUMBERS.read("0,1,5,6") == [0, 1, 5, 6]
+    for text in ("0, 1,5, 6", "0 1,5 6"):
+        with pytest.raises(sn.InputError, match="“1,5” may be one number or two"):
+            NUMBERS.read(text)
+
+
+def test_nor_is_one_in_a_cluster_size_or_a_ratio():
+    assert ONE_OR_MORE.read("12, 5") == [12, 5]
+    with pytest.raises(sn.InputError, match="“12,5” may be one number or two"):
+        ONE_OR_MORE.read("12,5")
+    assert OPTIONS.read("coach: 1, 5 calls: 2") == {"coach": 1, "5 calls": 2}
+    with pytest.raises(sn.InputError, match=r"Type 1\.5 if it is"):
+        OPTIONS.read("coach: 1,5, audit: 1")
+
+
+def test_values_stay_at_their_own_visits_or_are_said_to_have_gone():
+    draft = Draft(simple_example())
+    reading = answer(draft, ("Times of the visits", "0, 4, 8, 12, 24"))
+    assert "nothing for (App, Augment) at week 24" in reading.sheet.faults["means"]
+    answer(
+        draft,
+        ("Mean for (App, Switch) at week 24", "4"),
+        ("Mean for (Coach, Augment) at week 24", "2"),
+    )
+    reading = answer(draft, ("Times of the visits", "0, 4, 8, 12"))
+    assert reading.plan == simple_example()
+    assert "(App, Switch) at week 24: 4; Mean" in read_back.cautions(reading, example=True)[0]
+    reading = answer(draft, ("Times of the visits", "0, 4, 8, 12, 24"))
+    assert reading.plan.effects["effect"].tolist() == pytest.approx([-2])
+    assert reading.gone == []
+    faults = answer(draft, ("Times of the visits", "0, 1, 2")).sheet.faults
+    assert faults["decision"] == "Please choose one."
+
+
+def test_values_follow_their_treatments_when_two_names_change_places():
+    plan = simple_example().replace(response={"App": sn.AtMost(2), "Coach": sn.AtMost(3)})
+    plan = plan.replace(second_names=[["Augment", "Switch"], ["Augment", "Stop"]])
+
+    def by_name(each):
+        names = [cell.name for cell in each.design.cells]
+        return each.means.set_axis(names).sort_index(), each.effects["effect"].tolist()
+
+    draft = Draft(plan)
+    for change in [
+        ("First treatments", "Coach, App"),
+        ("Second treatments for non-responders to App", "Switch, Augment"),
+        ("Kind of design", "Any other design, arm by arm"),
+    ]:
+        means, effects = by_name(answer(draft, change).plan)
+        assert effects == pytest.approx([-1.5])
+        np.testing.assert_allclose(means, by_name(plan)[0])
+
+
+def test_an_arms_mean_goes_to_all_its_regimens_when_the_decision_moves_earlier():
+    reading = answer(
+        Draft(simple_example()),
+        ("Second randomisation", "After week 8"),
+        ("Mean for App at week 8", "4.2"),
+        ("Second randomisation", "After week 4"),
+    )
+    assert [item.text for item in fields(reading) if item.label.endswith(") at week 8")] == [
+        *["4.2"] * 2,
+        *[""] * 2,
+    ]
+    assert reading.gone == []
+
+
+def test_a_rule_that_was_typed_for_all_arms_is_where_each_arms_own_starts():
+    draft = Draft(simple_example())
+    plan = answer(draft, ("Cutoff", "3"), ("Share expected to respond", "45%")).plan
+    assert answer(draft, ("Response is defined", "Differently in each arm")).plan == plan
+
+
+def test_an_impossible_mean_is_marked_in_its_own_field():
+    reading = answer(
+        Draft(simple_example()),
+        ("Kind of outcome", "A count with an upper limit, such as days out of 28 (beta-binomial)"),
+        ("Upper limit", "14"),
+        ("Mean for (Coach, Switch) at week 12", "35"),
+    )
+    assert read_back.faults(reading) == [
+        "Step 2, “Mean for (Coach, Switch) at week 12”: It must be above 0 and below the size, 14."
+    ]
+
+
+def test_ratios_names_and_levels_are_read_as_people_type_them():
+    assert OPTIONS.read("coach:2,email:1") == OPTIONS.read("coach : 2; email")
+    assert OPTIONS.read("coach:2,email:1") == {"coach": 2, "email": 1}
+    assert OPTIONS.read("coaching 1:1, group") == ["coaching 1:1", "group"]
+    plan = answer(Draft(simple_example()), ("Significance level", "1%")).plan
+    assert plan.analysis == {"alpha": 0.01}
+
+
+def test_an_opened_plan_keeps_its_analysis():
+    chosen = {"working": "ar1", "test": "t", "correction": "holm", "imputations": 5, "alpha": 0.1}
+    assert comes_back(simple_example().replace(analysis=chosen)).sheet.kept == []
+
+
+def test_a_blank_form_asks_for_the_names_of_its_arms():
+    draft = Draft(simple_example(), blank=True)
+    faults = answer(draft, ("Kind of design", "Any other design, arm by arm")).sheet.faults
+    assert {"arm.0.name", "arm.1.non_responders"} <= set(faults)
+
+
+def test_clusters_and_covariates_are_typed_and_come_back():
+    draft = Draft(simple_example())
+    reading = answer(
+        draft,
+        ("What is randomised", "Clusters, such as clinics or schools"),
+        ("People in a cluster", "8, 12"),
+    )
+    assert list(reading.sheet.faults) == ["rule.share", "icc"]
+    reading = answer(
+        draft, ("Share of clusters that respond", "40%"), ("Intraclass correlation (ICC)", "0.95")
+    )
+    assert list(reading.sheet.faults) == ["icc"]
+    plan = simple_example().replace(cluster_size=[8, 12], icc=0.05, response=0.4)
+    assert answer(draft, ("Intraclass correlation (ICC)", "0.05")).plan == plan
+    for covariate in (sn.Covariate(), sn.Covariate(baseline=True), sn.Covariate(-0.3)):
+        assert comes_back(plan.replace(covariate=covariate)).sheet.kept == []
+
+
+def test_the_default_working_covariance_is_left_to_follow_the_test():
+    draft = Draft(simple_example())
+    assert answer(draft, ("Test", "skew")).plan.analysis == {"test": "skew"}
+    assert not answer(draft, ("Working covariance", "ar1-by-regimen")).ready
+
+
+def test_any_design_is_typed_arm_by_arm():
+    reading = answer(
+        Draft(simple_example()),
+        ("Kind of design", "Any other design, arm by arm"),
+        ("Options for non-responders", "Augment: 2, Switch, Stop"),
+        ("Options for responders", "keep, taper"),
+        ("This arm's decision", "After week 8"),
+        ("Add an arm",),
+        ("First treatment", "Control"),
+        ("Allocation ratio", "0.5"),
+        ("Mean for Control at week 12", "5.5"),
+        ("Compared with", "Control"),
+    )
+    assert reading.design.arms == (
+        sn.Arm("App", non_responders=["Augment", "Switch"]),
+        sn.Arm(
+            "Coach",
+            non_responders={"Augment": 2, "Switch": 1, "Stop": 1},
+            responders=["keep", "taper"],
+            decision_time=8,
+        ),
+        sn.Arm("Control", ratio=0.5),
+    )
+    assert reading.plan.effects["effect"].tolist() == pytest.approx([3 - 5.5])
+
+
+def test_means_and_aims_follow_their_treatments_through_renaming_and_removal():
+    draft = Draft(simple_example())
+    answer(draft, ("Kind of design", "Any other design, arm by arm"))
+    for options in ("Wait, Augment, Switch", "Wait, Augment", "Wait, Augmen", "Wait, Add"):
+        draft.typed["arm.1.non_responders"] = options
+        plan = draft.read().plan
+    assert plan.aims == (sn.Compare(("Coach", "Add"), ("App", "Switch")),)
+    assert plan.outcome.means.means["Coach", "Add"]["week 12"] == 3
+    reading = answer(draft, ("Remove arm 1",))
+    assert reading.plan is None
+    assert reading.sheet.faults == {"aim.0.compare.1": "Please choose one."}
+
+
+@pytest.mark.parametrize(
+    ("label", "text", "beside", "words"),
+    [
+        ("Times of the visits", "0, 8, 4", "times", "“Times of the visits” must increase"),
+        ("Second treatments", "Augment", "second", "two different names"),
+        ("First treatments", "App", "first", "two different names"),
+        ("First allocation", "60", "p_first", "0.6"),
+        ("Mean for everyone at week 0", "six", "mean.all.0.0", "not a number"),
+        ("Mean for (App, Switch) at week 12", "", "means", "a first and a last mean"),
+        ("Mean for (App, Switch) at week 12", "-1", "mean.0-0n1.12.0", "above 0"),
+        ("Standard deviation at week 0", "1", "spread", "“Standard deviation” for"),
+        ("Standard deviation at week 12", "", "spread", "at baseline cannot stand in"),
+        ("Later looks", "12", "looks", "Give 8."),
+        ("Share expected to respond", "40", "rule.rate", "write 0.4"),
+        ("Correlation of neighbouring visits", "0.93", "dependence", "cannot all hold"),
+        ("Share of zeros at week 0", "30%", "spread", "only one of them"),
+        ("Cutoff", "-1", "rule.rate", "can only be from about 0.00 to 0.00"),
+        ("Correlation with baseline", "1.5", "fading.baseline", "1.5"),
+        ("Non-inferiority margin", "1", "aim.0.margin", "needs a direction"),
+        ("Target power", "4%", "power", "higher target"),
+        ("Simulated trials", "10", "option.trials", "too few"),
+    ],
+)
+def test_a_refusal_is_beside_its_field_and_loses_nothing(label, text, beside, words):
+    draft = Draft(simple_example())
+    before = {item.label: item.text for item in fields(answer(draft, ("Name of the trial", "T")))}
+    reading = answer(draft, (label, text))
+    assert list(reading.sheet.faults) == [beside]
+    assert words in reading.sheet.faults[beside]
+    assert not re.search(r"\w=|`", reading.sheet.faults[beside])
+    assert not reading.ready
+    folds = [item for item in reading.sheet.page.walk() if "hidden" in item.style]
+    assert beside not in [item.key for fold in folds for item in fold.walk()]
+    assert answer(draft, (label, before[label])).plan == simple_example().replace(title="T")
+
+
+def test_means_by_cell_are_refused_for_a_design_that_they_were_not_made_for():
+    reading = answer(Draft(sn.read_plan("engage")), ("Times of the visits", "0 1 2"))
+    assert "made for other treatments or visits" in reading.sheet.faults["means"]
+
+
+def test_every_declared_option_has_a_field_and_every_field_has_help():
+    found = fields(Draft(simple_example()).read())
+    asked = {item.key.removeprefix("option.") for item in found}
+    assert set(Settings.declared()) - asked == {"workers", "progress"}
+    assert all(item.help for item in found if item.style != "entry")
+
+
+TEXTS = [
+    "",
+    "0",
+    "1",
+    "2",
+    "0.5",
+    "-3",
+    "30%",
+    "1e300",
+    "x",
+    "a, b",
+    "a, a",
+    "c: 2, d, e",
+    "0 1 2",
+    '"',
+]
+
+
+@settings(max_examples=12)
+@given(st.sampled_from([None, "extend", "drinking-days"]), st.integers(0, 999).map(random.Random))
+def test_whatever_is_typed_or_pressed_gives_a_plan_or_a_fault_that_is_shown(name, rng):
+    draft = Draft(sn.read_plan(name) if name else simple_example())
+    reading = draft.read()
+    for _ in range(10):
+        items = list(reading.sheet.page.walk())
+        item = rng.choice([each for each in items if each.kind in ("text", "choice", "button")])
+        key, text = item.sets if item.kind == "button" else (item.key, None)
+        draft.typed[key] = rng.choice(list(item.options) or TEXTS) if text is None else text
+        reading = draft.read()
+        keys = [each.key for each in reading.sheet.page.walk()]
+        assert len(keys) == len(set(keys))
+        assert set(reading.sheet.faults) <= set(keys)
+        assert reading.ready == (not reading.sheet.faults)
+    if reading.ready:
+        with warnings.catch_warnings(action="ignore"):
+            assert run(python_cell(reading.plan, reading.options)) == reading.plan
+
+
+def test_chances_may_be_percentages_or_fractions_but_none_may_be_left_out():
+    assert OPTIONS.read("Augment: 80%, Switch: 20 %") == {"Augment": 0.8, "Switch": 0.2}
+    assert OPTIONS.read("Augment: 2/3, Switch: 1/3") == {"Augment": 2 / 3, "Switch": 1 / 3}
+    with pytest.raises(sn.InputError, match="every option its chance"):
+        OPTIONS.read("Augment: 0.7, Switch")
+
+
+def test_means_by_cell_are_refused_once_their_treatments_have_changed_places():
+    form = sn.planner("bestfit")
+    form.answer("arm.0.non_responders", "food, acceptance")
+    assert form.plan.effects["effect"].tolist() == pytest.approx(
+        sn.read_plan("bestfit").effects["effect"].tolist()
+    )
+    form = sn.planner("bestfit")
+    form.answer("arm.0.non_responders", "acceptance, meals")
+    with pytest.raises(sn.InputError, match="another order"):
+        _ = form.plan
