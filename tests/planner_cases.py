@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from example_plans import designs
+from hypothesis import reject
 from hypothesis import strategies as st
 
 import smartnb as sn
@@ -100,7 +101,7 @@ def whole_plans(draw):
     def rule():
         chosen = draw(st.sampled_from([*RULES, 0.35]))
         rated = chosen != 0.35 and design.alike == 1 and draw(st.booleans())
-        return chosen.replace(rate=0.2) if rated else chosen
+        return chosen.replace(rate=0.1) if rated else chosen
 
     same = rule() if draw(st.booleans()) else None
     response = {arm.name: same or rule() for arm in design.tree if arm.assessed}
@@ -110,15 +111,14 @@ def whole_plans(draw):
         means = [[6] * (design.occasions - 1) + [last[cell.first]] for cell in design.cells]
     by_arm = [[4, *[None] * (design.occasions - 2), last[cell.first]] for cell in design.cells]
     sds = draw(st.sampled_from([{"baseline": 4, design.times[-1]: 4.5}, 4, by_arm]))
-    with warnings.catch_warnings(action="ignore"):
-        return sn.Plan(
-            design,
-            draw(st.sampled_from([sn.NegativeBinomial, sn.Gamma]))(means=means, sds=sds),
-            response,
-            draw(st.sampled_from([sn.AR1(tau=0.4), FADING])),
-            within="regimen",
-            missing=draw(st.sampled_from([None, sn.Dropout(0.2), sn.Dropout(0.2, odds_ratio=1.5)])),
-        )
+    outcome = draw(st.sampled_from([sn.NegativeBinomial, sn.Gamma]))(means=means, sds=sds)
+    dependence = draw(st.sampled_from([sn.AR1(tau=0.4), FADING]))
+    missing = draw(st.sampled_from([None, sn.Dropout(0.2), sn.Dropout(0.2, odds_ratio=1.5)]))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return sn.Plan(design, outcome, response, dependence, within="regimen", missing=missing)
+    except sn.InputError:
+        reject()  # such as a rate that no mean gives; Hypothesis fails if there are many
 
 
 @contextmanager
@@ -142,7 +142,7 @@ def type_in(page, answers):
             fields = page.locator(".sn-planner :is(input, select)")
             count = fields.count()
             page.get_by_role("button", name=label).press("Enter")
-            fields.nth(count).wait_for()
+            fields.nth(count).wait_for(state="attached")
             continue
         field = page.get_by_label(label, exact=True).last
         if field.evaluate("field => field.tagName") == "SELECT":

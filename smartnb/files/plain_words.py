@@ -3,7 +3,7 @@
 import re
 
 _REWORDED = {
-    r", as in \w+=\{[^}]*\}": "",
+    r", as in( \w+=[{(][^})]*[})],?)+": "",
     r", or give repair=True[^.]*\.\d+": "",
     r"\balternative=": "choose ",
     r" Put None for the other\.": " Leave the other empty.",
