@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import smartnb as sn
-from smartnb.estimation.imputation.matching import UNIT, Ladder, Pools
+from smartnb.estimation.imputation.matching import Donors, bootstrap_weights
 
 PLAN = scenario()
 MECHANISMS = [
@@ -192,15 +192,17 @@ def test_cells_without_donors():
 
 
 @given(st.integers(0, 10**6), st.integers(1, 30), st.floats(0, 1))
-def test_donors_are_seen_people_of_the_same_pool_and_data_set(seed, people, share):
+def test_a_value_comes_from_someone_seen_of_the_same_kind_and_data_set(seed, people, share):
     rng, shape = np.random.default_rng(seed), (5, people)
     pool, wanted = rng.integers(3, size=shape), rng.random(shape) < share
-    weight = rng.integers(1, 5 * UNIT, shape) * ~wanted
-    takers, donors = Pools(pool, rng).match(rng.normal(0, 10, shape).round(), weight, wanted)
-    ladder = Ladder(np.where(wanted, np.nan, rng.poisson(2, shape)), pool)
-    home = (pool + 3 * np.arange(5)[:, None]).ravel()
-    expected = np.flatnonzero(wanted.ravel() & np.isin(home, home[~wanted.ravel()]))
-    np.testing.assert_array_equal(np.sort(takers), expected)
-    for found in (donors, ladder.climb(donors, rng.normal(0, 5, len(donors)), rng)):
-        assert not wanted.ravel()[found].any()
-        np.testing.assert_array_equal(home[found], home[takers])
+    kind, x = pool // 2, rng.normal(0, 10, (5, 2, people)).round()
+    donors = Donors(rng.poisson(2, shape) / 2, x, np.where(wanted, -1, pool), kind, rng)
+    row, place = np.nonzero(wanted)
+    served = donors.has(row, pool[wanted])
+    home = pool + 3 * np.arange(5)[:, None]
+    np.testing.assert_array_equal(served, np.isin(home[wanted], home[~wanted]))
+    row, place = row[served], place[served]
+    if served.any():
+        found = donors.choose(row, pool[row, place], x[row, :, place].T, bootstrap_weights(shape, rng))
+        assert not wanted.take(found).any()
+        np.testing.assert_array_equal([found // people, kind.take(found)], [row, kind[row, place]])

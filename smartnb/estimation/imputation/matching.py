@@ -14,6 +14,7 @@ imputations, which Rubin's rules need.
 from collections.abc import Callable
 from functools import cache
 from itertools import pairwise
+from math import prod
 
 import numpy as np
 from scipy import special
@@ -23,7 +24,7 @@ from scipy import special
 NEAREST = 4  # donors among whom one is chosen
 SHAPE = 0.25  # of the gamma weights; a Bayesian bootstrap's 1 varies too little among so few
 DOUBT = 1.25  # how far the slopes are moved, in robust standard errors
-CARRY = 3  # times that a sum which some copies cannot reach is passed on to the others
+CARRY = 6  # times that a sum which some copies cannot reach is passed on to the others
 WILD = 5  # no gap counts for more than this many times the range of the values
 LOGIT = 1.7  # a step of one standard deviation, as a change in the log odds of a rank
 REACH, HALVINGS = 6.0, 6  # of the search for the common step, on the same scale
@@ -157,7 +158,10 @@ class Donors:
         slopes = (self._slopes[..., None] + moved).transpose(2, 0, 1).reshape(len(weight), -1)
         theirs = self._predictors[own, :, donor - own * self._people]
         gap = np.einsum("nk,nk->n", predictors.T - theirs, slopes.take(row, axis=0))
-        return self._moved(donor, gap * self._varies.take(donor), row, len(weight), forced)
+        gap *= self._varies.take(donor)
+        steps = gap / self._spread[own]
+        shape = copies, self._sets, self._pools
+        return self._moved(donor, gap, steps, row * self._pools + pool, shape, forced)
 
     def _near(
         self, pool: np.ndarray, prediction: np.ndarray, offset: np.ndarray, weight: np.ndarray
@@ -176,42 +180,65 @@ class Donors:
         return line.people[first + (totals[:-1] < chance).sum(axis=0)]
 
     def _moved(
-        self, donor: np.ndarray, gap: np.ndarray, row: np.ndarray, rows: int, forced: Forced | None
+        self,
+        donor: np.ndarray,
+        gap: np.ndarray,
+        steps: np.ndarray,
+        group: np.ndarray,
+        shape: tuple[int, int, int],
+        forced: Forced | None,
     ) -> np.ndarray:
-        """The people of each donor's kind whose values are, in each row's sum, `gap` higher.
+        """The people of each donor's kind whose values are, in each group's sum, `gap` higher.
 
-        Everybody moves by their own gap on the scale of ranks, which keeps the shape of the
-        distribution, and then all those in a row by one more step.
+        A `group` is a flat position in `shape`: (copies, data sets, pools). Everybody moves by
+        their own `steps` on the scale of ranks, which keeps the shape of the distribution, and then
+        all those in a group by one more step.
         """
         ladder, kind, rungs = self._ladder, self._kind.take(donor), self._rungs
-        foot, top = ladder.edges[kind], ladder.edges[kind + 1] - 1
+        foot, top, groups = ladder.edges[kind], ladder.edges[kind + 1] - 1, prod(shape)
         lowest, highest, height = rungs[foot], rungs[top], top - foot + 1
         gap = gap.clip(WILD * (lowest - highest), WILD * (highest - lowest))
         rank = (self._rung[donor] - foot + self._rng.uniform(1e-3, 1 - 1e-3, len(donor))) / height
-        shift = np.exp(LOGIT * (gap / self._spread[row % self._sets]).clip(-REACH, REACH))
-        odds, height = np.float32([rank / (1 - rank) * shift, height * (1 - 1e-6)])
-        wanted, least, most = (
-            np.bincount(row, values, rows).reshape(-1, self._sets)
-            for values in (self._value.take(donor) + gap, lowest, highest)
-        )
-        # A sum that one copy cannot reach, such as fewer than no events, is made up by the others.
-        aim = wanted
-        for _ in range(CARRY):
-            aim = aim + (wanted - aim.clip(least, most)).mean(axis=0)
+        shift = np.exp(LOGIT * steps.clip(-REACH, REACH))
+        odds, height = np.array([rank / (1 - rank) * shift, height * (1 - 1e-6)], dtype=np.float32)
+        each = self._value.take(donor) + gap, lowest, highest
+        aim = _within_reach(*(np.bincount(group, v, groups).reshape(shape) for v in each)).ravel()
 
         def rung(step: np.ndarray) -> np.ndarray:
-            return top - (height / (1 + odds * np.exp(step, dtype=np.float32)[row])).astype(int)
+            return top - (height / (1 + odds * np.exp(step, dtype=np.float32)[group])).astype(int)
 
         def found(forced: Forced | None) -> np.ndarray:
             def excess(step: np.ndarray) -> np.ndarray:
                 at = rung(step)
                 values = rungs.take(at) + (forced(ladder.people[at]) if forced else 0)
-                return np.bincount(row, values, rows) - aim.ravel()
+                return np.bincount(group, values, groups) - aim
 
-            return ladder.people[rung(_root(excess, rows, self._rng))]
+            return ladder.people[rung(_root(excess, groups, self._rng))]
 
         chosen = found(None)
         return found(forced) if forced and forced(chosen).any() else chosen
+
+
+def _within_reach(wanted: np.ndarray, least: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """Sums from `least` to `most` that stand in for those `wanted`: (copies, data sets, pools).
+
+    A sum may be out of reach, such as fewer than no events. The other copies then make it up, so
+    that the pool keeps its mean, and so do the other pools, so that the copy keeps its total.
+    """
+    room = most - least
+
+    def made_up(aim: np.ndarray, target: np.ndarray, axis: int) -> np.ndarray:
+        short = (target - aim.clip(least, most)).sum(axis, keepdims=True)
+        return aim + short * room / np.maximum(room.sum(axis, keepdims=True), 1e-9)
+
+    total = whole = wanted.sum(axis=2, keepdims=True)
+    low, high = least.sum(axis=2, keepdims=True), most.sum(axis=2, keepdims=True)
+    for _ in range(CARRY):
+        total = total + (whole - total.clip(low, high)).mean(axis=0)
+    aim, totals = wanted, total.clip(low, high) / wanted.shape[2]
+    for _ in range(CARRY):
+        aim = made_up(made_up(made_up(aim, wanted, 0), totals, 2), totals, 2)
+    return aim.clip(least, most)
 
 
 def _root(
