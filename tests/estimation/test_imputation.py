@@ -203,6 +203,8 @@ def test_a_value_comes_from_someone_seen_of_the_same_kind_and_data_set(seed, peo
     np.testing.assert_array_equal(served, np.isin(home[wanted], home[~wanted]))
     row, place = row[served], place[served]
     if served.any():
-        found = donors.choose(row, pool[row, place], x[row, :, place].T, bootstrap_weights(shape, rng))
+        found = donors.choose(
+            row, pool[row, place], x[row, :, place].T, bootstrap_weights(shape, rng)
+        )
         assert not wanted.take(found).any()
         np.testing.assert_array_equal([found // people, kind.take(found)], [row, kind[row, place]])
