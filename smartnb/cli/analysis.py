@@ -18,10 +18,10 @@ from smartnb.cli.flags import Arguments, add_options, given, options, show
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.estimation.labels import means_nothing
-from smartnb.estimation.options import Analysis
 from smartnb.files.plans import read_protocol
 from smartnb.files.trial import trial_of
 from smartnb.files.values import code_of, is_numeral
+from smartnb.model.analysis import Analysis
 from smartnb.model.design import Design
 from smartnb.model.design.tree import SIGNS
 from smartnb.model.plan import Plan

@@ -19,6 +19,7 @@ MAX_PEOPLE = 200_000
 MAX_CLUSTER = 10_000  # people
 MAX_TRIALS = 1_000_000
 MAX_SIZES = 100
+MAX_WORKERS = 1024
 MAX_DRAWS = 2 * 10**11  # people x trials x occasions in one call
 MAX_COUNT = 2_000_000  # the largest value that a count may reach, far tail included
 MAX_SCALE = 1e12  # of a continuous outcome's standard deviation, and of its inverse
@@ -42,24 +43,25 @@ def known_options(thing: Thing) -> Thing:
     signature = inspect.signature(call)
     known = [name for name in signature.parameters if name != "self"]
     named = [name for name, p in signature.parameters.items() if p.kind is p.KEYWORD_ONLY]
+    open_ended = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
 
     @functools.wraps(call)
     def checked(*args: Any, **given: Any) -> Any:
         owner = (type(args[0]) if isinstance(thing, type) else thing).__name__
         for name in given:
-            if name not in known:
+            if name not in known and not open_ended:
                 raise UnknownOption(
                     f"`{owner}` has no option `{name}`.{suggest(name, known)} It takes "
                     f"{listing(known)}."
                 )
-        if len(args) > len(signature.parameters) - len(named):
+        if len(args) > len(signature.parameters) - len(named) - open_ended:
             raise UnknownOption(
                 f"`{owner}` was given a value without its name. Write the name and = before each "
                 f"of these: {listing(named)}."
                 if named
                 else f"`{owner}` was given too many values. It takes only {listing(known)}."
             )
-        left = list(signature.parameters.values())[len(args) :]
+        left = list(signature.parameters.values())[len(args) : -1 if open_ended else None]
         if absent := [p.name for p in left if p.default is p.empty and p.name not in given]:
             raise UnknownOption(f"`{owner}` needs {listing(f'`{name}`' for name in absent)}.")
         return call(*args, **given)

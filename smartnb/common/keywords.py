@@ -1,16 +1,16 @@
 """Options that are declared once, in a dataclass, and that many functions take as keywords."""
 
 import dataclasses
-import functools
 import inspect
 import re
 import textwrap
-from collections.abc import Callable, Iterable
-from typing import Any, Self, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
 
 from smartnb.common import checks
 
-Result = TypeVar("Result")
 _PARAMETERS = "Parameters\n----------\n"
 
 
@@ -20,7 +20,7 @@ def option(
     """Declare a field of an `Options` class.
 
     `about` is its help text. `check(name, value)` refuses a bad value and returns a good one in its
-    usual form; it is not called for None where that is the default.
+    usual form; it is not called for an empty default.
     """
     metadata = {"about": " ".join(about.split()), "check": check}
     return dataclasses.field(default=default, metadata=metadata, **field)
@@ -33,7 +33,7 @@ class Options:
     def __post_init__(self) -> None:
         for name, field in self.declared().items():
             value, check = getattr(self, name), field.metadata["check"]
-            if check and not (value is None and field.default is None):
+            if check and (field.default or value is not field.default):
                 object.__setattr__(self, name, check(name, value))
 
     @classmethod
@@ -42,49 +42,26 @@ class Options:
         return {field.name: field for field in dataclasses.fields(cls) if field.metadata}
 
     @classmethod
-    def of(cls, subject: Any, **given: Any) -> Self:
-        """The options for work on `subject`. A subclass may take its defaults from that."""
-        return cls(**given)
+    def among(cls, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """The options among a function's `arguments`, which it gives as `locals()`."""
+        return {name: arguments[name] for name in cls.declared() if name in arguments}
 
 
-def takes(
-    kind: type[Options], *, without: Iterable[str] = (), subject: int = 0, **defaults: Any
-) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
-    """Let callers give the options of `kind` as keywords.
+def yes_or_no(name: str, value: Any) -> bool:
+    """The check of an option that is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise checks.InputError(f"`{name}` is {value!r}, but must be True or False.")
+    return bool(value)
 
-    The function has one keyword-only parameter annotated as `kind`, and receives the checked value
-    in it, as `kind.of` makes it for the argument at the position `subject`. Its signature and the
-    Parameters of its docstring show the options instead, apart from those in `without`. `defaults`
-    replaces the declared defaults for this function alone.
-    """
-    fields = {name: field for name, field in kind.declared().items() if name not in without}
 
-    def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
-        own = inspect.signature(function)
-        (holder,) = (p for p in own.parameters.values() if p.annotation is kind)
-        shown = [
-            holder.replace(name=name, default=defaults.get(name, f.default), annotation=f.type)
-            for name, f in fields.items()
-        ]
-        parameters = [q for p in own.parameters.values() for q in (shown if p is holder else [p])]
-        known = [parameter.name for parameter in parameters]
-        open_ended = parameters[-1].kind is inspect.Parameter.VAR_KEYWORD
+def takes(kind: type[Options]) -> Callable[[checks.Thing], checks.Thing]:
+    """Add the help text of each option of `kind` that a function takes to its docstring."""
 
-        @functools.wraps(function)
-        def with_keywords(*args: Any, **given: Any) -> Result:
-            for name in given:
-                if name not in known and (name == holder.name or not open_ended):
-                    raise checks.UnknownOption(
-                        f"`{function.__name__}` has no option `{name}`."
-                        f"{checks.suggest(name, known)} It takes {checks.listing(known)}."
-                    )
-            chosen = defaults | {name: given.pop(name) for name in fields if name in given}
-            source = args[subject] if len(args) > subject else given.get(known[subject])
-            return function(*args, **given, **{holder.name: kind.of(source, **chosen)})
-
-        with_keywords.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
-        with_keywords.__doc__ = _documented(inspect.getdoc(function) or "", fields.values())
-        return with_keywords
+    def decorate(function: checks.Thing) -> checks.Thing:
+        own = inspect.signature(function).parameters
+        fields = [field for name, field in kind.declared().items() if name in own]
+        function.__doc__ = _documented(inspect.getdoc(function) or "", fields)
+        return checks.known_options(function)
 
     return decorate
 

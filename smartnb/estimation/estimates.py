@@ -22,16 +22,14 @@ from smartnb.estimation.inference.comparison import (
     comparison,
     with_monte_carlo_error,
 )
-from smartnb.estimation.inference.evidence import Evidence
 from smartnb.estimation.inference.multiplicity import Multiplicity
 from smartnb.estimation.marginal import Marginal
-from smartnb.estimation.options import Analysis
 from smartnb.estimation.prepared import Prepared
 from smartnb.estimation.trials import FittedTrials
 from smartnb.estimation.unrandomised import extra_cells, with_extra_cells
 from smartnb.estimation.working import FALLBACK, UNDEFINED
 from smartnb.model import groups
-from smartnb.model.aims import SUMMARIES, Aim, AllEqual, Compare, Difference, aim_list
+from smartnb.model.aims import SUMMARIES, Aim, Compare, aim_list
 from smartnb.model.analysis import ALPHA, TESTS, warn_of_uncounted
 from smartnb.model.groups import Groups
 from smartnb.model.plan import Plan
@@ -46,18 +44,17 @@ class Estimates:
     def __init__(
         self,
         trial: Prepared,
-        analysis: Analysis,
         bootstrap: int | None,
         seed: int,
         plan: Plan | None = None,
     ) -> None:
         how, self.plan = trial.estimator, plan
-        self.analysis, self.test = replace(analysis, test=how.test), how.test
+        self.analysis = analysis = how.analysis
         self.bootstrap, self.seed = bootstrap, seed
-        self.design, self.working, self.link = how.design, how.working, how.link
-        self.covariates, self.marginal = trial.covariates.names, how.marginal
+        self.design, self.working, self.link = how.design, analysis.working, str(analysis.link)
+        self.covariates, self.marginal = trial.covariates.names, bool(analysis.marginal)
         self.exposure, self.cluster = trial.exposure, trial.cluster
-        self.imputations = how.imputations if how.imputations > 1 else None
+        self.test, self.imputations = str(analysis.test), analysis.imputations
         self._trial, self._fitted = trial, FittedTrials.of(trial.records, how, seed)
         self._regimens = self._groups(None)
         self._number = self._regimens.parameters(self.design.occasions)
@@ -238,28 +235,19 @@ class Estimates:
             return None
         limits = []
         for row in self._fitted.distinct(self._regimens):
-            found = Evidence.of(self._fitted.contrasts(self._regimens, row[None]), np.eye(1))
+            found = self._fitted.contrasts(self._regimens, row[None]).evidence(np.eye(1))
             (down, up), se = found.pivot.reach(0.025), np.sqrt(found.covariance[0, 0])
             limits.append(found.estimate[0] + np.array([-down * se, up * se]).ravel())
         low, high = np.transpose(limits)[:, self._number]
         return low, high
 
-    @cached_property
-    def _equation(self) -> "Estimates | None":
-        """The fit of Equation 1, where this one is marginal without having been asked to be."""
-        if not self.marginal or self.analysis.marginal:
-            return None
-        return Estimates(self._trial.at_average(), self.analysis, self.bootstrap, self.seed)
-
     @property
     def slopes(self) -> pd.DataFrame:
         """The covariates' part of `coefficients`.
 
-        If the fit was given marginal=True, they are its slopes at each occasion, on the scale of
+        In a marginal fit they are its slopes at each occasion, on the scale of
         the outcome. Those serve only to remove noise, and have no standard errors.
         """
-        if self._equation:
-            return self._equation.slopes
         covariates, (fitted,) = self._trial.covariates, self._fitted.fits(self._regimens)
         terms = pd.Index(covariates.terms, name="term")
         if self.covariates and isinstance(fitted, Marginal):
@@ -272,8 +260,6 @@ class Estimates:
 
     @cached_property
     def _coefficients(self) -> tuple[pd.Series, pd.DataFrame]:
-        if self._equation:
-            return self._equation._coefficients
         if np.isnan(self._free[0]).any():
             raise InputError(self._sparse(self._regimens))
         slopes = () if self.marginal else self._trial.covariates.terms
@@ -283,7 +269,7 @@ class Estimates:
     def coefficients(self) -> pd.DataFrame:
         """The coefficients of the paper's Equation 1, on the link's scale, with standard errors.
 
-        If the fit was given marginal=True, they describe its means and have no covariate terms.
+        In a marginal fit they describe its means and have no covariate terms.
         """
         estimate, covariance = self._coefficients
         return pd.DataFrame({"estimate": estimate, "se": np.sqrt(np.diag(covariance).clip(0))})
@@ -324,7 +310,7 @@ class Estimates:
                 or f"The standard error for {found.aim} is zero or undefined: the outcomes that it "
                 "rests on do not vary, or it has too few people for the covariates."
             )
-        if isinstance(aim, AllEqual) and np.isnan(found.p_value):
+        if aim.tested and np.isnan(found.p_value):
             raise InputError(f"Too few people in some cells to test {found.aim}.")
         if fallback := self._fallback(of):
             checks.warn(fallback)
@@ -333,12 +319,12 @@ class Estimates:
         if self.bootstrap and np.isinf([found.low, found.high]).all():
             checks.warn(f"`bootstrap` is too small to bound an interval at `alpha` {alpha:g}.")
         unbounded = np.isinf([found.low, found.high]).sum()
-        if self.test == "skew" and isinstance(aim, Difference) and unbounded > 2 - aim.tails:
+        if self.test == "skew" and unbounded > 2 - aim.tails:
             checks.warn(
                 f"The interval for {found.aim} is unbounded: a mean rests on so few large outcomes "
                 "that these data set no upper limit on it."
             )
-        if self._conditional and isinstance(aim, Difference) and aim.margin:
+        if self._conditional and aim.null:
             checks.warn(
                 "A `margin` is stated for the means of the whole population, but this fit compares "
                 f"means {AT_AVERAGE}, whose difference is another with the {self.link} link. The "
@@ -348,12 +334,16 @@ class Estimates:
 
     @overload
     def compare(
-        self, aim: Aim, *, alpha: float | None = ..., correction: Any = ...
+        self, aim: Aim, *, alpha: float | None = ..., correction: str | None = ...
     ) -> Comparison: ...
 
     @overload
     def compare(
-        self, aim: Sequence[Aim] | None = ..., *, alpha: float | None = ..., correction: Any = ...
+        self,
+        aim: Sequence[Aim] | None = ...,
+        *,
+        alpha: float | None = ...,
+        correction: str | None = ...,
     ) -> Comparisons: ...
 
     def compare(
@@ -361,18 +351,19 @@ class Estimates:
         aim: Aim | Sequence[Aim] | None = None,
         *,
         alpha: float | None = None,
-        correction: str | None = "default",
+        correction: str | None = None,
     ) -> Comparison | Comparisons:
         """The estimate, standard error, interval and p-value for one aim, or for a list of aims.
-        For a list, `correction` may be "holm" or "bonferroni"; by default it is that of the fit.
+        For a list, `correction` may be "holm", "bonferroni" or "none"; by default it is the fit's.
         If the fit was given a plan, `aim` and `alpha` are by default the plan's. Otherwise `alpha`
         is 0.05.
         """
         aims = aim_list(self.plan.aims if aim is None and self.plan else aim, self.design)
-        planned = (self.plan and self.plan.analysis) or {}
-        alpha = checks.share("alpha", planned.get("alpha", ALPHA) if alpha is None else alpha)
+        given = {"alpha": alpha, "correction": None if correction == "default" else correction}
+        changes: dict[str, Any] = {k: value for k, value in given.items() if value is not None}
+        chosen = replace(self.analysis, **changes)
+        alpha = chosen.alpha
         check_aims(self.test, self.design, aims)
-        chosen = self.analysis if correction == "default" else Analysis(correction=correction)
         family = Multiplicity(aims, chosen.correction)
         if self.plan and chosen.correction:
             warn_of_uncounted(self.plan.analysis, self.plan.aims, aims)

@@ -9,20 +9,26 @@ from smartnb.common import checks
 from smartnb.common.checks import Seed
 from smartnb.common.keywords import takes
 from smartnb.estimation.inference.bootstrap import MAX_RESAMPLES, MIN_RESAMPLES
-from smartnb.estimation.options import Analysis, enough_imputations
 from smartnb.estimation.prepared import Column, prepare
 from smartnb.estimation.summary import Fit
+from smartnb.model.analysis import Analysis, enough_imputations
 from smartnb.model.design import Design
 from smartnb.model.plan import Plan
 
 
-@takes(Analysis, subject=1)
+@takes(Analysis)
 def fit(
     trial: pd.DataFrame,
     design: Design | Plan,
     *,
     covariates: str | Sequence[str] | None = None,
-    analysis: Analysis,
+    working: str | None = None,
+    test: str | None = None,
+    ceiling: float | None = None,
+    marginal: bool | None = None,
+    link: str | None = None,
+    imputations: int | None = None,
+    correction: str | None = None,
     exposure: Column = None,
     cluster: Column = None,
     bootstrap: int | None = None,
@@ -60,8 +66,8 @@ def fit(
         plan that is the default, and they are added to the plan's own; `[]` means none at all.
     exposure
         The column that says how long each outcome was counted for. Means are then rates per unit
-        of it, as in a Poisson model with an offset. By default it is the column that `read_trial`
-        was told of; False means that there is none.
+        of it, as in a Poisson model with an offset. By default it is the one that the table's
+        `exposure_column` names, as `read_trial` leaves it. False means that there is none.
     cluster
         The column that names each person's cluster, if whole clusters were randomised. Treatments
         and response then belong to the cluster, the sandwich and the bootstrap are by cluster, and
@@ -74,7 +80,7 @@ def fit(
     rng
         A seed or a NumPy Generator, for `imputations` and `bootstrap`.
     """
-    seed = checks.seed_of(rng)
+    analysis, seed = Analysis.of(design, **Analysis.among(locals())), checks.seed_of(rng)
     if bootstrap is not None:
         bootstrap = checks.whole("bootstrap", bootstrap, MIN_RESAMPLES, MAX_RESAMPLES)
         if analysis.test == "skew":
@@ -82,16 +88,17 @@ def fit(
                 '`bootstrap` and test="skew" are two ways to make an interval. Choose one of them.'
             )
     checks.instance("trial", trial, pd.DataFrame, "sn.read_trial(path), a DataFrame")
-    plan = None
-    if isinstance(design, Plan):
-        plan, design = design, design.design
-        implied = analysis.implied_by(plan)
-        if implied["imputations"] and not bootstrap:
-            implied["imputations"] = enough_imputations(_outcomes(trial, design))
-        unset = {name: v for name, v in implied.items() if v and getattr(analysis, name) is None}
-        analysis = replace(analysis, **unset)
-    prepared = prepare(trial, plan or design, analysis, covariates, exposure, cluster)
-    return Fit(prepared, analysis, bootstrap, seed, plan)
+    plan = design if isinstance(design, Plan) else None
+    if plan:
+        implied = analysis.applied_to(plan)
+        copies = implied.imputations
+        if copies and not (bootstrap or analysis.imputations):
+            copies = enough_imputations(_outcomes(trial, plan.design))
+        limit = analysis.ceiling or implied.ceiling
+        analysis = replace(analysis, imputations=analysis.imputations or copies, ceiling=limit)
+    return Fit(
+        prepare(trial, design, analysis, covariates, exposure, cluster), bootstrap, seed, plan
+    )
 
 
 def _outcomes(trial: pd.DataFrame, design: Design) -> int:

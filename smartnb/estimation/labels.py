@@ -22,6 +22,30 @@ def was_read(trial: pd.DataFrame) -> bool:
     return isinstance(trial.attrs.get("coding"), Mapping)
 
 
+def column_of(trial: pd.DataFrame, role: str, given: Any) -> str | None:
+    """The column that has a `role`: the one `given`, or else the one that the table names.
+
+    A table names it in a column of its own, such as `exposure_column`, which survives a merge.
+    """
+    if given is not None:
+        return None if given is False else checks.text(role, given)
+    if (marker := f"{role}_column") not in trial:
+        if name := trial.attrs.get(role):
+            checks.warn(
+                f"This table was read with the {role} `{name}`, but has since lost the column "
+                f'`{marker}`, which says so. It is still used. To be sure, give {role}="{name}".'
+            )
+        return name
+    names = trial[marker].dropna().unique().tolist()
+    if len(names) != 1 or names[0] not in trial:
+        raise InputError(
+            f"The column `{marker}` holds {listing(map(repr, names[:3])) or 'nothing'}, but must "
+            f'name one column of this table. Name the {role} yourself, as in {role}="its name", or '
+            f"give {role}=False."
+        )
+    return str(names[0])
+
+
 def means_nothing(label: Any) -> bool:
     """Whether people write `label` where there is no second treatment: 0, -99, "-" or "none"."""
     words = spelling(label)

@@ -17,13 +17,13 @@ from smartnb.estimation.imputation.criterion import criteria_of
 from smartnb.estimation.imputation.donors import check_donors, first_gap, gaps_in
 from smartnb.estimation.inference.choice import check_test, skew_cautions
 from smartnb.estimation.inference.skew import Support
-from smartnb.estimation.labels import was_read
+from smartnb.estimation.labels import column_of, was_read
 from smartnb.estimation.links import LINKS, usual_link
-from smartnb.estimation.options import Analysis
 from smartnb.estimation.plausibility import warn_of_contradictions, warn_of_mismatch
 from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.estimation.trials import Estimator
 from smartnb.estimation.unrandomised import extra_cell
+from smartnb.model.analysis import Analysis
 from smartnb.model.design import Design
 from smartnb.model.moments import Moments
 from smartnb.model.plan import Plan
@@ -49,17 +49,6 @@ class Prepared:
         """What is missing, in words."""
         return gaps_in(self.people, self.covariates)
 
-    def at_average(self) -> "Prepared":
-        """The same trial, made ready for Equation 1's regression on its covariates."""
-        if self.cluster and self.gaps:
-            raise InputError(
-                f"{self.gaps}. With `cluster`, Equation 1 cannot then be fitted with covariates. "
-                "Give marginal=True for the slopes and coefficients of the marginal fit."
-            )
-        estimator = replace(self.estimator, marginal=False)
-        _check_link(self.people, estimator, bool(self.exposure))
-        return replace(self, estimator=estimator)
-
 
 def prepare(
     trial: pd.DataFrame,
@@ -72,7 +61,10 @@ def prepare(
     """Check `trial` against the design or plan and the analysis, refusing or warning as need be."""
     plan, design = (subject, subject.design) if isinstance(subject, Plan) else (None, subject)
     checks.instance("design", design, Design, "sn.Design(...), or a plan")
-    exposed, clustered = _named(trial, "exposure", exposure), _named(trial, "cluster", cluster)
+    exposed, clustered = (
+        column_of(trial, "exposure", exposure),
+        column_of(trial, "cluster", cluster),
+    )
     if design.clustered and cluster is None and not clustered:
         clustered = "cluster"
         if clustered not in trial:
@@ -89,13 +81,13 @@ def prepare(
         adjusting = covariates_of(trial, people, design, covariates)
     # A rule is for one person's outcomes, counted for as long as the plan supposes.
     criteria = criteria_of(plan) if plan and not (exposed or clustered) else ()
-    test = analysis.test_for(bool(clustered))
-    check_test(test, design, analysis.working, bool(clustered))
+    analysis = analysis.settled(bool(clustered))
+    check_test(analysis, design, bool(clustered))
     if clustered:  # nothing is imputed, so a cluster that left early stays outside the cells
         people = replace(people, unrandomised=people.cell == UNKNOWN)
     # The effect among people with an average baseline can be far from that in the population.
     usual = adjusting.hold_baseline or bool(plan and adjusting.names)
-    marginal = usual if analysis.marginal is None else analysis.marginal
+    analysis = replace(analysis, marginal=usual if analysis.marginal is None else analysis.marginal)
     extra = extra_cell(design, people.arm, people.branch)
     records = Records(
         people.arm,
@@ -107,25 +99,23 @@ def prepare(
         people.cluster,
     ).map(lambda values: values[None])
     if clustered:
-        _check_cluster_gaps(people, adjusting, replace(analysis, marginal=marginal))
+        _check_cluster_gaps(people, adjusting, analysis)
         records = records.as_seen() if np.isnan(people.y).any() else records
+    link = analysis.link or ("log" if exposed else usual_link(people.y))
+    copies = None if clustered else _imputations(people, adjusting, design, analysis.imputations)
     estimator = Estimator(
         design,
-        analysis.working,
-        analysis.link or ("log" if exposed else usual_link(people.y)),
-        1 if clustered else _imputations(people, adjusting, design, analysis.imputations),
-        marginal,
+        replace(analysis, link=link, imputations=copies),
         adjusting.places,
         adjusting.hold_baseline,
         exposed=records.exposure is not None,
         unrandomised=bool(people.unrandomised.any()),
-        test=test,
-        scale=_scale(people, plan if test == "skew" else None, analysis.ceiling),
+        support=_support(people, plan if analysis.test == "skew" else None, analysis.ceiling),
         criteria=criteria,
     )
     _check_link(people, estimator, bool(exposed))
-    _check_scale(people, estimator)
-    if test == "skew":
+    _check_support(people, estimator)
+    if analysis.test == "skew":
         _warn_of_skew(people, estimator)
     if not was_read(trial):
         warn_of_codes("The outcome", people.y, people.ids)
@@ -141,26 +131,20 @@ def prepare(
     return Prepared(people, adjusting, exposed, clustered, records, estimator)
 
 
-def _named(trial: pd.DataFrame, option: str, given: Column) -> str | None:
-    """The column that was given, or else the one that `read_trial` was told of."""
-    name = trial.attrs.get(option) if given is None else given
-    return None if name is None or name is False else checks.text(option, name)
-
-
-def _scale(people: PeopleInCells, plan: Plan | None, ceiling: float | None) -> Support:
+def _support(people: PeopleInCells, plan: Plan | None, ceiling: float | None) -> Support:
     """What values the outcome can take: any that were seen, and any that a plan allows."""
     seen = Support.of(people.y, ceiling)
-    planned = Support.planned(plan) if plan else seen
+    planned = Support(*plan.support) if plan else seen
     return Support(seen.whole and planned.whole, seen.positive and planned.positive, ceiling)
 
 
 def _imputations(
     people: PeopleInCells, covariates: Covariates, design: Design, asked: int | None
-) -> int:
+) -> int | None:
     """How many completed copies are fitted. Missing values are refused unless they are imputed."""
     gaps = gaps_in(people, covariates)
     if not gaps:
-        return 1
+        return None
     if asked is None:
         raise InputError(
             f"{gaps}. {first_gap(people, covariates)} Nobody is dropped: to impute what is "
@@ -196,16 +180,16 @@ def _check_cluster_gaps(people: PeopleInCells, covariates: Covariates, analysis:
     )
 
 
-def _check_scale(people: PeopleInCells, estimator: Estimator) -> None:
-    ceiling = estimator.scale.ceiling
-    if estimator.test == "skew" and estimator.at_average:
+def _check_support(people: PeopleInCells, estimator: Estimator) -> None:
+    ceiling = estimator.support.ceiling
+    if estimator.analysis.test == "skew" and estimator.at_average:
         raise InputError(
             '`test` is "skew", which compares the means of the whole population. With '
             "`covariates`, add marginal=True."
         )
     if ceiling is None:
         return
-    if estimator.exposed and estimator.test == "skew":
+    if estimator.exposed and estimator.analysis.test == "skew":
         raise InputError(
             "`ceiling` cannot be used with `exposure`, since each outcome then has a ceiling of "
             "its own. Leave one of them out."
@@ -219,7 +203,7 @@ def _check_scale(people: PeopleInCells, estimator: Estimator) -> None:
 
 
 def _warn_of_skew(people: PeopleInCells, estimator: Estimator) -> None:
-    design, scale, seen = estimator.design, estimator.scale, people.y[np.isfinite(people.y)]
+    design, scale, seen = estimator.design, estimator.support, people.y[np.isfinite(people.y)]
     ended = np.where(np.isfinite(people.y[:, -1]), people.cell, UNKNOWN)
     if (ended != UNKNOWN).any():
         moments = Moments.from_people(ended[None], people.y[None], len(design.cells))
@@ -236,7 +220,7 @@ def _warn_of_skew(people: PeopleInCells, estimator: Estimator) -> None:
 
 
 def _check_link(people: PeopleInCells, estimator: Estimator, rates: bool) -> None:
-    link = estimator.link
+    link = str(estimator.analysis.link)
     if rates:
         people.refuse(np.any(people.y < 0, axis=1), "has an outcome below 0, which has no rate.")
         if link == "logit" or (link != "log" and estimator.at_average):

@@ -47,7 +47,7 @@ class Fit(Estimates, Printable):
                 "The covariates hold the baseline outcome, so they adjust the later occasions only."
             )
         words.append(self.note)
-        if self.marginal and not self.analysis.marginal:
+        if self.marginal and self.covariates and not self.plan:
             words.append("For the means at average covariates, give marginal=False.")
         if self.imputations:
             words.append(

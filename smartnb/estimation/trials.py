@@ -12,34 +12,54 @@ import numpy as np
 from smartnb.common import checks
 from smartnb.estimation.adjusted import Adjusted
 from smartnb.estimation.imputation.chained import BATCH, impute
-from smartnb.estimation.imputation.criterion import Criterion
+from smartnb.estimation.imputation.criterion import Criterion, criteria_of
 from smartnb.estimation.imputation.rubin import Pooled
+from smartnb.estimation.inference.choice import check_test
 from smartnb.estimation.inference.skew import Support, sides_of
 from smartnb.estimation.ipwr import Means, Solution
 from smartnb.estimation.marginal import Marginal, ValuePlaces, terms_fitted
 from smartnb.estimation.unrandomised import extra_cells
+from smartnb.model.analysis import Analysis
 from smartnb.model.design import Design
 from smartnb.model.groups import Groups
 from smartnb.model.moments import Moments
+from smartnb.model.plan import Plan
 from smartnb.model.records import UNKNOWN, Records
 
 
 @dataclass(frozen=True)
 class Estimator:
-    """An analysis, with all that it left to the data settled. Complete data need one imputation."""
+    """A `settled` analysis, with what it needs to know of a trial's design and columns."""
 
     design: Design
-    working: str
-    link: str = "identity"
-    imputations: int = 1
-    marginal: bool = False
+    analysis: Analysis
     covariates: tuple[slice, ...] = ()  # where each one's terms are in the records' `x`
     baseline_apart: bool = False  # whether they hold the baseline outcome
     exposed: bool = False
     unrandomised: bool = False  # whether anybody is in the extra cells
-    test: str = "wald"
-    scale: Support = field(default_factory=Support)  # for the skew-aware interval
+    support: Support = field(default_factory=Support)  # for the skew-aware interval
     criteria: tuple[Criterion | None, ...] = ()  # each arm's rule of response, if they are known
+
+    @classmethod
+    def planned(cls, plan: Plan, analysis: Analysis) -> "Estimator":
+        """How the plan's trials are fitted and tested, which is how `fit` would take each."""
+        analysis, design = analysis.applied_to(plan), plan.design
+        check_test(analysis, design, design.clustered)
+        terms = plan.covariate.columns if plan.covariate else []
+        return cls(
+            design,
+            analysis,
+            covariates=tuple(slice(at, at + 1) for at in range(len(terms))),
+            baseline_apart=bool(plan.covariate and plan.covariate.baseline),
+            exposed=design.clustered and plan.missing is not None,
+            support=Support(*plan.support) if analysis.test == "skew" else Support(),
+            criteria=criteria_of(plan) if analysis.imputations else (),
+        )
+
+    @property
+    def imputations(self) -> int:
+        """How many completed copies of a trial are fitted. Complete data have one."""
+        return self.analysis.imputations or 1
 
     @property
     def layout(self) -> ValuePlaces:
@@ -49,7 +69,7 @@ class Estimator:
     @property
     def at_average(self) -> bool:
         """Whether this is the fit at average covariates, the only one that needs each person."""
-        return bool(self.covariates) and not self.marginal
+        return bool(self.covariates) and not self.analysis.marginal
 
     @property
     def cells(self) -> int:
@@ -59,8 +79,10 @@ class Estimator:
     def solve(self, moments: Moments, groups: Groups) -> Solution:
         """The closed-form fit, from the moments of the records' `values`."""
         if not (self.covariates or self.exposed):
-            return Solution(moments, groups, self.working, self.test == "t")
-        return Marginal(moments, groups, self.working, self.layout, self.test == "t")
+            return Solution(moments, groups, self.analysis.working, self.analysis.test == "t")
+        return Marginal(
+            moments, groups, self.analysis.working, self.layout, self.analysis.test == "t"
+        )
 
     def freedom(self, moments: Moments, groups: Groups) -> np.ndarray:
         """The t test's degrees of freedom: the groups' units, less their means and any slopes."""
@@ -84,12 +106,12 @@ class Estimator:
         # A trial that lacks a whole arm is not the one that was designed, whatever the aim.
         for arm in self.design.tree:
             usable &= averaged(moments.count[[c.position for c in arm.cells]].sum(axis=0)) > 0
-        if self.test == "t":
+        if self.analysis.test == "t":
             freedom = averaged(self.freedom(moments, groups))
             usable &= freedom >= 1
             found = replace(found, complete=np.maximum(freedom, 1))
-        elif self.test == "skew" and len(coefficients) == 1 and isinstance(fit, Solution):
-            sides = sides_of(fit, groups, coefficients[0], moments.count, self.scale)
+        elif self.analysis.test == "skew" and len(coefficients) == 1 and isinstance(fit, Solution):
+            sides = sides_of(fit, groups, coefficients[0], moments.count, self.support)
             found = replace(found, sides=sides.map(averaged) if self.imputations > 1 else sides)
         within = np.where(usable, found.within, np.nan)
         return replace(found, within=within, fell_back=averaged(fit.fell_back) > 0)
@@ -148,10 +170,10 @@ class FittedTrials:
                     Adjusted(
                         self._one_by_one(c),
                         groups,
-                        how.working,
-                        how.link,
+                        how.analysis.working,
+                        how.analysis.link or "identity",
                         how.baseline_apart,
-                        how.test == "t",
+                        how.analysis.test == "t",
                     )
                     for _, c in self.completed()
                 ]

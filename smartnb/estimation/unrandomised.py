@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smartnb.model.aims import Aim, SecondStage
+from smartnb.model.aims import Aim
 from smartnb.model.design import Branch, Design, DesignArm
 from smartnb.model.groups import Groups
 from smartnb.model.records import UNKNOWN
@@ -29,8 +29,7 @@ def extra_cell(design: Design, arm: np.ndarray, branch: np.ndarray) -> np.ndarra
 
 def with_extra_cells(groups: Groups, design: Design, aim: Aim | None = None) -> Groups:
     """The groups of `aim`, or the regimens, with weights for the extra cells too."""
-    # The second treatments are compared among the people who were randomised to them.
-    counted = not isinstance(aim, SecondStage)
+    counted = aim is None or aim.counts_unrandomised
     weights = tuple(
         own
         + tuple(

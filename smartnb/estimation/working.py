@@ -5,12 +5,12 @@ covariance that lie up to the decision. That is all that is made here: (groups o
 early occasions, trials), with NaN in a trial where it does not exist.
 """
 
+from smartnb.model.analysis import DEFAULT
 from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
-DEFAULT = "ar1-by-regimen"
 FALLBACK = "independence"  # for a trial in which the chosen one does not exist
 UNDEFINED = (
     "That happens where a regimen's outcomes do not vary at some occasion, or two occasions move "

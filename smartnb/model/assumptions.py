@@ -28,6 +28,8 @@ from smartnb.model.response import Response, Rule, rules_of
 from smartnb.model.within import MODELS, Population
 from smartnb.model.within.population import Parts, each
 
+NOBODY = 1e-5  # a share of outcomes so small that a trial would seldom have one
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Assumptions:
@@ -216,6 +218,19 @@ class Assumptions:
     def discrete(self) -> bool:
         """Whether the outcome takes only whole numbers."""
         return all(isinstance(m, Discrete) for row in self.population.stated for m in row)
+
+    @cached_property
+    def support(self) -> tuple[bool, bool, float | None]:
+        """Whether outcomes are counts, whether none is negative, and any ceiling that they keep."""
+        positive = bool(self.share_of(Interval(high=-1e-300)).max() < NOBODY)
+        end = self.distribution(self.design.letters[0], self.design.occasions).support()[1]
+        kept = [
+            float(top)
+            for top in (end, self.ceiling or np.inf)
+            if 0 < top < np.inf and self.share_of(Interval(top, closed=False)).max() < NOBODY
+        ]
+        whole, top = positive and self.discrete, min(kept, default=None)
+        return whole, positive, None if whole and top == 1 else top
 
     def expected_moments(self) -> Moments:
         """The moments of an ideal trial of one person in all, which large trials approach."""

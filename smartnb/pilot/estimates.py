@@ -78,7 +78,7 @@ def _margin(y: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
 
 
 def _estimates(sample: Sample, weights: np.ndarray, dependence: bool) -> list[np.ndarray]:
-    """The fields of `PilotEstimates`, with each person counted `weights` times: (replicates, people)."""
+    """The estimates, with each person counted `weights` times: (replicates, people)."""
     margins = []
     for stratum in sample.strata:
         y = sample.y[:, stratum.occasion]

@@ -8,6 +8,7 @@ from typing import Any
 
 import smartnb as sn
 from smartnb.common.storage import bundled
+from smartnb.estimation.trials import Estimator
 from smartnb.model.design import Design
 from smartnb.model.plan import Plan
 from smartnb.planner.entries import WORDS
@@ -144,7 +145,7 @@ def _step(sheet: FormPass, name: str) -> Iterator[None]:
 def _if_usable(sheet: FormPass, plan: Plan, options: dict[str, Any]) -> dict[str, Any] | None:
     """The options, unless they ask for an analysis that this plan cannot have."""
     with sheet.refusals("analysis.faults"):
-        Settings.of(plan).estimator(plan)
+        Estimator.planned(plan, Settings.of(plan))
         return options
     return None
 

@@ -13,6 +13,7 @@ import numpy as np
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.estimation.inference.choice import check_aims
+from smartnb.estimation.trials import Estimator
 from smartnb.model.margins import Discrete
 from smartnb.planning.planned_aims import PlannedAim
 from smartnb.planning.settings import Settings
@@ -44,8 +45,8 @@ class Cost:
     ) -> None:
         self.source, self.planned_aims = source, planned_aims
         self.settings = settings.applied_to(source.plan)
-        self.estimator = settings.estimator(source.plan)
-        check_aims(self.estimator.test, source.plan.design, (each.aim for each in planned_aims))
+        self.estimator = Estimator.planned(source.plan, settings)
+        check_aims(self.settings.test, source.plan.design, (each.aim for each in planned_aims))
         design, estimator = source.plan.design, self.estimator
         #: The values that a person has: outcomes, whether they were seen, and covariates.
         self._occasions = design.occasions * (1 + estimator.exposed) + len(estimator.covariates)

@@ -16,9 +16,9 @@ from functools import partial
 import numpy as np
 
 from smartnb.common import checks
-from smartnb.estimation.inference.evidence import Evidence
-from smartnb.estimation.options import imputes
 from smartnb.estimation.trials import FittedTrials
+from smartnb.model.aims.evidence import Evidence
+from smartnb.model.analysis import imputes
 from smartnb.model.moments import Moments
 from smartnb.model.plan import Plan
 from smartnb.planning.cost import Cost
@@ -142,10 +142,10 @@ def _from_donors(cost: Cost, band: list[int], alone: bool, central: bool) -> Tal
             for block in in_threads(partial(_units, cost, band), spans, threads):
                 blocks.append(block)
                 bar.update(block[0].shape[-1])
-            values, met, luck = (np.concatenate(p, axis=-1) for p in zip(*blocks, strict=True))
+            values, met, controls = (np.concatenate(p, axis=-1) for p in zip(*blocks, strict=True))
             if not (values[0] == 1).all():
                 return None
-            found, done = _tallied(cost, band, values, met, luck), wanted
+            found, done = _tallied(cost, band, values, met, controls), wanted
             allowed = np.maximum(found.power * (1 - found.power), 0.05) / settings.trials
             excess = found.errors**2 / allowed
             excess = (excess.mean(axis=1) if central else excess).max()
@@ -155,7 +155,7 @@ def _from_donors(cost: Cost, band: list[int], alone: bool, central: bool) -> Tal
 
 
 def _units(cost: Cost, band: list[int], span: range) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For the donors in `span`: their recipients' two `averaged` arrays, and their `_control_variates`."""
+    """For the donors in `span`: their recipients' `averaged` arrays, and the control variates."""
     source, planned_aims, settings = cost.source, cost.planned_aims, cost.settings
     plan, size, count = source.plan, _donor_size(band), len(span)
     rng = checks.stream(settings.seed, span.start, size)
@@ -250,12 +250,12 @@ def _control_variates(
 
 
 def _tallied(
-    cost: Cost, band: list[int], values: np.ndarray, met: np.ndarray, luck: np.ndarray
+    cost: Cost, band: list[int], values: np.ndarray, met: np.ndarray, controls: np.ndarray
 ) -> Tally:
     """The units' averages, adjusted by regression to a `_control_variates` of zero if there are enough."""
-    units = luck.shape[1]
-    luck = luck[luck.any(axis=1)][: max(units // 10 - 1, 0)]
-    x = np.column_stack([np.ones(units), (luck / luck.std(axis=1, keepdims=True)).T])
+    units = controls.shape[1]
+    controls = controls[controls.any(axis=1)][: max(units // 10 - 1, 0)]
+    x = np.column_stack([np.ones(units), (controls / controls.std(axis=1, keepdims=True)).T])
     solve = np.linalg.pinv(x, rcond=1e-8)
     residuals = met - met @ solve.T @ x.T
     noise = residuals @ residuals.swapaxes(1, 2) / (units - x.shape[1]) * (solve[0] @ solve[0])

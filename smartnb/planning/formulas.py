@@ -19,6 +19,7 @@ from scipy import special, stats
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.common.text import Printable
+from smartnb.model import groups
 from smartnb.model.aims import Compare, SecondStage, aim_list, default_aims
 from smartnb.model.clustering import variance_of_mean
 from smartnb.model.design import Design
@@ -304,11 +305,14 @@ def _rates(design: Design, given: ResponseRates) -> dict[Any, float]:
 def _inflation(design: Design, rates: ResponseRates, aim: Compare | None) -> np.ndarray:
     """For each regimen, N times the variance of its mean, in units of the outcome's variance."""
     (pair,) = aim_list([aim or default_aims(_checked(design))[0]], _checked(design))
-    sides = pair.sides(design) if isinstance(pair, Compare) else []
-    regimens = [regimen for side in sides for regimen in side]
+    by_regimen = pair.tails and pair.groups(design) == groups.by_regimen(design)
+    compared = np.flatnonzero(pair.contrasts(design)[0]) if by_regimen else np.arange(0)
+    regimens = [
+        design.regimens[at] for at in compared[np.argsort(-pair.contrasts(design)[0, compared])]
+    ]
     if len(regimens) != 2 or regimens[0][0] == regimens[1][0]:
         raise InputError("`aim` must `Compare` two regimens with different first treatments.")
-    if isinstance(pair, Compare) and (pair.tails == 1 or pair.on != "end_of_study"):
+    if pair.tails == 1 or pair.on != "end_of_study":
         checks.warn(
             "The formulas are for a two-sided test at the end of the study, so they use only the "
             "two regimens of `aim`. For the aim as it is stated, use `sample_size`."

@@ -13,6 +13,7 @@ from scipy import optimize
 from smartnb.common import checks
 from smartnb.common.numerics import even_normals
 from smartnb.estimation.trials import Estimator
+from smartnb.model.analysis import POOLED, Analysis
 from smartnb.model.clustering import variance_of_mean
 from smartnb.model.covariate import Covariate
 from smartnb.model.plan import Plan
@@ -26,14 +27,15 @@ class LargeSample:
     """The normal approximation to one aim's estimates."""
 
     def __init__(self, plan: Plan, planned: PlannedAim, alpha: float, working: str) -> None:
-        self._question, self._alpha = planned, alpha
+        self._planned, self._alpha = planned, alpha
         # A rough allowance for clusters and covariates is enough to start a search.
         moments, covariate = plan.expected_moments(), plan.covariate or Covariate()
         within = variance_of_mean(plan.design.cluster_sizes, plan.icc or 0)
         moments = replace(
             moments, scatter=moments.scatter * within * (1 - covariate.correlation**2)
         )
-        estimator = Estimator(plan.design, "unstructured" if covariate.baseline else working)
+        analysis = Analysis(working=POOLED if covariate.baseline else working)
+        estimator = Estimator(plan.design, analysis)
         (evidence,) = analyse(moments, [planned], estimator)
         #: n times the covariance of the aim's contrasts
         self.covariance = evidence.covariance[..., 0]
@@ -42,10 +44,10 @@ class LargeSample:
 
     def power(self, n: float) -> float:
         """The chance of meeting the aim with `n` people."""
-        truth, covariance = self._question.truth, self.covariance[..., None] / n
+        truth, covariance = self._planned.truth, self.covariance[..., None] / n
         # Evenly spread points in place of random ones let one integral serve every kind of aim.
         estimates = truth[:, None] + self._root / np.sqrt(n) @ even_normals(len(truth), POINTS)
-        return float(self._question.aim.succeeds(estimates, covariance, truth, self._alpha).mean())
+        return float(self._planned.aim.succeeds(estimates, covariance, truth, self._alpha).mean())
 
     def size(self, target: float) -> float:
         """The size that reaches `target`; infinite if that is past the limit."""

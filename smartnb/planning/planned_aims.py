@@ -1,17 +1,15 @@
 """From the estimates of simulated trials to their p-values, intervals and successes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from smartnb.estimation.imputation.rubin import combined
-from smartnb.estimation.inference.evidence import Evidence, Level
 from smartnb.estimation.inference.multiplicity import Multiplicity
 from smartnb.estimation.ipwr import Solution
 from smartnb.estimation.trials import Estimator, FittedTrials
-from smartnb.model.aims import Aim, Difference, PickBest, wald
+from smartnb.model.aims import Aim
+from smartnb.model.aims.evidence import Evidence, combined, wald
 from smartnb.model.groups import Groups
 from smartnb.model.moments import Moments
 from smartnb.model.plan import Plan
@@ -33,45 +31,29 @@ class PlannedAim:
         self.effect = plan.effect(aim)
         self.region = aim.region(plan.design, self.truth)
 
-    def judge(
-        self, evidence: Evidence, level: float
-    ) -> tuple[np.ndarray, np.ndarray, Callable[[Level], np.ndarray]]:
-        """Each trial's measures, (measures, trials), with the success of a test left open.
-
-        `level` is the chance that the aim's interval is allowed to miss. Also returns where the
-        test rejects at that level, and a function that says so for any other.
-        """
-        error = evidence.estimate - self.truth[:, None]
-        missed, tested = self.region @ error, combined(self.region, evidence.steady)
-        fitted = np.isfinite(wald(missed, tested))
-        picked = np.zeros_like(fitted)
-        rejects: Callable[[Level], np.ndarray]
-        if isinstance(self.aim, Difference):
-            test = evidence.difference(self.aim)
-            low, high = test.limits(level)
-            covered = (low <= self.truth) & (self.truth <= high)
-            rejects, rejected = test.rejects, test.excludes_null(low, high)
-        else:
-            # A region holds the truth where a test of the truth does not reject.
-            covered, p_value = evidence.joint_p(missed, tested) >= level, np.ones(len(fitted))
-            if isinstance(self.aim, PickBest):
-                picked = self.aim.succeeds(evidence.estimate, tested, self.truth, level)
-            else:
-                p_value = evidence.joint_p(evidence.estimate, tested)
-            rejects, rejected = partial(np.less, p_value), p_value < level
+    def measures(self, evidence: Evidence, level: float) -> np.ndarray:
+        """Each trial's `MEASURES`, (measures, trials), with the aim tested alone at `level`."""
+        error, aim = evidence.estimate - self.truth[:, None], self.aim
+        fitted = np.isfinite(wald(self.region @ error, combined(self.region, evidence.steady)))
         variance = np.einsum("k,klb,l->b", self.headline, evidence.covariance, self.headline)
-        measures = [fitted, picked, covered, self.headline @ error, np.sqrt(variance.clip(0))]
-        measures.append(fitted & (evidence.fell_back is not None and evidence.fell_back))
+        measures = [
+            fitted,
+            aim.meets(evidence, self.truth, level),
+            aim.holds(evidence, self.truth, self.region, level),
+            self.headline @ error,
+            np.sqrt(variance.clip(0)),
+            fitted & (evidence.fell_back is not None and evidence.fell_back),
+        ]
         if evidence.missing_information is not None:
             measures.append(evidence.missing_information)
-        return np.where(fitted, measures, 0), rejected, rejects
+        return np.where(fitted, measures, 0)
 
 
 def analyse(
     moments: Moments, planned_aims: Sequence[PlannedAim], estimator: Estimator
 ) -> list[Evidence]:
     """What trials that need no imputing say about each question."""
-    estimator = replace(estimator, imputations=1)
+    estimator = replace(estimator, analysis=replace(estimator.analysis, imputations=None))
     fits: dict[Groups, Solution] = {}
     found = []
     for planned in planned_aims:
@@ -79,13 +61,13 @@ def analyse(
         if groups not in fits:
             fits[groups] = estimator.solve(moments, groups)
         pooled = estimator.pooled(fits[groups], moments, groups, planned.coefficients)
-        found.append(Evidence.of(pooled, planned.region))
+        found.append(pooled.evidence(planned.region))
     return found
 
 
 def imputed_evidence(fitted: FittedTrials, planned_aims: Sequence[PlannedAim]) -> list[Evidence]:
     """What some imputed trials say about each question."""
-    return [Evidence.of(fitted.contrasts(q.groups, q.coefficients), q.region) for q in planned_aims]
+    return [fitted.contrasts(q.groups, q.coefficients).evidence(q.region) for q in planned_aims]
 
 
 def family_of(planned_aims: Sequence[PlannedAim], settings: Settings) -> Multiplicity:
@@ -98,10 +80,13 @@ def judge(
 ) -> np.ndarray:
     """The `MEASURES` of each trial, with all its aims tested together: (measures, aims, trials)."""
     family = family_of(planned_aims, settings)
-    each = map(PlannedAim.judge, planned_aims, evidence, family.levels(settings.alpha))
-    parts, first, tests = zip(*each, strict=True)
-    measures = np.stack(parts, axis=1)
-    measures[MEASURES.index("success")] += family.rejected(
-        np.array(first), lambda level: np.array([test(level) for test in tests]), settings.alpha
-    )
+    each = map(PlannedAim.measures, planned_aims, evidence, family.levels(settings.alpha))
+    measures = np.stack(list(each), axis=1)
+    met, tests = measures[MEASURES.index("success")], np.flatnonzero(family.tested).tolist()
+
+    def rejects(level: np.ndarray) -> np.ndarray:
+        pairs = ((planned_aims[k], evidence[k]) for k in tests)
+        return np.array([own.aim.meets(seen, own.truth, level) for own, seen in pairs])
+
+    met[tests] = family.rejected(met[tests] > 0, rejects, settings.alpha)
     return measures

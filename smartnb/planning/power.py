@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common import checks
-from smartnb.common.checks import InputError
+from smartnb.common.checks import InputError, Seed
 from smartnb.common.keywords import takes
 from smartnb.common.text import Printable
 from smartnb.model.aims import Aim, aim_list
@@ -86,7 +86,15 @@ def power(
     aim: Aims = None,
     n: int | Sequence[int] | None = None,
     *,
-    settings: Settings,
+    working: str | None = None,
+    test: str | None = None,
+    imputations: int | None = None,
+    correction: str | None = None,
+    trials: int = 5000,
+    alpha: float | None = None,
+    rng: Seed = None,
+    workers: int | None = None,
+    progress: bool | None = None,
     keep: bool = False,
 ) -> Power:
     """The chance that a trial of `n` people meets each aim, by simulating and fitting many.
@@ -124,8 +132,9 @@ def power(
 
     A request that would take more than about an hour on one core, or 2 GB of memory, is refused.
     """
+    settings = Settings.of(plan, **Settings.among(locals()))
     result = simulate_power(plan, aim, n, settings, keep)
-    warn_of(result.table, settings, result.plan)
+    warn_of(result.table, settings, result.plan, result.aims)
     return result
 
 

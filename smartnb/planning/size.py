@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common import checks
-from smartnb.common.checks import InputError
+from smartnb.common.checks import InputError, Seed
 from smartnb.common.keywords import takes
 from smartnb.common.text import Printable
-from smartnb.estimation.options import imputes
 from smartnb.model.aims import Aim
+from smartnb.model.analysis import imputes
 from smartnb.model.plan import Plan
 from smartnb.planning import few_imputed
 from smartnb.planning.cost import Cost, refuse_long
@@ -120,7 +120,15 @@ def sample_size(
     aim: Aims = None,
     *,
     power: float = 0.8,
-    settings: Settings,
+    working: str | None = None,
+    test: str | None = None,
+    imputations: int | None = None,
+    correction: str | None = None,
+    trials: int = 5000,
+    alpha: float | None = None,
+    rng: Seed = None,
+    workers: int | None = None,
+    progress: bool | None = None,
 ) -> SampleSize:
     """The number of people, or of clusters, that gives each aim the target power.
 
@@ -139,12 +147,13 @@ def sample_size(
     power
         The target, such as 0.8.
     """
+    settings = Settings.of(plan, **Settings.among(locals()))
     result = simulate_size(plan, aim, power, settings)
     deciding = result.table["n"] == result.n
-    said = doubts(result.table[deciding], settings, result.plan)
+    said = doubts(result.table[deciding], settings, result.plan, result.aims)
     for doubt in said:
         checks.warn(doubt)
-    for doubt in doubts(result.table[~deciding], settings, result.plan):
+    for doubt in doubts(result.table[~deciding], settings, result.plan, result.aims):
         if doubt not in said:
             own = f"That is this aim's own size. All the aims together get {result.n}."
             checks.warn(f"{doubt} ({own})")
@@ -170,7 +179,7 @@ def check_target(target: float, settings: Settings, name: str = "power") -> floa
 
 def starting_size(plan: Plan, planned: PlannedAim, target: float, settings: Settings) -> float:
     """The large-sample size for an aim tested alone, refusing one that no size can meet."""
-    return _start(plan, planned, target, settings.alpha, settings.working)
+    return _start(plan, planned, target, settings.alpha, settings.applied_to(plan).working)
 
 
 def _start(plan: Plan, planned: PlannedAim, target: float, alpha: float, working: str) -> float:

@@ -14,7 +14,7 @@ from smartnb.estimation.working import FALLBACK, UNDEFINED
 from smartnb.model.aims import Aim
 from smartnb.model.left_out import about_response, misread_as_cells, rests_on_interpolation
 from smartnb.model.plan import Plan
-from smartnb.planning.coverage import cautions, others, short_coverage
+from smartnb.planning.coverage import cautions, others, short_coverage, with_runs
 from smartnb.planning.planned_aims import PlannedAim, family_of
 from smartnb.planning.settings import Settings
 
@@ -186,13 +186,17 @@ def notes(aims: Sequence[Aim], settings: Settings, donors: int = 0) -> list[str]
     return found
 
 
-def doubts(table: pd.DataFrame, settings: Settings, plan: Plan | None = None) -> list[str]:
+def doubts(
+    table: pd.DataFrame, settings: Settings, plan: Plan | None, aims: Sequence[Aim] = ()
+) -> list[str]:
     """What a reader of these rows must be told: short coverage, and trials that were too sparse.
 
-    Given the `plan`, the advice is for that plan, and a test that may not suit it is pointed out.
+    Rows of several plans come with no `plan`, but `with_runs`.
     """
-    found = misread_as_cells(plan) if plan else []
-    found += short_coverage(table, settings, plan) + cautions(table, settings, plan)
+    table = with_runs(table, settings, plan, aims) if plan else table
+    plans = {id(run.plan): run.plan for run in table["run"]}.values()
+    found = next(filter(None, map(misread_as_cells, plans)), [])
+    found += short_coverage(table, settings) + cautions(table)
     failing = table[table["failed"] > RARE * settings.trials]
     if len(failing):
         worst = failing.iloc[failing["failed"].argmax()]
@@ -220,7 +224,9 @@ def _causes(missing: bool) -> str:
     )
 
 
-def warn_of(table: pd.DataFrame, settings: Settings, plan: Plan | None = None) -> None:
+def warn_of(
+    table: pd.DataFrame, settings: Settings, plan: Plan | None, aims: Sequence[Aim] = ()
+) -> None:
     """Give each of the `doubts` as a warning."""
-    for doubt in doubts(table, settings, plan):
+    for doubt in doubts(table, settings, plan, aims):
         checks.warn(doubt)

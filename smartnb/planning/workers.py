@@ -17,7 +17,6 @@ from smartnb.common import checks
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
-MAX_WORKERS = 1024
 PATIENCE = 2  # seconds of silence before a progress bar appears
 
 
@@ -25,7 +24,7 @@ def worker_count(workers: int | None) -> int:
     """The number of workers: every core for None or -1."""
     if workers is None or workers == -1:
         return int(joblib.cpu_count())
-    return checks.whole("workers", workers, 1, MAX_WORKERS)
+    return checks.whole("workers", workers, 1, checks.MAX_WORKERS)
 
 
 Watcher = Callable[[int, int, str], None]

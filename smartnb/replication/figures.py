@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from smartnb.estimation.working import DEFAULT
+from smartnb.model.analysis import DEFAULT
 from smartnb.replication.published import AIM_NAMES, TRIALS, row_name
 from smartnb.replication.scenarios import SERIES, TAU_RHOS
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common import checks
-from smartnb.estimation.working import DEFAULT
+from smartnb.model.analysis import DEFAULT
 from smartnb.planning.settings import Settings
 from smartnb.planning.sweeps.folder import Columns, ResultsFolder, columns_of
 from smartnb.planning.sweeps.grid import Planned

@@ -1,8 +1,6 @@
 """The written report: one self-contained document with the sample-size section of a protocol."""
 
-import functools
 import os
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,13 +8,12 @@ from typing import Any
 import pandas as pd
 
 from smartnb.common import checks
-from smartnb.common.checks import InputError
+from smartnb.common.checks import InputError, Seed
 from smartnb.common.keywords import takes
 from smartnb.common.storage import require_writable, write_whole
-from smartnb.estimation.options import imputes
 from smartnb.files.decoding import as_path
 from smartnb.files.plans import plan_text
-from smartnb.model.analysis import PLANNED
+from smartnb.model.analysis import PLANNED, Analysis, imputes, usual_working
 from smartnb.model.plan import Plan
 from smartnb.planning.assurance.tornado import MISSING, Tornado, usual_variations, vary
 from smartnb.planning.cost import refuse_long
@@ -31,33 +28,21 @@ from smartnb.report.sections import Findings, contents
 SENSITIVITY_TRIALS, IMPUTED_TRIALS = 2000, 400
 
 
-def _keeping_to_a_size(function: Callable[..., Path]) -> Callable[..., Path]:
-    """Refuse an option that contradicts a size already found, which only the call itself shows."""
-
-    @functools.wraps(function)
-    def checked(*args: Any, **given: Any) -> Path:
-        if isinstance(plan := args[0] if args else given.get("plan"), SampleSize):
-            settings = plan.settings
-            used = {name: getattr(settings, name) for name in settings.declared()}
-            used |= {"power": plan.target, "rng": settings.seed}
-            used["correction"] = used["correction"] or "none"
-            if given.get("correction", True) is None:  # which is a choice, and not the default
-                given["correction"] = "none"
-            for name in given.keys() & used.keys() - {"workers", "progress"}:
-                if given[name] not in (None, used[name]):
-                    raise InputError(
-                        f"`{name}` is {given[name]!r}, but this size was found with "
-                        f"{used[name]!r}. Leave `{name}` out, or give the plan to search again."
-                    )
-        return function(*args, **given)
-
-    return checked
-
-
-@_keeping_to_a_size
 @takes(Settings)
 def report(
-    plan: Plan | SampleSize, out: str | os.PathLike[str], *, power: float = 0.8, settings: Settings
+    plan: Plan | SampleSize,
+    out: str | os.PathLike[str],
+    *,
+    power: float | None = None,
+    working: str | None = None,
+    test: str | None = None,
+    imputations: int | None = None,
+    correction: str | None = None,
+    trials: int | None = None,
+    alpha: float | None = None,
+    rng: Seed = None,
+    workers: int | None = None,
+    progress: bool | None = None,
 ) -> Path:
     """Size a trial for the plan's aims, and write it all up as one self-contained document.
 
@@ -74,7 +59,7 @@ def report(
         The file, ending in .html, .md or .docx (for Word). The figures are inside it. If anything
         fails, an old file of that name stays whole.
     power
-        The target. With the same options and seed, `sample_size` gives the same N.
+        The target, by default 0.8. With the same options and seed, `sample_size` gives the same N.
 
     Returns
     -------
@@ -92,14 +77,15 @@ def report(
     >>> sn.report(sn.read_plan("engage"), "report.html", rng=1)
     >>> sn.report(sn.sample_size(plan, correction="holm"), "report.docx")
     """
-    path = _checked(as_path("out", out))
-    found = None
+    given = {k: value for k, value in Settings.among(locals()).items() if value is not None}
+    path, found, settings = _checked(as_path("out", out)), None, Settings.of(plan, **given)
     if isinstance(plan, SampleSize):
+        _check_same(plan, given | ({} if power is None else {"power": power}))
         found, power, plan = plan, plan.target, plan.plan.replace(aims=plan.aims)
-        settings = replace(found.settings, workers=settings.workers, progress=settings.progress)
+        settings = replace(found.settings, workers=workers, progress=progress)
     if isinstance(plan, Plan) and plan.analysis:  # the options that are used may be others
         plan = plan.replace(analysis=None)
-    sizing = Sizing(plan, None, power, settings)
+    sizing = Sizing(plan, None, 0.8 if power is None else power, settings)
     analysis = _analysis(sizing.settings, plan)
     text = plan_text(plan.replace(analysis=analysis) if analysis else plan)
     rows = sum(map(len, usual_variations(plan).values()))
@@ -115,11 +101,22 @@ def report(
     return path
 
 
+def _check_same(size: SampleSize, given: dict[str, Any]) -> None:
+    """Refuse an option that contradicts a size which was already found."""
+    used = Settings.among(vars(size.settings)) | {"power": size.target, "rng": size.settings.seed}
+    used["correction"] = used["correction"] or "none"
+    for name in given.keys() - {"workers", "progress"}:
+        if given[name] != used[name]:
+            raise InputError(
+                f"`{name}` is {given[name]!r}, but this size was found with {used[name]!r}. Leave "
+                f"`{name}` out, or give the plan to search again."
+            )
+
+
 def _analysis(used: Settings, plan: Plan) -> dict[str, Any]:
     """What `plan` must hold as its `analysis` to be sized as it was here."""
-    usual = Settings(seed=0).applied_to(plan)
-    changed = [name for name in PLANNED if getattr(used, name) != getattr(usual, name)]
-    return {n: getattr(used, n) for n in changed if n != "working" or used.chose_working}
+    usual = replace(Analysis().applied_to(plan), working=usual_working(used.test))
+    return {n: getattr(used, n) for n in PLANNED if getattr(used, n) != getattr(usual, n)}
 
 
 def _cautions(size: SampleSize, check: pd.DataFrame) -> list[str]:

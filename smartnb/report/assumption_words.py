@@ -6,14 +6,13 @@ from smartnb.common.checks import listing
 from smartnb.display.labels import capital
 from smartnb.model.dependence import ONE_NUMBER, Fading
 from smartnb.model.description import carried_from, from_rates, uses_responders
-from smartnb.model.design import Design
+from smartnb.model.design import Design, phrases
 from smartnb.model.margins import Interval
 from smartnb.model.outcomes import Binary
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.response import Rule
 from smartnb.model.within.population import each
-from smartnb.report import design_words as named
 from smartnb.report.rounding import number, span
 
 MOST_LISTED = 12  # numbers that a sentence gives one by one; of more, it gives the range
@@ -60,11 +59,11 @@ def _by_regimen(plan: Plan, given: ByRegimen) -> list[str]:
     clauses = [f"{_at_times(stated[0, early], design)} in all arms"] if design.alike else []
     count = int(np.isfinite(stated[0, early]).sum())
     for arm in design.tree:
-        own = {named.regimen(design, r): row for r, row in rows.items() if r[0] == arm.code}
+        own = {phrases.regimen(design, r): row for r, row in rows.items() if r[0] == arm.code}
         one = next(iter(own.values()))
         alike = all(np.array_equal(one, row, equal_nan=True) for row in own.values())
         if alike and len(own) == len(arm.regimens()) > 1:
-            own = {f"every regimen that starts with {named.first(design, arm)}": one}
+            own = {f"every regimen that starts with {phrases.first(design, arm)}": one}
         clauses += [f"{_at_times(row, design)} under {name}" for name, row in own.items()]
         count += int(np.isfinite(list(own.values())).sum())
     words = [f"Its {mean} is {'; '.join(clauses)}."]
@@ -73,7 +72,7 @@ def _by_regimen(plan: Plan, given: ByRegimen) -> list[str]:
     tuned = plan.population.tuning.means
     gaps = np.isnan((stated if tuned is None else tuned)[whole]).any(axis=0)
     if gaps.any():
-        times = named.schedule(design, np.flatnonzero(gaps))
+        times = phrases.schedule(design, np.flatnonzero(gaps))
         words.append(f"Where none was stated ({times}), the {mean} is interpolated over time.")
     if uses_responders(plan):
         ratio = "the same as" if given.responders == 1 else f"{given.responders:g} times"
@@ -83,8 +82,8 @@ def _by_regimen(plan: Plan, given: ByRegimen) -> list[str]:
         )
     if cells := [design.cells[at] for at in given.unstated(design)]:
         who = [
-            f"{named.second(design, cell)} after {named.first(design, design.tree[cell.arm])}"
-            + ("" if cell.r is None else f" ({named.status(design, cell.r)})")
+            f"{phrases.second(design, cell)} after {phrases.first(design, design.tree[cell.arm])}"
+            + ("" if cell.r is None else f" ({phrases.status(design, cell.r)})")
             for cell in cells
         ]
         which = listing(who, "or") if len(who) <= 4 else f"{len(who)} of the treatment sequences"
@@ -109,7 +108,7 @@ def _partial_spreads(plan: Plan) -> list[str]:
     if not any(np.isnan(table).any() for table in tables.values()):
         return []
     parts = [
-        f"{_spread(name, table[:, known])} at {named.schedule(design, known)}"
+        f"{_spread(name, table[:, known])} at {phrases.schedule(design, known)}"
         for name, table in tables.items()
         if len(known := np.flatnonzero(np.isfinite(table).any(axis=0)))
     ]
@@ -152,7 +151,7 @@ def _response(plan: Plan) -> list[str]:
     """Each arm's response rate, or nothing where no arm has a response."""
     design = plan.design
     rates = [
-        f"{number(100 * rate)}% to {named.first(design, design.arm(code))}"
+        f"{number(100 * rate)}% to {phrases.first(design, design.arm(code))}"
         for code, rate in plan.response_rates.items()
     ]
     if not rates:

@@ -5,12 +5,12 @@ import pandas as pd
 
 import smartnb
 from smartnb.common.checks import listing
-from smartnb.estimation.options import imputes
-from smartnb.model.aims import Difference
+from smartnb.model.analysis import imputes
+from smartnb.model.design import phrases
 from smartnb.model.missing import MAR, Dropout
 from smartnb.model.plan import Plan
 from smartnb.model.response import Rule
-from smartnb.planning.coverage import short_coverage
+from smartnb.planning.coverage import short_coverage, with_runs
 from smartnb.planning.settings import Settings
 from smartnb.planning.size import SampleSize
 from smartnb.planning.tally import RARE
@@ -24,6 +24,7 @@ CITATION = (
     "and case study with longitudinal overdispersed count outcomes. Statistical Methods in Medical "
     "Research. doi:10.1177/09622802231167435."
 )
+_INTERVALS = ("joint confidence regions", "one-sided confidence bounds", "confidence intervals")
 _WORKING = {
     "ar1-by-regimen": "an AR1 working covariance estimated for each regimen",
     "independence": "an independence working covariance",
@@ -35,7 +36,7 @@ _WORKING = {
 
 def counted(size: SampleSize) -> str:
     """N with what it counts."""
-    return f"{size.n:,} {design_words.units(size.plan.design)}"
+    return f"{size.n:,} {phrases.units(size.plan.design)}"
 
 
 def people(size: SampleSize) -> str:
@@ -44,7 +45,7 @@ def people(size: SampleSize) -> str:
 
 
 def _size_words(size: SampleSize) -> str:
-    design, units = size.plan.design, design_words.units(size.plan.design)
+    design, units = size.plan.design, phrases.units(size.plan.design)
     smallest = len(design.cells)  # no search goes below one person, or cluster, a cell
     aims = [
         "at least " * (n <= smallest) + aim_words.achieved(size, aim)
@@ -142,7 +143,7 @@ def _simulation_words(size: SampleSize) -> str:
     elif imputes(size.plan):
         words += " Every simulated trial was imputed."
     return (
-        f"{words} The simulation randomises each {design_words.units(design)[:-1]} independently, "
+        f"{words} The simulation randomises each {phrases.units(design)[:-1]} independently, "
         "with no blocks or strata. Blocked or stratified randomisation makes the groups more "
         "alike, and usually gives about the same chance of success or a slightly higher one. The "
         "sample size takes no credit for this."
@@ -162,11 +163,9 @@ def _coverage_words(size: SampleSize, check: pd.DataFrame) -> str:
     short = []
     for k in np.flatnonzero(family.tested):
         aim, row = size.aims[k], check.iloc[k : k + 1]
-        kind = "joint confidence regions"
-        if isinstance(aim, Difference):
-            kind = "confidence intervals" if aim.tails == 2 else "one-sided confidence bounds"
+        kind = _INTERVALS[aim.tails]
         kinds.setdefault(kind, []).append(100 * row["coverage"].item())
-        if short_coverage(row, settings, size.plan):
+        if short_coverage(with_runs(row, settings, size.plan), settings):
             short.append(k + 1)
     if not kinds:
         return ""

@@ -10,15 +10,14 @@ import pandas as pd
 import smartnb
 from smartnb.common.checks import listing
 from smartnb.display.labels import capital, size_label
-from smartnb.model.aims import PickBest
-from smartnb.model.analysis import TESTS
+from smartnb.model.analysis import TESTS, usual_working
 from smartnb.model.description import by_time, describe
 from smartnb.model.design import Design
 from smartnb.model.outcomes import FAMILIES
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
 from smartnb.planning.assurance.tornado import Tornado
-from smartnb.planning.coverage import short_coverage
+from smartnb.planning.coverage import short_coverage, with_runs
 from smartnb.planning.size import SampleSize
 from smartnb.report import aim_words, assumption_words, design_words, protocol
 from smartnb.report.document import Aside, Block, Code, Heading, Picture, TextTable
@@ -166,12 +165,8 @@ def _size(size: SampleSize) -> Iterator[Block]:
         "trials would narrow it. It does not allow for doubt about the assumptions: for that, see "
         "the section on sensitivity."
     )
-    if any(isinstance(aim, PickBest) for aim in size.aims):
-        words += (
-            " For picking the best regimen, the curve is the chance of a right pick. The effect "
-            "is the gap between the best regimen and the nearest wrong pick."
-        )
-    yield " ".join(filter(None, [words, aim_words.multiplicity(size), aim_words.together(size)]))
+    parts = [words, *dict.fromkeys(aim.remark for aim in size.aims)]
+    yield " ".join(filter(None, [*parts, aim_words.multiplicity(size), aim_words.together(size)]))
 
 
 def _with_errors(shares: pd.Series, errors: pd.Series) -> list[str]:
@@ -194,7 +189,7 @@ def _coverage(findings: Findings) -> Iterator[Block]:
     }
     words = []
     if family.tested.any():
-        short = short_coverage(check, settings, findings.size.plan)
+        short = short_coverage(with_runs(check, settings, findings.size.plan), settings)
         words += [
             "Power can be trusted only if the test keeps its type I error rate. We check this by "
             "coverage, the share of simulated trials whose confidence interval holds the true "
@@ -224,7 +219,9 @@ def _reproduction(findings: Findings) -> Iterator[Block]:
     size, settings = findings.size, findings.size.settings
     shaping = [name for name, field in settings.declared().items() if field.compare]
     options = {"power": size.target, **{name: getattr(settings, name) for name in shaping}}
-    options |= {"seed": settings.seed} | ({} if settings.chose_working else {"working": None})
+    options |= {"seed": settings.seed}
+    if settings.working == usual_working(settings.test):
+        del options["working"]
     options = {name: value for name, value in options.items() if value is not None}
     yield Heading("To reproduce this report")
     yield (

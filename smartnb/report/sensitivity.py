@@ -6,8 +6,7 @@ import pandas as pd
 
 from smartnb.common.checks import listing
 from smartnb.display.labels import capital, size_label
-from smartnb.estimation.options import imputes
-from smartnb.model.aims import PickBest
+from smartnb.model.analysis import imputes
 from smartnb.model.plan import Plan
 from smartnb.model.response import Rule
 from smartnb.planning.assurance.tornado import Tornado
@@ -76,8 +75,6 @@ def sensitivity(size: SampleSize, tornados: Sequence[tuple[Tornado, int]]) -> It
     implied = any(isinstance(rule, Rule) and arm.position not in held for arm, rule in pairs)
     if "variances" in set(tornado.table["input"]) and implied:
         yield "Changing the variances also changes the response rates, which follow from them."
-    if any(isinstance(aim, PickBest) and aim.within for aim in plan.aims):
-        yield "N for picking the best can jump when a regimen comes near enough to count as best."
     if tornado.table["n"].notna().any():
         yield Picture.of(
             tornado,

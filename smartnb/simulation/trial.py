@@ -117,6 +117,4 @@ def simulate(plan: Plan | Subgroups, n: int, *, rng: Seed = None) -> pd.DataFram
         "y": y.ravel().astype(int if whole else float),
     }
     trial = pd.DataFrame(columns | {name: each.repeat(occasions) for name, each in others.items()})
-    if design.clustered:
-        trial.attrs["cluster"] = "cluster"
     return trial

@@ -4,7 +4,7 @@ import pytest
 
 from smartnb import InputError
 from smartnb.common.keywords import takes
-from smartnb.estimation.options import Analysis
+from smartnb.model.analysis import Analysis
 
 
 @takes(Analysis, without=["link"], imputations=10)

@@ -10,6 +10,7 @@ from example_plans import FAMILY_NAMES, WORKINGS, Z, plans, uneven
 from hypothesis import given, settings
 
 import smartnb as sn
+from smartnb.estimation.trials import Estimator
 from smartnb.model.moments import Moments
 from smartnb.planning.planned_aims import analyse, judge
 from smartnb.planning.power import planned_aims_of
@@ -336,7 +337,9 @@ def test_blocks_and_strata_give_the_same_power_or_a_little_more(strata):
         cell = 3 * arm + ~responds * (1 + option)
         moments = Moments.from_people(cell, (means[cell] + noise)[..., None], 6)
         planned_aims, how = planned_aims_of(plan, None), Settings(seed=0)
-        return judge(planned_aims, analyse(moments, planned_aims, how.estimator(plan)), how)[1, 0]
+        return judge(
+            planned_aims, analyse(moments, planned_aims, Estimator.planned(plan, how)), how
+        )[1, 0]
 
     free, arm = rejected(*rng.integers(2, size=(2, trials, n))), in_pairs(stratum)
     gain = rejected(arm, in_pairs(4 * stratum + 2 * arm + responds)) - free

@@ -168,7 +168,7 @@ def test_fit_and_power_warn_where_it_is_not_known_to_help(name, message):
 def test_a_plan_gives_its_ceiling_only_if_its_outcomes_keep_to_it():
     assert Support.planned(NULLS["4 days of 28"].plan()) == Support(True, True, 28)
     few = sn.Plan(DESIGN, sn.Poisson(means=3), 0.4, sn.AR1(tau=0.3), ceiling=28)
-    assert Support.planned(few).ceiling == 28
+    assert Support(*few.support).ceiling == 28
     with pytest.warns(UserWarning, match="above the ceiling"):
         assert Support.planned(PLAN.replace(ceiling=28)).ceiling is None
 

@@ -5,6 +5,7 @@ import pytest
 from example_plans import AUC, END, scenario
 
 import smartnb as sn
+from smartnb.estimation.trials import Estimator
 from smartnb.model.moments import Moments
 from smartnb.planning.planned_aims import MEASURES, PlannedAim, analyse, judge
 from smartnb.planning.settings import Settings
@@ -41,7 +42,7 @@ def test_fit_decides_each_trial_as_power_does(plan, n, options, told):
     fits = [sn.fit(sn.simulate(plan, n, rng=k), plan.design, **options, **told) for k in range(12)]
     records = [fit._trial.records for fit in fits]
     each = [Moments.from_people(r.cell, r.values, 6, r.cluster) for r in records]
-    evidence = analyse(Moments.joined(each), planned_aims, settings.estimator(plan))
+    evidence = analyse(Moments.joined(each), planned_aims, Estimator.planned(plan, settings))
     engine = dict(zip(MEASURES, judge(planned_aims, evidence, settings), strict=True))
     truth = np.array([planned.effect for planned in planned_aims])
     for k, fit in enumerate(fits):

@@ -9,7 +9,8 @@ from scipy import special
 import smartnb as sn
 from smartnb.estimation.inference.comparison import comparison
 from smartnb.estimation.trials import Estimator, FittedTrials
-from smartnb.planning.planned_aims import Evidence, PlannedAim, judge
+from smartnb.model.aims.evidence import Evidence
+from smartnb.planning.planned_aims import PlannedAim, judge
 from smartnb.planning.settings import Settings
 from smartnb.simulation.paths import Paths
 from smartnb.simulation.trial import recorded
@@ -46,7 +47,7 @@ def paired(plan, n, trials, imputations):
             complete, imputed = (a.contrasts(q.groups, q.coefficients) for a in analyses.values())
             for name, measures in (
                 ("complete", judged(q, Evidence(complete.estimate, *[complete.covariance] * 2))),
-                ("imputed", judged(q, Evidence.of(imputed, q.region))),
+                ("imputed", judged(q, imputed.evidence(q.region))),
             ):
                 assert measures[0].all()
                 row |= {f"{name}_covers": measures[2], name: measures[3]}
@@ -143,9 +144,7 @@ def test_power_judges_a_trial_as_fit_does():
         parts = pooled.estimate, pooled.within, pooled.between
         each = [type(pooled)(*(part[..., [t]] for part in parts), 2) for t in range(60)]
         rejected = [comparison(aim, plan.design, one, 0.1).p_value < 0.1 for one in each]
-        np.testing.assert_array_equal(
-            judged(q, Evidence.of(pooled, q.region), alpha=0.1)[1], rejected
-        )
+        np.testing.assert_array_equal(judged(q, pooled.evidence(q.region), alpha=0.1)[1], rejected)
 
 
 def test_missing_data_are_never_ignored():

@@ -15,9 +15,9 @@ from smartnb.display.interactive import Choice, Line, Slider
 from smartnb.display.labels import capital, minus, size_label
 from smartnb.display.palette import series
 from smartnb.display.uncertainty import power_band
-from smartnb.estimation.options import imputes
 from smartnb.model import groups
 from smartnb.model.aims import Aim
+from smartnb.model.analysis import imputes
 from smartnb.model.dependence import ONE_NUMBER
 from smartnb.model.design import Cell, Design, DesignArm
 from smartnb.model.margins import margin_of

@@ -8,7 +8,7 @@ from smartnb.display.labels import aim_names, size_label
 from smartnb.display.palette import INK, series
 from smartnb.display.panels._shared import figure
 from smartnb.estimation.fit import fit
-from smartnb.model.aims import Compare, default_aims
+from smartnb.model.aims import default_aims
 from smartnb.model.plan import Plan
 from smartnb.simulation.trial import simulate
 
@@ -20,7 +20,7 @@ METHODS = {"Sandwich": None, "Bootstrap": RESAMPLES}
 def define(plan: Plan, seed: int) -> Definition:
     """The size of a complete trial, and which one is drawn, against its two intervals."""
     design, complete = plan.design, plan.replace(missing=None) if plan.missing else plan
-    own = [aim for aim in plan.aims if isinstance(aim, Compare) and aim.tails == 2]
+    own = [aim for aim in plan.aims if aim.tails == 2]
     aims = own[:2] or default_aims(design)
     _, names = aim_names(aims, design)
     if plan.analysis:  # the two 95% intervals take the place of its test

@@ -22,7 +22,7 @@ from smartnb.display.interactive.chart import Mark
 from smartnb.display.labels import aim_names, capital
 from smartnb.display.palette import series, tint
 from smartnb.display.panels import _shared
-from smartnb.estimation.working import DEFAULT
+from smartnb.model.analysis import DEFAULT
 from smartnb.model.plan import Plan
 from smartnb.planning.assurance.effect_scaling import varied
 from smartnb.planning.settings import Settings
@@ -44,7 +44,7 @@ def _tau_control(plan: Plan) -> list[Slider]:
 def define(plan: Plan, seed: int) -> Definition:
     """Effect, tau, zeros, structure and working covariance, against N for each aim."""
     question, names = aim_names(plan.aims, plan.design)
-    own = Settings.of(plan, seed=seed)
+    own = Settings.of(plan, seed=seed).applied_to(plan)
     units = capital(plan.design.units)
     short = len(names) * max(map(len, names)) <= 40  # letters that fit under the bars on a phone
 

@@ -132,7 +132,13 @@ def define(plan: Plan, seed: int) -> Definition:
             marks += [line, Points([n], [power], color=line.color)]
             readout[f"{line.label}: power"] = f"{power:.1%}"
         chart = Chart(Axis(size_label(plan.design), 0), Axis("Power", 0, 1, format="{:.0%}"), marks)
-        return View(moved, [chart], readout, note, cautions=doubts(rows, settings, moved))
+        return View(
+            moved,
+            [chart],
+            readout,
+            note,
+            cautions=doubts(rows, settings, moved, list(_aims(moved.design).values())),
+        )
 
     controls: list[Slider | Choice] = []
     if design.coded:

@@ -31,7 +31,7 @@ from smartnb.display.panels._shared import (
     size_control,
     size_grid,
 )
-from smartnb.estimation.options import imputes
+from smartnb.model.analysis import imputes
 from smartnb.model.plan import Plan
 from smartnb.planning.assurance.effect_scaling import varied
 from smartnb.planning.settings import Settings

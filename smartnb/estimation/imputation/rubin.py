@@ -7,11 +7,7 @@ import numpy as np
 
 from smartnb.estimation.inference.skew import Sides
 from smartnb.estimation.matrices import inverse
-
-
-def combined(combinations: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """The covariance, (m, m, trials), of `combinations`, (m, k), of k quantities."""
-    return combinations @ np.tensordot(combinations, covariance, axes=1)
+from smartnb.model.aims.evidence import Evidence, combined
 
 
 @dataclass(frozen=True)
@@ -117,3 +113,20 @@ class Pooled:
         proportional to `within`.
         """
         return self.within * (1 + self._increase) if self.imputations > 1 else self.within
+
+    def evidence(self, region: np.ndarray) -> Evidence:
+        """These as an aim's contrasts, of which the combinations `region` are tested."""
+        covariance = steady = self.within
+        freedom, missing, k = self.complete, None, len(region)
+        if self.imputations > 1:
+            tested, covariance = self.along(region), self.covariance
+            # For a single combination of the contrasts, the total covariance is the steady one.
+            steady = covariance if k == 1 else self.steady
+            freedom, missing = tested.freedom, tested.missing_information
+        if self.complete is not None and freedom is not None and k > 1:
+            # Hotelling's test: estimating a whole covariance matrix takes k - 1 more degrees.
+            kept = np.where(self.complete >= k, 1 - (k - 1) / self.complete, np.nan)
+            steady, freedom = steady / kept, freedom * kept
+        return Evidence(
+            self.estimate, covariance, steady, freedom, missing, self.sides, self.fell_back
+        )

@@ -6,45 +6,26 @@ import numpy as np
 
 from smartnb.common.checks import InputError
 from smartnb.estimation.inference.skew import Support, net_of
-from smartnb.estimation.working import DEFAULT
-from smartnb.model.aims import Aim, AllEqual, Difference
+from smartnb.model.aims import Aim
+from smartnb.model.analysis import DEFAULT, POOLED, Analysis
 from smartnb.model.design import Design
 from smartnb.model.moments import Moments
 
 #: Where the skew-aware test was seen to miss its level: a share of events below `RARE`, or
 #: responders `FAR` times lower than a cell of fewer than `FEW` non-responders.
 RARE, FAR, FEW = 0.1, 5, 12
-POOLED = "unstructured"  # the default working covariance of the skew-aware test
 
 
-def described(test: str, ceiling: float | None) -> str:
-    """How intervals and p-values are made, in sentences that fit a protocol or a paper."""
-    if test == "wald":
-        return "Intervals and tests are Wald's, with no small-sample correction."
-    if test == "t":
-        return (
-            "The sandwich is made from residuals that are scaled for their leverage, and intervals "
-            "and tests use Student's t distribution."
-        )
-    return (
-        "Intervals and tests allow for the skewness of the outcome"
-        + (f", which has a ceiling of {ceiling:g}" if ceiling else "")
-        + ". Each of the two means that are compared is given asymmetric limits, and these are "
-        "joined by the method of variance estimates recovery. This method is the smartnb package's "
-        "own. It has not been published, and rests on simulation."
-    )
-
-
-def check_test(test: str, design: Design, working: str, clustered: bool) -> None:
-    """Refuse a trial or a working covariance for which `test` is not known to be right."""
-    if test != "skew":
+def check_test(analysis: Analysis, design: Design, clustered: bool) -> None:
+    """Refuse a trial or a working covariance for which the test is not known to be right."""
+    if analysis.test != "skew":
         return
     if clustered:
         raise InputError(
             '`test` is "skew", which is only for trials that randomise individuals. Where clusters '
             'are randomised, use test="t".'
         )
-    if working == DEFAULT and design.occasions > 1:
+    if analysis.working == DEFAULT and design.occasions > 1:
         raise InputError(
             f'`test` is "skew", which cannot be used with working="{DEFAULT}": with a skewed '
             "outcome that covariance biases the estimate, and no interval mends a bias. Leave "
@@ -53,24 +34,31 @@ def check_test(test: str, design: Design, working: str, clustered: bool) -> None
         )
 
 
-def check_aims(test: str, design: Design, aims: Iterable[Aim]) -> None:
-    """Refuse an aim that `test` cannot test."""
-    for aim in aims if test == "skew" else ():
-        if isinstance(aim, AllEqual):
-            raise InputError(
+def skew_objection(design: Design, aims: Iterable[Aim]) -> str:
+    """Why the skew-aware test cannot take these aims, if it cannot."""
+    for aim in aims:
+        if aim.tested and not aim.tails:
+            return (
                 f'`test` is "skew", which tests one difference between two sides, so it cannot '
                 f'test the aim "{aim.label(design)}". Use test="t" for that aim, or compare the '
                 'regimens in pairs with correction="holm".'
             )
-        if isinstance(aim, Difference) and _is_change(design, aim):
-            raise InputError(
+        if aim.tails and _is_change(design, aim):
+            return (
                 f'`test` is "skew", which does not keep its level for a change between follow-up '
                 f'occasions, as in the aim "{aim.label(design)}". Use test="t" for that aim. A '
                 "change from a baseline that all the arms share is allowed."
             )
+    return ""
 
 
-def _is_change(design: Design, aim: Difference) -> bool:
+def check_aims(test: str | None, design: Design, aims: Iterable[Aim]) -> None:
+    """Refuse an aim that `test` cannot test."""
+    if test == "skew" and (objection := skew_objection(design, aims)):
+        raise InputError(objection)
+
+
+def _is_change(design: Design, aim: Aim) -> bool:
     """Whether the aim adds some occasions and subtracts others at which its groups can differ."""
     differ = net_of(aim.groups(design), aim.coefficients(design)[0]).any(axis=0)
     return len(set(np.sign(aim.weights(design)[differ]))) > 1

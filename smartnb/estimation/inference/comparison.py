@@ -9,9 +9,9 @@ import pandas as pd
 from smartnb.common.text import Printable
 from smartnb.estimation.imputation.rubin import Pooled
 from smartnb.estimation.inference.bootstrap import Resampled
-from smartnb.estimation.inference.evidence import Evidence
 from smartnb.estimation.inference.multiplicity import Multiplicity
-from smartnb.model.aims import Aim, Difference, PickBest, wald
+from smartnb.model.aims import Aim
+from smartnb.model.aims.evidence import wald
 from smartnb.model.analysis import CORRECTIONS
 from smartnb.model.design import Design, Regimen
 
@@ -144,7 +144,7 @@ def comparison(
     contrasts = trial.estimate[:, 0]
     headline = aim.headline(design, contrasts)
     estimate, region = float(headline @ contrasts), aim.region(design, contrasts)
-    evidence = Evidence.of(trial, region)
+    evidence = trial.evidence(region)
     se = float(np.sqrt(headline @ trial.covariance[..., 0] @ headline))
     found = Comparison(aim.label(design), estimate, se, np.nan, np.nan, np.nan, alpha)
     if evidence.missing_information is not None:
@@ -157,22 +157,12 @@ def comparison(
         if np.isnan(se) or usable.sum() < 2:
             return replace(found, se=np.nan)
         errors, squares = headline @ errors[:, usable], squares[usable]
-        found = replace(found, se=float(errors.std(ddof=1)))
+        found, signed = replace(found, se=float(errors.std(ddof=1))), np.sign(errors) * squares**0.5
+        evidence = replace(evidence, resampled=(Resampled(signed), Resampled(squares)))
     if np.isnan(se):
         return found
-    if isinstance(aim, PickBest):
-        return replace(found, best=design.regimens[aim.merit(contrasts).argmax()])
-    if isinstance(aim, Difference):
-        pivot = None if resamples is None else Resampled(np.sign(errors) * np.sqrt(squares))
-        test = evidence.difference(aim, pivot)
-        low, high = test.limits(alpha)
-        return replace(found, low=low.item(), high=high.item(), p_value=test.p_value.item())
-    statistic = wald(evidence.estimate, evidence.steady)
-    if np.isnan(statistic[0]):
-        return found
-    if resamples is not None:
-        return replace(found, p_value=Resampled(squares).above(statistic))
-    return replace(found, p_value=evidence.joint_p(evidence.estimate, evidence.steady).item())
+    low, high, p_value = (x.item() for x in (*aim.limits(evidence, alpha), aim.p_value(evidence)))
+    return replace(found, low=low, high=high, p_value=p_value, best=aim.chosen(design, contrasts))
 
 
 def with_monte_carlo_error(
@@ -187,7 +177,5 @@ def with_monte_carlo_error(
     found = replace(found, mc_se=error(aim.headline(design, contrasts) @ jackknife.estimate))
     if np.isnan(found.p_value):
         return found
-    evidence = Evidence.of(jackknife, aim.region(design, contrasts))
-    if isinstance(aim, Difference):
-        return replace(found, p_mc_se=error(evidence.difference(aim).p_value))
-    return replace(found, p_mc_se=error(evidence.joint_p(evidence.estimate, evidence.steady)))
+    evidence = jackknife.evidence(aim.region(design, contrasts))
+    return replace(found, p_mc_se=error(aim.p_value(evidence)))

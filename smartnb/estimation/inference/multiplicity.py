@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from smartnb.model.aims import Aim, PickBest
+from smartnb.model.aims import Aim
 
 
 class Multiplicity:
@@ -15,7 +15,7 @@ class Multiplicity:
 
     def __init__(self, aims: Sequence[Aim], correction: str | None) -> None:
         self.correction = correction
-        self.tested = np.array([not isinstance(aim, PickBest) for aim in aims], dtype=bool)
+        self.tested = np.array([aim.tested for aim in aims], dtype=bool)
         #: The number of tests that share alpha. Without a correction each has all of it.
         self.tests = max(int(self.tested.sum()), 1) if correction else 1
 

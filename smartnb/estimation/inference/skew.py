@@ -17,14 +17,11 @@ from scipy import special
 
 from smartnb.estimation.ipwr import Solution
 from smartnb.estimation.sandwich import ByPerson
-from smartnb.model.assumptions import Assumptions
 from smartnb.model.groups import Groups
-from smartnb.model.margins import Interval
 
 #: How much a side's skewness takes from its degrees of freedom. This is the one constant that was
 #: tuned by simulation. Large-sample theory for a gamma outcome gives 1.
 NOISE = 0.75
-NOBODY = 1e-5  # a share of outcomes so small that a trial would seldom have one
 FEWEST = 1.5  # the least effective number of people
 
 
@@ -42,19 +39,6 @@ class Support:
         seen = y[np.isfinite(y)]
         positive = bool((seen >= 0).all())
         return cls(positive and bool((seen % 1 == 0).all()), positive, ceiling)
-
-    @classmethod
-    def planned(cls, plan: Assumptions) -> "Support":
-        """The scale of a plan's outcomes. A stated `ceiling` counts only if they keep to it."""
-        positive = bool(plan.share_of(Interval(high=-1e-300)).max() < NOBODY)
-        end = plan.distribution(plan.design.letters[0], plan.design.occasions).support()[1]
-        kept = [
-            float(top)
-            for top in (end, plan.ceiling or np.inf)
-            if 0 < top < np.inf and plan.share_of(Interval(top, closed=False)).max() < NOBODY
-        ]
-        whole, top = positive and plan.discrete, min(kept, default=None)
-        return cls(whole, positive, None if whole and top == 1 else top)
 
     def shape(
         self, mean: np.ndarray, variance: np.ndarray, step: np.ndarray
@@ -97,6 +81,10 @@ class Sides:
     def joined(cls, parts: Sequence["Sides"]) -> "Sides":
         """The trials of `parts`, one after another."""
         return cls(*(np.hstack([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def pivot(self, se: np.ndarray, freedom: np.ndarray | None) -> "Skewed":
+        """The distribution of a difference with these sides, and this standard error."""
+        return Skewed(self, se, freedom)
 
     def map(self, change: Callable[[np.ndarray], np.ndarray]) -> "Sides":
         """The sides with one change made to each of their arrays."""

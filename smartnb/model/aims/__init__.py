@@ -3,7 +3,7 @@
 from typing import Any
 
 from smartnb.common import checks
-from smartnb.model.aims.base import SUMMARIES, Aim, wald
+from smartnb.model.aims.base import SUMMARIES, Aim
 from smartnb.model.aims.differences import Compare, Difference
 from smartnb.model.aims.main_effects import FirstStage, SecondStage
 from smartnb.model.aims.overall import AllEqual, PickBest
@@ -21,7 +21,6 @@ __all__ = [
     "SecondStage",
     "aim_list",
     "default_aims",
-    "wald",
 ]
 
 #: The aims by their names in a plan file.

@@ -1,29 +1,58 @@
-"""What every aim has: groups, contrasts of one summary, and a rule for success."""
+"""What every aim has: groups, contrasts of one summary, a test, and words for a protocol."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.model import groups
-from smartnb.model.design import Design
+from smartnb.model.aims.evidence import Evidence, Level, combined
+from smartnb.model.design import Design, Regimen
 from smartnb.model.groups import Groups
 
 SUMMARIES = {"end_of_study": "end of study", "auc": "AUC"}
 Summary = str | Sequence[float]
 
 
+@dataclass(frozen=True)
+class Terms:
+    """What a protocol promises of an aim, each part already in words."""
+
+    target: str  # "80%"
+    effect: str
+    level: str  # "at the 5% level"
+    wald: bool  # whether the test is Wald's
+
+
 class Aim:
     """A question about one summary, `on`, of the mean trajectories of some groups.
 
-    The estimator gives the aim's `contrasts` of the groups' summaries, as `estimate`, (k, trials),
-    with `covariance`, (k, k, trials). `truth` holds their true values, (k,).
+    `Compare`, `FirstStage`, `SecondStage`, `AllEqual` and `PickBest` are aims.
     """
 
+    # The estimator gives the aim's `contrasts` of the groups' summaries, as `Evidence`. `truth`
+    # holds their true values, (k,). Unless a subclass says otherwise, the test is that all are 0.
+
     on: Any
+    #: Whether it has a test, and so takes a share of alpha.
+    tested: ClassVar[bool] = True
+    #: Whether people who were never randomised again count in their arm's groups.
+    counts_unrandomised: ClassVar[bool] = True
+    #: What a report should add about its power curve.
+    remark: ClassVar[str] = ""
+
+    @property
+    def tails(self) -> int:
+        """How many ends its interval has, or 0 if it has no interval."""
+        return 0
+
+    @property
+    def null(self) -> float:
+        """The effect at the edge of the null hypothesis."""
+        return 0
 
     def __post_init__(self) -> None:
         if checks.is_list(self.on):
@@ -52,15 +81,40 @@ class Aim:
         """The combinations of the k contrasts, (m, k), that are tested and given an interval."""
         return np.eye(len(truth))
 
+    def limits(self, evidence: Evidence, alpha: Level) -> tuple[np.ndarray, np.ndarray]:
+        """Each trial's interval for the effect, which misses with a chance of `alpha`."""
+        none = np.full(evidence.estimate.shape[1:], np.nan)
+        return none, none
+
+    def p_value(self, evidence: Evidence) -> np.ndarray:
+        """Each trial's p-value."""
+        return evidence.joint_p(evidence.estimate, evidence.steady)
+
+    def meets(self, evidence: Evidence, truth: np.ndarray, alpha: Level) -> np.ndarray:
+        """Whether each trial meets the aim. For an aim with a test, that is a rejection."""
+        return self.p_value(evidence) < alpha
+
+    def holds(
+        self, evidence: Evidence, truth: np.ndarray, region: np.ndarray, alpha: float
+    ) -> np.ndarray:
+        """Whether each trial's confidence region holds the truth."""
+        missed = region @ (evidence.estimate - truth[:, None])
+        return evidence.joint_p(missed, combined(region, evidence.steady)) >= alpha
+
+    def chosen(self, design: Design, contrasts: np.ndarray) -> Regimen | None:
+        """The regimen that a trial with these estimates picks, if the aim is to pick one."""
+        return None
+
     def succeeds(
         self, estimate: np.ndarray, covariance: np.ndarray, truth: np.ndarray, alpha: float
     ) -> np.ndarray:
-        """Whether each trial meets the aim. `covariance` is that of the `region`."""
-        raise NotImplementedError
+        """`meets`, for estimates that are normal with a known covariance."""
+        return self.meets(Evidence(estimate, covariance, covariance), truth, alpha)
 
     def covers(self, error: np.ndarray, covariance: np.ndarray, alpha: float) -> np.ndarray:
-        """Whether each trial's Wald region holds the truth, given estimate - truth."""
-        return wald(error, covariance) <= special.chdtri(len(error), alpha)
+        """`holds`, for such estimates, given estimate - truth."""
+        k, evidence = len(error), Evidence(error, covariance, covariance)
+        return self.holds(evidence, np.zeros(k), np.eye(k), alpha)
 
     def hopeless(self, truth: np.ndarray) -> str | None:
         """Why no sample size can meet the aim, if that is so."""
@@ -74,6 +128,19 @@ class Aim:
         if isinstance(self.on, str):
             return f"{self._question(design)}: {SUMMARIES[self.on]}"
         return f"{self._question(design)}: weights {' '.join(f'{w:g}' for w in self.on)}"
+
+    def claim(self, design: Design, terms: Terms) -> str:
+        """What the target means for this aim, to follow "N participants give"."""
+        return f"{terms.target} power {terms.level} for the aim “{self.label(design)}”"
+
+    def _summary(self, design: Design) -> str:
+        start, end = design.occasion_name(0), design.occasion_name(-1)
+        if self.on == "end_of_study":
+            return f"the mean outcome at {end}"
+        if self.on == "auc":
+            return f"the area under the mean curve from {start} to {end}"
+        weights = checks.listing(f"{weight:g}" for weight in self.on)
+        return f"the sum of the mean outcomes with weights {weights}"
 
     def weights(self, design: Design) -> np.ndarray:
         """The weight of each occasion in the summary: the paper's l_j."""
@@ -102,15 +169,3 @@ class Aim:
                 "the same treatment, so they cannot differ. Give weight in `on` to a later one."
             )
         return full
-
-
-def wald(values: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """values' covariance^-1 values for each trial, by elimination; NaN where it is singular."""
-    values, rest, total = values.copy(), covariance.copy(), np.zeros(values.shape[1:])
-    for k in range(len(values)):
-        pivot = np.where(rest[k, k] > 1e-9 * covariance[k, k], rest[k, k], np.nan)
-        total += values[k] ** 2 / pivot
-        slope = rest[k + 1 :, k] / pivot
-        values[k + 1 :] -= slope * values[k]
-        rest[k + 1 :] -= slope[:, None] * rest[k]
-    return total

@@ -5,12 +5,12 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
-from smartnb.model.aims.base import Aim, Summary
-from smartnb.model.design import Code, Design, Regimen
+from smartnb.model.aims.base import Aim, Summary, Terms
+from smartnb.model.aims.evidence import Evidence, Level
+from smartnb.model.design import Code, Design, Regimen, phrases
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 
@@ -38,37 +38,69 @@ class Difference(Aim):
     def headline(self, design: Design, truth: np.ndarray) -> np.ndarray:
         return np.ones(1)
 
-    def _toward(self, difference: Any) -> Any:
-        """A difference, measured in the direction of the alternative."""
-        if self.alternative == "two-sided":
-            return np.abs(difference)
-        return difference if self.alternative == "greater" else -difference
-
     @property
     def tails(self) -> int:
-        """How many tails share alpha."""
         return 2 if self.alternative == "two-sided" else 1
 
-    def statistic(self, estimate: Any, se: Any) -> Any:
-        """The z statistic, which is large where the null hypothesis is unlikely."""
-        return (self._toward(estimate) + self.margin) / se
+    @property
+    def null(self) -> float:
+        return -self.margin if self.alternative == "greater" else self.margin
 
-    def succeeds(
-        self, estimate: np.ndarray, covariance: np.ndarray, truth: np.ndarray, alpha: float
+    def limits(self, evidence: Evidence, alpha: Level) -> tuple[np.ndarray, np.ndarray]:
+        down, up = evidence.pivot.reach(alpha / self.tails)
+        down = np.inf if self.alternative == "less" else down
+        up = np.inf if self.alternative == "greater" else up
+        return evidence.estimate[0] - down * evidence.se, evidence.estimate[0] + up * evidence.se
+
+    def p_value(self, evidence: Evidence) -> np.ndarray:
+        """The least alpha at which the interval excludes the null hypothesis."""
+        z, pivot = (evidence.estimate[0] - self.null) / evidence.se, evidence.pivot
+        sides = {"greater": [pivot.above], "less": [pivot.below]}
+        chances = [tail(z) for tail in sides.get(self.alternative, [pivot.above, pivot.below])]
+        return np.minimum(self.tails * np.array(chances).min(axis=0), 1)
+
+    def meets(self, evidence: Evidence, truth: np.ndarray, alpha: Level) -> np.ndarray:
+        # An interval is much quicker to find than a skew-aware p-value.
+        low, high = self.limits(evidence, alpha)
+        return (low > self.null) | (high < self.null)
+
+    def holds(
+        self, evidence: Evidence, truth: np.ndarray, region: np.ndarray, alpha: float
     ) -> np.ndarray:
-        z = self.statistic(estimate[0], np.sqrt(covariance[0, 0]))
-        return z > -special.ndtri(alpha / self.tails)
-
-    def covers(self, error: np.ndarray, covariance: np.ndarray, alpha: float) -> np.ndarray:
-        z = self._toward(error[0]) / np.sqrt(covariance[0, 0])
-        return z <= -special.ndtri(alpha / self.tails)
+        low, high = self.limits(evidence, alpha)
+        return (low <= truth) & (truth <= high)
 
     def hopeless(self, truth: np.ndarray) -> str | None:
-        if self._toward(truth[0]) + self.margin > 1e-9 * self.margin:
+        beyond = (truth[0] - self.null) * (-1 if self.alternative == "less" else 1)
+        if (abs(beyond) if self.tails == 2 else beyond) > 1e-9 * self.margin:
             return None
         if not truth[0]:
             return "the true effect is zero"
         return f"the true effect, {truth[0]:.4g}, is on the null hypothesis's side of the test"
+
+    def _sides(self, design: Design) -> tuple[list[str], str]:
+        """The two things compared, and among whom, as a protocol names them."""
+        raise NotImplementedError
+
+    def claim(self, design: Design, terms: Terms) -> str:
+        (sides, among), summary = self._sides(design), self._summary(design)
+        first, second = (f"({letter}) {side}" for letter, side in zip("ab", sides, strict=True))
+        truth = f"if the true difference, (a) minus (b), is {terms.effect}"
+        if self.tails == 2:
+            return (
+                f"{terms.target} power to detect a difference in {summary} between {first} and "
+                f"{second}{among}, by a two-sided test {terms.level}, {truth}"
+            )
+        way = "higher" if self.alternative == "greater" else "lower"
+        claim = f"{summary} is {way} for {first} than for {second}{among}"
+        if self.margin:
+            claim = (
+                f"{first} is non-inferior to {second} in {summary}{among}, with a margin of "
+                f"{self.margin:g} ({way} being better)"
+            )
+        return (
+            f"{terms.target} power to show that {claim}, by a one-sided test {terms.level}, {truth}"
+        )
 
     def label(self, design: Design) -> str:
         sides = f", {self.alternative}" if self.tails == 1 else ""
@@ -127,6 +159,10 @@ class Compare(Difference):
     def _question(self, design: Design) -> str:
         return " vs ".join(averaged(map(design.regimen_name, side)) for side in self.sides(design))
 
+    def _sides(self, design: Design) -> tuple[list[str], str]:
+        names = [[phrases.regimen(design, each) for each in side] for side in self.sides(design)]
+        return [averaged(n, "the regimen ", "the average of the regimens ") for n in names], ""
+
 
 def treatments(name: str, given: Any, example: str) -> tuple[Code, ...]:
     """One code or name, or a list of them, as a tuple of plain integers and text."""
@@ -157,7 +193,7 @@ def difference_of(
     return np.array([[(g in first) / len(first) - (g in second) / len(second) for g in labels]])
 
 
-def averaged(names: Iterable[str]) -> str:
+def averaged(names: Iterable[str], one: str = "", several: str = "average of ") -> str:
     """One side of a difference in words."""
     listed = list(names)
-    return listed[0] if len(listed) == 1 else f"average of {checks.listing(listed)}"
+    return (several if listed[1:] else one) + checks.listing(listed)

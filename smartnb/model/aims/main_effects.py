@@ -10,7 +10,7 @@ from smartnb.common.checks import InputError
 from smartnb.model import groups
 from smartnb.model.aims.base import Summary
 from smartnb.model.aims.differences import Difference, averaged, difference_of, treatments
-from smartnb.model.design import STATUS, Branch, Cell, Code, Design, DesignArm
+from smartnb.model.design import STATUS, Branch, Cell, Code, Design, DesignArm, phrases
 from smartnb.model.groups import Groups
 
 ALL = "re-randomized"
@@ -72,6 +72,13 @@ class FirstStage(Difference):
         first, second = (averaged(arm.name for arm in side) for side in self.sides(design))
         return f"first treatment {first} vs {second}"
 
+    def _sides(self, design: Design) -> tuple[list[str], str]:
+        arms = self.sides(design)
+        names = [[phrases.first(design, arm) for arm in side] for side in arms]
+        again = any(cell.randomised for side in arms for arm in side for cell in arm.cells)
+        sides = [averaged(n, "starting with ", "the average of starting with ") for n in names]
+        return sides, ", with second treatments as randomised" * again
+
 
 @checks.known_options
 @dataclass(frozen=True)
@@ -98,6 +105,7 @@ class SecondStage(Difference):
     among: str = ALL
     alternative: str = "two-sided"
     margin: float = 0
+    counts_unrandomised = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -158,6 +166,18 @@ class SecondStage(Difference):
         )
         among = "" if self.among == ALL else f" in {self.among}"
         return f"second treatment {first} vs {second}{among}"
+
+    def _sides(self, design: Design) -> tuple[list[str], str]:
+        sides = []
+        for cells in self.sides(design):
+            options = list(dict.fromkeys(phrases.second(design, cell) for cell in cells))
+            # Two options in one group are averaged; options in different groups are alternatives.
+            shared = len({cell.branch for cell in cells}) < len(cells)
+            sides.append(
+                "the average of " * shared + checks.listing(options, "and" if shared else "or")
+            )
+        branches = dict.fromkeys(design.all_branches[cell.branch] for cell in cells)
+        return sides, f", among {phrases.who(design, list(branches))}"
 
 
 def _usual_sides(branches: list[Branch], offered: list[str]) -> list[list[Code]]:

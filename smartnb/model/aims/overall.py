@@ -3,12 +3,18 @@
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
-from smartnb.model.aims.base import Aim, Summary, wald
-from smartnb.model.design import Design
+from smartnb.model.aims.base import Aim, Summary, Terms
+from smartnb.model.aims.evidence import Evidence, Level
+from smartnb.model.design import Design, Regimen
+
+
+def _every(design: Design) -> str:
+    count = len(design.regimens)
+    return "the two regimens" if count == 2 else f"all {count} regimens"
 
 
 @checks.known_options
@@ -42,10 +48,15 @@ class AllEqual(Aim):
         order = np.argsort(truth @ basis, kind="stable")
         return basis[:, order[-1]] - basis[:, order[0]]
 
-    def succeeds(
-        self, estimate: np.ndarray, covariance: np.ndarray, truth: np.ndarray, alpha: float
-    ) -> np.ndarray:
-        return wald(estimate, covariance) > special.chdtri(len(estimate), alpha)
+    def claim(self, design: Design, terms: Terms) -> str:
+        degrees, test = len(self.contrasts(design)), "a Wald" if terms.wald else "an overall"
+        others = " and the others lie as assumed" * (len(design.regimens) > 2)
+        return (
+            f"{terms.target} power to reject that {_every(design)} are equal in "
+            f"{self._summary(design)}, with {test} test on {degrees} degree{'s' * (degrees > 1)} "
+            f"of freedom {terms.level}, if the highest and the lowest differ by {terms.effect}"
+            + others
+        )
 
     def _question(self, design: Design) -> str:
         return "all regimens equal"
@@ -73,6 +84,12 @@ class PickBest(Aim):
     _: KW_ONLY
     better: str
     within: float = 0
+    tested = False
+    remark = (
+        "For picking the best regimen, the curve is the chance of a right pick. The effect is the "
+        "gap between the best regimen and the nearest wrong pick. N can jump when a regimen comes "
+        "near enough to count as best."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -103,11 +120,24 @@ class PickBest(Aim):
         # Regimens made from the same cells can have a singular covariance. A pick does not mind.
         return self.headline(design, truth)[None]
 
-    def succeeds(
-        self, estimate: np.ndarray, covariance: np.ndarray, truth: np.ndarray, alpha: float
-    ) -> np.ndarray:
+    def p_value(self, evidence: Evidence) -> np.ndarray:
+        return np.full(evidence.estimate.shape[1:], np.nan)
+
+    def chosen(self, design: Design, contrasts: np.ndarray) -> Regimen:
+        return design.regimens[self.merit(contrasts).argmax()]
+
+    def claim(self, design: Design, terms: Terms) -> str:
+        best = "highest" if self.better == "higher" else "lowest"
+        near = f", or within {self.within:g} of it" if self.within else ""
+        return (
+            f"a probability of {terms.target} that, of {_every(design)}, the one estimated to be "
+            f"{best} in {self._summary(design)} truly is the {best}{near} (a selection, with no "
+            "hypothesis test)"
+        )
+
+    def meets(self, evidence: Evidence, truth: np.ndarray, alpha: Level) -> np.ndarray:
         # Counts can tie for first place. A tie with a wrong regimen is no success.
-        merit, right = self.merit(estimate), self._right(truth)
+        merit, right = self.merit(evidence.estimate), self._right(truth)
         lead = merit[right].max(axis=0) - merit[~right].max(axis=0, initial=-np.inf)
         return lead > 1e-9 * np.ptp(merit, axis=0)
 

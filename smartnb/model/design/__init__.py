@@ -13,6 +13,6 @@ __all__ = [
     "Cell",
     "Code",
     "Design",
-    "Limb",
+    "DesignArm",
     "Regimen",
 ]

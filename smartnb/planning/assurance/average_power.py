@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common import checks
-from smartnb.common.checks import InputError
+from smartnb.common.checks import InputError, Seed
 from smartnb.common.keywords import takes
 from smartnb.common.text import Printable
-from smartnb.estimation.options import imputes
 from smartnb.model.aims import Aim
+from smartnb.model.analysis import imputes
 from smartnb.model.plan import Plan
 from smartnb.planning.assurance.many_plans import Ensemble, Outcome
 from smartnb.planning.crossing import Curve, Grid, search
@@ -87,14 +87,21 @@ class AssuredSize(SizesByAim):
         ]
 
 
-@takes(Settings, without=["trials"])
+@takes(Settings)
 def assurance(
     plans: Sequence[Plan],
     aim: Aims = None,
     n: int | Sequence[int] | None = None,
     *,
     trials: int | None = None,
-    settings: Settings,
+    working: str | None = None,
+    test: str | None = None,
+    imputations: int | None = None,
+    correction: str | None = None,
+    alpha: float | None = None,
+    rng: Seed = None,
+    workers: int | None = None,
+    progress: bool | None = None,
 ) -> Assurance:
     """The mean power over plans that may each be true, and a 95% interval for the power.
 
@@ -126,6 +133,7 @@ def assurance(
     >>> plans = sn.draw_plans(plan, effect_scale=(0.7, 1.3), rng=1)
     >>> sn.assurance(plans, aim, n=300, rng=1).table
     """
+    settings = Settings.of(plans, **Settings.among(locals()) | {"trials": None})
     ensemble = Ensemble(plans, aim, settings)
     asked = size_list(n, ensemble.plans[0])
     sizes = sorted(set(asked))
@@ -160,14 +168,21 @@ def _cautions(outcome: Outcome, details: pd.DataFrame) -> tuple[str, ...]:
     return tuple(filter(None, [outcome.ensemble.caution, *doubts]))
 
 
-@takes(Settings, without=["trials"])
+@takes(Settings)
 def assured_size(
     plans: Sequence[Plan],
     aim: Aims = None,
     *,
     assurance: float = 0.8,
     trials: int | None = None,
-    settings: Settings,
+    working: str | None = None,
+    test: str | None = None,
+    imputations: int | None = None,
+    correction: str | None = None,
+    alpha: float | None = None,
+    rng: Seed = None,
+    workers: int | None = None,
+    progress: bool | None = None,
 ) -> AssuredSize:
     """The number of people that gives each aim a target assurance.
 
@@ -184,6 +199,7 @@ def assured_size(
         As for `assurance`. For drawn plans, more draws narrow the interval for N, and more trials
         hardly do.
     """
+    settings = Settings.of(plans, **Settings.among(locals()) | {"trials": None})
     target = check_target(assurance, replace(settings, trials=checks.MAX_TRIALS), "assurance")
     ensemble = Ensemble(plans, aim, settings)
     if trials is not None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
-from smartnb.model.aims import Aim, Difference
+from smartnb.model.aims import Aim
 from smartnb.model.plan import Plan
 
 #: The change, beside those of `plan.replace`, that scales how far each effect is from its margin.
@@ -28,19 +28,9 @@ def varied(plan: Plan, aims: Sequence[Aim] = (), /, **changes: Any) -> Plan:
         plan = _scaled(plan, aims or plan.aims, checks.number("effect_scale", effect))
     if distance is not None:
         scale = checks.number(MARGIN_SCALE, distance)
-        nulls = margins_of(aims or plan.aims)
-        wanted = {aim: null + scale * (plan.truth(aim) - null) for aim, null in nulls.items()}
+        wanted = {a: a.null + scale * (plan.truth(a) - a.null) for a in aims or plan.aims if a.null}
         plan = _first_possible([plan], wanted)
     return plan
-
-
-def margins_of(aims: Sequence[Aim]) -> dict[Aim, float]:
-    """For each aim with a margin, the effect at the edge of its null hypothesis."""
-    return {
-        aim: -aim.margin if aim.alternative == "greater" else aim.margin
-        for aim in aims
-        if isinstance(aim, Difference) and aim.margin
-    }
 
 
 def _scaled(plan: Plan, aims: Sequence[Aim], scale: float) -> Plan:

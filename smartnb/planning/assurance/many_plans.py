@@ -11,8 +11,7 @@ from scipy import optimize
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
-from smartnb.estimation.options import imputes
-from smartnb.model.aims import Difference
+from smartnb.model.analysis import imputes
 from smartnb.model.plan import Plan
 from smartnb.planning import few_imputed
 from smartnb.planning.assurance.drawn_plans import MAX_PLANS, Draws
@@ -261,7 +260,7 @@ class Outcome:
         own, below = self.ensemble.aims[self.aims[aim]], self._each("below", aim, size)
         direction = np.sign(self.ensemble.average(self.ensemble.effects[:, self.aims[aim]]))
         wrong = below if direction > 0 else self.shares[:, aim, size] - below
-        wrong = wrong * (isinstance(own, Difference) and own.tails == 2 and direction != 0)
+        wrong = wrong * (own.tails == 2 and direction != 0)
         stated = {"confidence": 1 - self.ensemble.levels[self.aims[aim]]}
         return {
             "n": n,
@@ -279,7 +278,7 @@ class Outcome:
         total = min(int(self.trials.sum()), checks.MAX_TRIALS)
         failed = (details["failed"] * (total / self.trials.sum())).round().astype(int)
         settings, plan = replace(self.settings, trials=total), self.ensemble.plans[0]
-        found = doubts(details.assign(failed=failed), settings, plan)
+        found = doubts(details.assign(failed=failed), settings, plan, self.ensemble.aims)
         worst = details.iloc[details["wrong_way"].argmax()]
         if worst["wrong_way"] > WRONG_WAY:
             found.append(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common import checks
-from smartnb.common.checks import InputError
+from smartnb.common.checks import InputError, Seed
 from smartnb.common.keywords import takes
 from smartnb.common.text import Printable
 from smartnb.model.aims import Aim, aim_list
@@ -19,7 +19,7 @@ from smartnb.model.plan import Plan
 from smartnb.model.response import Rate, Response, Rule
 from smartnb.model.within.population import each
 from smartnb.planning.assurance import ranges
-from smartnb.planning.assurance.effect_scaling import MARGIN_SCALE, margins_of, varied
+from smartnb.planning.assurance.effect_scaling import MARGIN_SCALE, varied
 from smartnb.planning.cost import refuse_long
 from smartnb.planning.power import Aims
 from smartnb.planning.settings import Settings
@@ -59,7 +59,20 @@ class Tornado(Printable):
 
 @takes(Settings)
 def tornado(
-    plan: Plan, aim: Aims = None, *, power: float = 0.8, settings: Settings, **inputs: Any
+    plan: Plan,
+    aim: Aims = None,
+    *,
+    power: float = 0.8,
+    working: str | None = None,
+    test: str | None = None,
+    imputations: int | None = None,
+    correction: str | None = None,
+    trials: int = 5000,
+    alpha: float | None = None,
+    rng: Seed = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    **inputs: Any,
 ) -> Tornado:
     """The sample size at both ends of each input's range, with the other inputs as planned.
 
@@ -80,6 +93,7 @@ def tornado(
     --------
     >>> sn.plot(sn.tornado(plan, aim, effect_scale=(0.8, 1.2), tau=(0.1, 0.5), rng=1))
     """
+    settings = Settings.of(plan, **Settings.among(locals()))
     checks.instance("plan", plan, Plan, 'sn.read_plan("engage")')
     doubts, fixed = ranges.split(inputs, plan.design, list(plan.outcome.parameters()))
     for name, value in fixed.items():
@@ -108,7 +122,7 @@ def tornado(
     seconds = Sizing(plan, aim, power, settings).seconds * (1 + sum(map(len, variations.values())))
     refuse_long(seconds, "This tornado", settings.trials, "inputs or aims")
     size = simulate_size(plan, aim, power, settings)
-    warn_of(size.table, settings, size.plan)
+    warn_of(size.table, settings, size.plan, size.aims)
     table = vary(size, variations, settings)
     for row in table[table["refused"] != ""].itertuples():
         checks.warn(f"There is no N with {row.input} {row.value}. {row.refused}")
@@ -158,7 +172,7 @@ def usual_variations(plan: Plan, aims: Sequence[Aim] = ()) -> Variations:
     aims = aims or plan.aims
     if "means" in plan.inputs and any(plan.truth(aim).any() for aim in aims):
         found["effect"] = {words: {"effect_scale": k} for words, k in factors.items()}
-    if "means" in plan.inputs and margins_of(aims):
+    if "means" in plan.inputs and any(aim.null for aim in aims):
         found["distance from the margin"] = {w: {MARGIN_SCALE: k} for w, k in factors.items()}
     variances, takes = each(plan.population.stated, "variance"), plan.outcome.parameters()
     for arm, (what, occasions) in plan.population.tuning.solved.items():

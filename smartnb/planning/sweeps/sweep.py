@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from smartnb.common.checks import InputError
+from smartnb.common.checks import InputError, Seed
 from smartnb.common.keywords import takes
 from smartnb.common.text import Printable
-from smartnb.estimation.options import imputes
-from smartnb.model.analysis import TESTS
+from smartnb.model.analysis import DEFAULT, POOLED, TESTS, imputes
 from smartnb.model.plan import Plan
+from smartnb.planning.coverage import with_runs
 from smartnb.planning.power import Aims
 from smartnb.planning.settings import Settings
 from smartnb.planning.sweeps.folder import ResultsFolder, stacked
@@ -53,9 +53,7 @@ class Sweep(Printable):
         if "working" in self.changed:
             words = words.replace(f", {settings.working_in_words}", "")
         elif "test" in self.changed:
-            other = dataclasses.replace(settings, test="skew").working
-            if other != settings.working:
-                words = words.replace(settings.working, f"{settings.working} ({other} for skew)")
+            words = words.replace(DEFAULT, f"{DEFAULT} ({POOLED} for skew)", not settings.working)
         plans = [each if isinstance(each, Plan) else each.plan for each in self.plans.values()]
         if not all(map(imputes, plans)):
             words = words.replace("imputations each", "imputations where data are missing")
@@ -105,7 +103,15 @@ def sweep(
     grid: Mapping[str, Any] | None = None,
     power: float | None = None,
     folder: str | os.PathLike[str] | None = None,
-    settings: Settings,
+    working: str | None = None,
+    test: str | None = None,
+    imputations: int | None = None,
+    correction: str | None = None,
+    trials: int = 5000,
+    alpha: float | None = None,
+    rng: Seed = None,
+    workers: int | None = None,
+    progress: bool | None = None,
 ) -> Sweep:
     """The power, or the sample size, of many plans, in one table.
 
@@ -147,6 +153,7 @@ def sweep(
     workers
         The number of local processes. By default one for each core.
     """
+    settings = Settings.of(plans, **Settings.among(locals()))
     if n is None and power is None:
         raise InputError(
             "`sweep` needs `n`, as in n=[300, 400], for power; or a target, as in power=0.8, for "
@@ -173,21 +180,26 @@ def sweep(
     columns = {key: f"plan_{key}" if key in taken else key for key in found[0].labels}
     starts = range(0, len(parts), len(found))
     tables = [_joined(found, columns, parts[start : start + len(found)]) for start in starts]
-    rows = pd.concat(tables, ignore_index=True)
-    places = [f'{aim} in plan "{name}"' for aim, name in zip(rows.aim, rows.plan, strict=True)]
-    run_as = {piece.name: (piece.plan, piece.settings) for piece in pieces}
-    warn_of(rows.assign(aim=places, asked=[run_as[name] for name in rows.plan]), settings)
-    settings = _in_common(settings, [piece.plan for piece in pieces])
+    each_run = (
+        with_runs(part, piece.settings, piece.plan, piece.aims).assign(
+            aim=part["aim"] + f' in plan "{piece.name}"'
+        )
+        for part, piece in zip(parts, pieces, strict=True)
+    )
+    warn_of(pd.concat(each_run, ignore_index=True), settings, None)
+    settings = _in_common(settings, [piece.plan for piece in pieces], "test" in columns)
     named = {variant.name: variant.plan for variant in found}
     sizes = None if power is None else tables[-1]
     return Sweep(tables[0], sizes, named, tuple(columns.values()), settings, reused)
 
 
-def _in_common(settings: Settings, plans: Sequence[Plan]) -> Settings:
+def _in_common(settings: Settings, plans: Sequence[Plan], tests_vary: bool) -> Settings:
     """The settings that the plans were run with. What differs between them is left unset."""
-    tests = {settings.test_for(plan.design.clustered) for plan in plans}
+    tests = {settings.settled(plan.design.clustered).test for plan in plans}
+    applied = settings.applied_to(max(plans, key=imputes))
     return dataclasses.replace(
-        settings.applied_to(max(plans, key=imputes)),
+        applied,
+        working=settings.working if tests_vary else applied.working,
         test=tests.pop() if len(tests) == 1 else None,
         marginal=all(plan.covariate for plan in plans),
         ceiling=None,
