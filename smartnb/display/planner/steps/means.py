@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from smartnb.common import checks
+from smartnb.common.checks import InputError
 from smartnb.display.planner.entries import AMOUNT
 from smartnb.display.planner.roster import Roster
 from smartnb.display.planner.sheet import AS_OPENED, KEPT, Item, Sheet
@@ -140,6 +141,8 @@ def mark_impossible(sheet: Sheet, outcome: Family) -> None:
                 if error.name == "means":
                     sheet.faults.pop("means", None)
                     sheet.faults[item.key] = sheet.reworded(f"It {error.reason}")
+            except (InputError, ArithmeticError, ValueError):
+                continue  # the plan's own refusal stays
 
 
 def show_worked_out(sheet: Sheet, roster: Roster, plan: Plan) -> None:
