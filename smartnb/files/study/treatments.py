@@ -11,9 +11,9 @@ from smartnb.common import checks
 from smartnb.common.checks import InputError, listing
 from smartnb.estimation.labels import STAGES, in_words, means_nothing
 from smartnb.estimation.people import refuse
-from smartnb.files.study.codes import Code, Column
+from smartnb.files.study.codes import Column
 from smartnb.files.study.value_labels import NO, YES
-from smartnb.files.values import quoted
+from smartnb.files.values import Code, quoted
 from smartnb.model.design import Design
 
 Sides = dict[int, list[Code]]  # the codes that are +1, and those that are -1
@@ -72,7 +72,7 @@ def _names(column: Column, chosen: Any) -> Treatments:
         quoted(names[code]) + f" (from {quoted(own[code])})" * (names[code] != own[code])
         for code in column.codes
     ]
-    column.table.say(f"{_stage(column)}: {listing(shown) or 'none'}.")
+    column.table.say(f"{STAGES.get(column.role, 'Treatment')}: {listing(shown) or 'none'}.")
     # NumPy gives the names one type, which is text if any of them is.
     values = pd.Series(np.array([names[code] for code in column.codes]))
     return Treatments(values.reindex(column.people).to_numpy(), {})
@@ -132,15 +132,9 @@ def _signs(column: Column, sides: Sides) -> Treatments:
     coding = {
         s: own[0] if len(own) == 1 else " or ".join(map(str, own)) for s, own in labels.items()
     }
-    column.table.say(in_words(_stage(column), coding))
+    column.table.say(in_words(STAGES.get(column.role, "Treatment"), coding))
     signs = np.select([column.has(*sides[+1]), column.has(*sides[-1])], [1.0, -1.0], np.nan)
     return Treatments(signs, coding)
-
-
-def _stage(column: Column) -> str:
-    """What a column is, with its name unless that is the usual one."""
-    own = f" (`{column.title}`)" * (column.title.lower() != column.role)
-    return STAGES.get(column.role, "Treatment") + own
 
 
 def settle_first(column: Column) -> None:
