@@ -5,11 +5,12 @@ covariance that lie up to the decision. That is all that is made here: (groups o
 early occasions, trials), with NaN in a trial where it does not exist.
 """
 
-from smartnb.model.analysis import DEFAULT
 from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
+
+from smartnb.model.analysis import DEFAULT
 
 FALLBACK = "independence"  # for a trial in which the chosen one does not exist
 UNDEFINED = (

@@ -69,9 +69,10 @@ class Analysis(Options):
     working: str = option(
         "",
         """The working covariance: "ar1-by-regimen" (the paper's, and the default), "independence",
-        or one that is pooled over regimens: "unstructured", "ar1" or "exchangeable". With test="skew"
-        the default is "unstructured". In a trial where it cannot be estimated, as when a regimen
-        has no events at some occasion, "independence" takes its place, with a warning.""",
+        or one that is pooled over regimens: "unstructured", "ar1" or "exchangeable". With
+        test="skew" the default is "unstructured". In a trial where it cannot be estimated, as when
+        a regimen has no events at some occasion, "independence" takes its place, with a
+        warning.""",
         partial(checks.choice, options=WORKING),
     )
     test: str | None = option(
@@ -142,7 +143,7 @@ class Analysis(Options):
         return cls(**given)
 
     def settled(self, clustered: bool) -> Self:
-        """The options, with the default test and working covariance for any that were not chosen."""
+        """The options, with the default test and working covariance if none was chosen."""
         test = self.test or ("t" if clustered else "wald")
         return replace(self, test=test, working=self.working or usual_working(test))
 
@@ -169,15 +170,15 @@ class Analysis(Options):
             return "Intervals and tests are Wald's, with no small-sample correction."
         if self.test == "t":
             return (
-                "The sandwich is made from residuals that are scaled for their leverage, and intervals "
-                "and tests use Student's t distribution."
+                "The sandwich is made from residuals that are scaled for their leverage, and "
+                "intervals and tests use Student's t distribution."
             )
         return (
             "Intervals and tests allow for the skewness of the outcome"
             + (f", which has a ceiling of {self.ceiling:g}" if self.ceiling else "")
             + ". Each of the two means that are compared is given asymmetric limits, and these are "
-            "joined by the method of variance estimates recovery. This method is the smartnb package's "
-            "own. It has not been published, and rests on simulation."
+            "joined by the method of variance estimates recovery. This method is the smartnb "
+            "package's own. It has not been published, and rests on simulation."
         )
 
     @property

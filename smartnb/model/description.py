@@ -104,7 +104,12 @@ def uses_responders(plan: Assumptions) -> bool:
 
 def carried_from(plan: Assumptions) -> str:
     """The occasion whose dispersion is kept where no spread was given."""
-    return "the occasion before" if plan.within == "cell" else "the nearest follow-up that has one"
+    if plan.within == "cell":
+        return "the occasion before"
+    lacking = plan.outcome.spread_left_out(plan.design)[:, min(plan.design.alike, 1) :].all(axis=1)
+    return "the nearest follow-up that has one" + " (in another arm if need be)" * int(
+        lacking.any()
+    )
 
 
 def from_rates(plan: Assumptions) -> str:

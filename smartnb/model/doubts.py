@@ -15,6 +15,7 @@ RARE = 0.05  # of responders, or of non-responders
 LARGE = 1.2  # a standardised effect
 OFF = 0.02  # by which an implied response rate may miss the expected one, without a warning
 STRAINED = 1.5  # the factor on the usual standard deviation, where a response rate decides it
+BEYOND = 0.25  # standard deviations, by which such a mean may lie outside its arm's other means
 SHRUNK = 0.6  # the last standard deviation over the first, where only the dispersion was kept
 
 
@@ -127,7 +128,7 @@ def surprises(plan: Assumptions) -> list[str]:
             )
     found += [
         _shrunk_spread(plan),
-        _strained_spread(plan),
+        _strained(plan),
         *left_out.misread_as_cells(plan),
         *left_out.about_response(plan),
     ]
@@ -155,22 +156,25 @@ def _shrunk_spread(plan: Assumptions) -> str:
     )
 
 
-def _strained_spread(plan: Assumptions) -> str:
-    """A spread that a response rate decided, and that is unlike any which was stated."""
-    design, found = plan.design, []
-    sds = np.sqrt(each(plan.population.stated, "variance"))
-    stated = np.where(plan.outcome.spread_left_out(design), np.nan, sds)
+def _strained(plan: Assumptions) -> str:
+    """A mean or a spread that a response rate decided, and that is unlike any which was stated."""
+    design, found, margins = plan.design, [], plan.population.stated
+    means, sds = each(margins, "mean"), np.sqrt(each(margins, "variance"))
+    stated = sds[~plan.outcome.spread_left_out(design)]
     for position, (what, occasions) in plan.population.tuning.solved.items():
-        arm = design.tree[position]
-        row, at = arm.cells[0].position, occasions[0]
-        low, high = np.nanmin(stated[row]) / STRAINED, np.nanmax(stated[row]) * STRAINED
-        if what == "spread" and not low <= sds[row, at] <= high:
-            found.append(f"{sds[row, at]:.3g} for {arm.name} at {design.occasion_name(at)}")
+        arm, at = design.tree[position], occasions[0]
+        row = arm.cells[0].position
+        mean, sd, others = means[row, at], sds[row, at], np.delete(means[row], occasions)
+        beyond = max(mean - others.max(), others.min() - mean) / sd if what == "mean" else 0
+        if beyond > BEYOND or not stated.min() / STRAINED <= sd <= stated.max() * STRAINED:
+            found.append(
+                f"at {design.occasion_name(at)}, {arm.name} has a mean of {mean:.3g} with a "
+                f"standard deviation of {sd:.3g}"
+            )
     if not found:
         return ""
     return (
-        f"To give the expected response rate, the standard deviation has to be "
-        f"{checks.listing(found)}, which is far from those that you gave. That changes the sample "
-        "size for any aim that uses this occasion, such as the AUC. Check the rate and the mean "
-        "there, or leave that mean out, so that it follows from the rate instead."
+        f"The expected response rate needs values that are unlike those which you gave: "
+        f"{'; and '.join(found)}. That changes the sample size for any aim that uses this occasion, "
+        "such as the AUC. Check the rate and the rule, and give the spread there if you know it."
     )

@@ -64,8 +64,9 @@ class Family:
     A spread need not be given at every occasion. Put None in a row, or give a dict by time, such
     as `sds={"baseline": 4.5, 24: 5}` or, for each arm, `sds={"baseline": 4.5, "app": {24: 5},
     "coach": {24: 6}}`. With `within="regimen"`, some follow-up must have a spread, and an occasion
-    without one takes the dispersion of the nearest follow-up that has. In the paper's model it
-    keeps the dispersion of the occasion before it. A normal outcome takes the standard deviation
+    without one takes the dispersion of the nearest follow-up that has. An arm with none
+    takes another arm's, so the spread under usual care is enough. In the paper's model an occasion
+    keeps the dispersion of the one before it. A normal outcome takes the standard deviation
     instead, and a gamma outcome the ratio of the standard deviation to the mean. Different
     occasions may have different kinds of spread.
 

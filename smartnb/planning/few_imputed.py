@@ -252,7 +252,7 @@ def _control_variates(
 def _tallied(
     cost: Cost, band: list[int], values: np.ndarray, met: np.ndarray, controls: np.ndarray
 ) -> Tally:
-    """The units' averages, adjusted by regression to a `_control_variates` of zero if there are enough."""
+    """The units' averages, adjusted by regression to `controls` of zero if there are enough."""
     units = controls.shape[1]
     controls = controls[controls.any(axis=1)][: max(units // 10 - 1, 0)]
     x = np.column_stack([np.ones(units), (controls / controls.std(axis=1, keepdims=True)).T])

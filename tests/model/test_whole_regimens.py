@@ -233,7 +233,19 @@ def test_a_change_from_baseline_has_its_expected_rate(design):
 def test_a_spread_that_a_rate_strains_is_pointed_out():
     plan = whole(sn.Normal, sn.AtMost(4, rate=0.42), sds={"baseline": 4, 24: 4.8})
     sd = 2 / stats.norm.isf(0.42)
-    assert f"has to be {sd:.3g} for +1 at week 4" in " ".join(plan.doubts)
+    assert f"+1 has a mean of 6 with a standard deviation of {sd:.3g}" in " ".join(plan.doubts)
+    means, sds = {"baseline": 6, +1: 4.5, -1: 3}, {0: 4, 24: 4.5}
+    plan = whole(response=sn.AtMost(2, rate=0.4), means=means, sds=sds)
+    assert "-1 has a mean of 9.3" in " ".join(plan.doubts)
+
+
+def test_an_arm_with_no_spread_at_follow_up_takes_another_arms_dispersion():
+    """With a ceiling, the spread under usual care can be impossible at a lower mean."""
+    means = {"baseline": 15.7, +1: 3.92, -1: 5.6}
+    plan = whole(sn.BetaBinomial, means=means, sds={"baseline": 7.2, -1: {24: 10}})
+    assert plan.regimen_sds.iloc[-1, -1] == pytest.approx(10, rel=1e-3)
+    assert plan.dispersions.iloc[0, -1] == pytest.approx(plan.dispersions.iloc[-1, -1])
+    assert "in another arm" in " ".join(repr(plan).split())
 
 
 @pytest.mark.parametrize("within", ["cell", "regimen"])

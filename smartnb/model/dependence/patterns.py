@@ -90,15 +90,16 @@ class Pattern(Dependence):
             changes = dict.fromkeys(STRENGTHS) | changes
         return dataclasses.replace(self, **changes, **sizes)
 
-    def _stated(self) -> str:
+    def _stated(self, occasions: int) -> str:
         """What was assumed, to follow the structure's name in a sentence."""
         return ""
 
     def describe(self, solved: Latent) -> list[str | pd.DataFrame]:
         rescaled = self.largest_tau is not None or self.largest_rho is not None
         words = (
-            f"Dependence is {self.label}{self._stated()}{', and then rescaled' * rescaled}. Its "
-            f"largest correlation is tau {solved.tau:.3f} (rho {solved.rho:.3f})."
+            f"Dependence is {self.label}{self._stated(len(solved.matrix))}"
+            f"{', and then rescaled' * rescaled}. Its largest correlation is tau "
+            f"{solved.tau:.3f} (rho {solved.rho:.3f})."
         )
         if solved.repair:
             words += (
@@ -287,10 +288,10 @@ class Fading(Pattern, name="fading"):
         names = np.where(later, np.where(far > 0.5, "distant", "adjacent"), "baseline")
         return _calibrated(margins, targets, names.item)
 
-    def _stated(self) -> str:
+    def _stated(self, occasions: int) -> str:
         parts = [
             f"{self.adjacent:g} between adjacent visits",
             f"{self.distant:g} between distant ones",
-        ]
+        ][: occasions - 1 - (self.baseline is not None)]
         parts += [] if self.baseline is None else [f"{self.baseline:g} with baseline"]
         return f", with correlations of {checks.listing(parts)}"

@@ -36,12 +36,9 @@ class ArmTables:
                 f"{design.occasion_name(occasion)}, but only one of them may be given there. Put "
                 "None for the other."
             )
-        followed = np.count_nonzero(self.has_spread[:, min(design.alike, 1) :], axis=1)
-        if not followed.all():
-            lacking = [arm.name for arm in design.tree if not followed[arm.position]]
-            who = f" for {checks.listing(lacking)}" if followed.any() else ""
+        if not self.has_spread[:, min(design.alike, 1) :].any():
             raise InputError(
-                f"{names} has nothing at any follow-up{who}. The spread at baseline cannot stand "
+                f"{names} has nothing at any follow-up. The spread at baseline cannot stand "
                 "in for it: a trial enrols people who are alike, and they differ more later on, so "
                 "the sample size could be less than half of what is needed. Look up the standard "
                 "deviation of this outcome at the last follow-up of a similar trial, in a whole "
@@ -121,15 +118,21 @@ class References:
             own = {name: float(t[arm.position, occasion]) for name, t in tables.spreads.items()}
             return entry | {name: value for name, value in own.items() if np.isfinite(value)}
         alike = design.tree if occasion < design.alike else [arm]
-        carried = [self.with_spread(each, self._nearest(each, occasion), entry) for each in alike]
+        carried = [self.with_spread(*self._nearest(each, occasion), entry) for each in alike]
         spread = {name: float(np.mean([each[name] for each in carried])) for name in carried[0]}
         return entry | self._tuning.widened(spread, arm.position, occasion)
 
-    def _nearest(self, arm: DesignArm, occasion: int) -> int:
-        """The nearest follow-up that has a spread. Of two that are as near, it is the later."""
-        design, given = self.tables.design, np.flatnonzero(self.tables.has_spread[arm.position])
-        given = given[given >= min(design.alike, 1)][::-1]
-        return int(given[np.abs(np.take(design.times, given) - design.times[occasion]).argmin()])
+    def _nearest(self, arm: DesignArm, occasion: int) -> tuple[DesignArm, int]:
+        """The nearest follow-up that has a spread, in this arm or else in the first that has any.
+
+        Of two that are as near, it is the later.
+        """
+        design, first = self.tables.design, min(self.tables.design.alike, 1)
+        followed = self.tables.has_spread[:, first:]
+        source = next(each for each in (arm, *design.tree) if followed[each.position].any())
+        given = first + np.flatnonzero(followed[source.position])[::-1]
+        gaps = np.abs(np.take(design.times, given) - design.times[occasion])
+        return source, int(given[gaps.argmin()])
 
     def with_spread(self, arm: DesignArm, occasion: int, entry: Entry) -> Entry:
         """The spread that gives `entry` the dispersion that `arm` has at `occasion`."""

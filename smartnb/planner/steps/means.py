@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from smartnb.common import checks
+from smartnb.common.checks import InputError
 from smartnb.model import groups
 from smartnb.model.family import Family, OutOfRange
 from smartnb.model.outcomes import FAMILIES
@@ -142,6 +143,8 @@ def mark_impossible(sheet: FormPass, outcome: Family) -> None:
                 if error.name == "means":
                     sheet.faults.pop("means", None)
                     sheet.faults[item.key] = sheet.reworded(f"It {error.reason}")
+            except (InputError, ArithmeticError, ValueError):
+                continue  # the plan's own refusal stays
 
 
 def show_worked_out(sheet: FormPass, numbered: NumberedDesign, plan: Plan) -> None:
