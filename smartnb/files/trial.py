@@ -196,6 +196,9 @@ def trial_of(data: Any, arguments: Mapping[str, Any]) -> pd.DataFrame:
     treatments, codings = _treatments(study, chosen, options, "r" in found and design is None)
     trial = study.long(treatments, partial(_may_be_cluster, a1=treatments["a1"]))
     trial.attrs["coding"] = codings
+    for stage, coding in codings.items() if design is None else ():
+        if stage not in chosen and any(isinstance(label, str) for label in coding.values()):
+            trial[f"{stage}_label"] = trial[stage].map(coding).astype("category")
     return trial if design is None else for_design(trial, design)
 
 
