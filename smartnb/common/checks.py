@@ -5,10 +5,12 @@ import functools
 import inspect
 import math
 import numbers
+import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
@@ -29,8 +31,74 @@ MIN_SHARE = 1e-5  # of responders, and of non-responders
 Thing = TypeVar("Thing", bound=Callable[..., Any])
 
 
+@dataclass(frozen=True)
+class Snippet:
+    """A piece of a message that is written as code. A front end puts its own words in its place."""
+
+    code: str
+    plain: str | None = None  # the words for people who write no code, if they differ
+    input: str | None = None  # the option that it gives, if it is advice to give one
+    value: Any = None
+
+    def __str__(self) -> str:
+        return self.code
+
+
+def advice(name: str, value: Any, spelled: str = "") -> Snippet:
+    """The advice to give an option a value, which a message shows as `name=value`."""
+    return Snippet(f"`{name}={spelled or repr(value)}`", None, name, value)
+
+
 class InputError(ValueError):
-    """An input that smartnb refuses. The message names the input, its value and the way out."""
+    """An input that smartnb refuses. The message names the input, its value and the way out.
+
+    Attributes
+    ----------
+    input, place, value
+        The name of the argument, where in it the fault lies (such as "cell B at occasion 4"), and
+        the value that was refused. Each is None where the refusal does not give it.
+    way_out
+        The pieces of advice in the message that are code. One that gives an option, such as
+        `baseline='BASE'`, has that option's name as its `input`, and a `value`.
+    """
+
+    def __init__(
+        self,
+        *message: Any,
+        input: str | None = None,
+        place: Any = None,
+        value: Any = None,
+        way_out: Iterable[Snippet] = (),
+    ) -> None:
+        super().__init__(*message)
+        self.input, self.place, self.value, self.way_out = input, place, value, tuple(way_out)
+
+    def about(self, input: str | None, value: Any = None, place: Any = None) -> Self:
+        """The same refusal, which from now on says what it is about."""
+        self.input, self.value, self.place = input, value, self.place if place is None else place
+        return self
+
+    def restated(self, message: str) -> "InputError":
+        """The refusal in other words, or with more context."""
+        return InputError(message, way_out=self.way_out).about(self.input, self.value, self.place)
+
+    def without_code(self) -> str:
+        """The message for people who fill in a worksheet or a form."""
+        message = str(self)
+        for piece in (self.place, *self.way_out):
+            if isinstance(piece, Snippet) and piece.plain is not None:
+                message = message.replace(piece.code, piece.plain)
+        return message
+
+
+def refusal(name: str, value: Any, fault: str, shown: str = "") -> InputError:
+    """The usual refusal: "`name` is `value`, but `fault`". The value may be `shown` otherwise."""
+    return InputError(f"`{name}` is {shown or repr(value)}, but {fault}").about(name, value)
+
+
+def with_labels(message: str, labels: Mapping[str, str]) -> str:
+    """A message in which the names that backticks mark are quoted, by their `labels` if any."""
+    return re.sub(r"`((\w*)[^`]*)`", lambda name: f"“{labels.get(name[2], name[1])}”", message)
 
 
 class UnknownOption(InputError, TypeError):
@@ -53,7 +121,7 @@ def known_options(thing: Thing) -> Thing:
                 raise UnknownOption(
                     f"`{owner}` has no option `{name}`.{suggest(name, known)} It takes "
                     f"{listing(known)}."
-                )
+                ).about(name, given[name])
         if len(args) > len(signature.parameters) - len(named) - open_ended:
             raise UnknownOption(
                 f"`{owner}` was given a value without its name. Write the name and = before each "
@@ -72,12 +140,14 @@ def known_options(thing: Thing) -> Thing:
     return cast(Thing, checked)
 
 
-def warn(message: str) -> None:
-    """Warn of a doubtful result, pointing at the caller's own line."""
+def warn(message: str, way_out: Iterable[Snippet] = ()) -> None:
+    """Warn of a doubtful result, pointing at the caller's own line. `way_out` is as a refusal's."""
+    warning = UserWarning(message)
+    vars(warning)["way_out"] = tuple(way_out)
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "smartnb":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(warning, stacklevel=level)
 
 
 def is_number(value: Any) -> bool:
@@ -93,9 +163,9 @@ def is_list(value: Any) -> bool:
 def number(name: str, value: Any) -> float:
     """`value` as a finite float."""
     if not is_number(value):
-        raise InputError(f"`{name}` is {value!r}, but must be a number.")
+        raise refusal(name, value, "must be a number.")
     if not math.isfinite(value):
-        raise InputError(f"`{name}` is {value}, but must be a finite number.")
+        raise refusal(name, value, "must be a finite number.", str(value))
     return float(value)
 
 
@@ -103,9 +173,8 @@ def whole(name: str, value: Any, low: int, high: int) -> int:
     """`value` as an integer from `low` to `high`."""
     found = number(name, value)
     if found != int(found) or not low <= found <= high:
-        raise InputError(
-            f"`{name}` is {found:,.15g}, but must be a whole number from {low:,} to {high:,}."
-        )
+        fault = f"must be a whole number from {low:,} to {high:,}."
+        raise refusal(name, value, fault, f"{found:,.15g}")
     return int(found)
 
 
@@ -116,7 +185,7 @@ def draws(people: int, trials: int, occasions: int) -> None:
             f"{trials:,} `trials` of {people:,} people at {occasions} occasions make more than "
             f"{MAX_DRAWS:.0e} outcomes, the limit. Use at most "
             f"{MAX_DRAWS // (people * occasions):,} trials."
-        )
+        ).about("trials", trials)
 
 
 def people(n: int, each: float) -> None:
@@ -137,16 +206,15 @@ def share(name: str, value: Any) -> float:
     """`value` as a probability strictly between 0 and 1."""
     found = number(name, value)
     if not 0 < found < 1:
-        raise InputError(
-            f"`{name}` is {found:g}, but must be above 0 and below 1.{percent_hint(found)}"
-        )
+        fault = f"must be above 0 and below 1.{percent_hint(found)}"
+        raise refusal(name, value, fault, f"{found:g}")
     return found
 
 
 def text(name: str, value: Any) -> str:
     """`value`, which must be text."""
     if not isinstance(value, str):
-        raise InputError(f"`{name}` is {value!r}, but must be text. Put it in quotes.")
+        raise refusal(name, value, "must be text. Put it in quotes.")
     return str(value)
 
 
@@ -168,7 +236,7 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     known = list(options)
     if not isinstance(value, str) or value not in known:
         valid = listing((f'"{option}"' for option in known), "or")
-        raise InputError(f"`{name}` is {value!r}, but must be {valid}.{suggest(value, known)}")
+        raise refusal(name, value, f"must be {valid}.{suggest(value, known)}")
     return value
 
 
@@ -178,7 +246,7 @@ def instance(name: str, value: Any, kind: Any, example: str) -> None:
         found = f"the class {value.__name__}" if isinstance(value, type) else repr(value)
         if len(found) > 60 or "\n" in found:
             found = f"a {type(value).__name__}"
-        raise InputError(f"`{name}` is {found}, but must be like {example}.")
+        raise refusal(name, value, f"must be like {example}.", found)
 
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
@@ -190,7 +258,7 @@ def seed_of(rng: Seed) -> int:
         return int(rng)
     if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
         return int(np.random.default_rng(rng).integers(2**53))
-    raise InputError(f"`rng` is {rng!r}, but must be a seed (0, 1, 2, ...) or a NumPy Generator.")
+    raise refusal("rng", rng, "must be a seed (0, 1, 2, ...) or a NumPy Generator.")
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:

@@ -50,7 +50,7 @@ class Options:
 def yes_or_no(name: str, value: Any) -> bool:
     """The check of an option that is True or False."""
     if not isinstance(value, bool | np.bool_):
-        raise checks.InputError(f"`{name}` is {value!r}, but must be True or False.")
+        raise checks.refusal(name, value, "must be True or False.")
     return bool(value)
 
 

@@ -113,7 +113,7 @@ def _values(column: pd.Series, people: People) -> pd.Series:
     try:
         values = per_person(name, tidied(column), people.person, people.ids)
     except InputError as error:
-        raise InputError(f"{error} For a covariate, give its value at baseline.") from None
+        raise error.restated(f"{error} For a covariate, give its value at baseline.") from None
     seen = values.dropna()
     if seen.nunique() < 2:
         found = seen.iloc[0] if len(seen) else "empty"

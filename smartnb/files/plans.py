@@ -15,7 +15,6 @@ from smartnb.common.storage import bundled, write_whole
 from smartnb.files import plan_keys, sections
 from smartnb.files.decoding import as_path, decode, read_bytes
 from smartnb.files.formats import Sheet
-from smartnb.files.plain_words import without_code
 from smartnb.files.sections import FORMAT
 from smartnb.files.workbooks import workbook
 from smartnb.files.worksheet.reading import document_of
@@ -138,7 +137,7 @@ def _read(path: str | os.PathLike[str], build: Callable[[dict[str, Any], Path], 
     try:
         return _built(opened, build, file.parent)
     except InputError as error:
-        raise InputError(f"{file.name}: {error}") from None
+        raise error.restated(f"{file.name}: {error}") from None
 
 
 @checks.known_options
@@ -178,7 +177,7 @@ def _built(
     except InputError as error:
         if isinstance(opened, str):
             raise
-        raise InputError(without_code(str(error))) from None
+        raise error.restated(error.without_code()) from None
 
 
 def _document(opened: str | Mapping[str, Sheet]) -> dict[str, Any]:

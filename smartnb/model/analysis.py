@@ -58,7 +58,7 @@ def _level(name: str, value: Any) -> float:
         raise InputError(
             f"`{name}` is {alpha:g}, but it is the type I error rate, such as 0.05, and may be at "
             "most 0.5."
-        )
+        ).about(name, alpha)
     return alpha
 
 
@@ -218,7 +218,7 @@ def planned(given: Any, clustered: bool) -> Labelled | None:
         raise InputError(
             "The `analysis` has `imputations`, but a cluster trial is fitted on the outcomes that "
             "were seen. Leave `imputations` out."
-        )
+        ).about("imputations")
     return Labelled(pair for pair in values.items() if pair[1] is not None) or None
 
 

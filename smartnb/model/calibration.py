@@ -103,12 +103,12 @@ class Calibration:
                 f"`tau` is {tau:g}, but no cell has two occasions at which the outcome varies, so "
                 "there is nothing to correlate. This happens when response fixes the outcome at "
                 "the decision, as it does for a binary outcome. Give tau=0."
-            )
+            ).about("tau", tau)
         reach = math.floor((gap(MAX_RHO) + tau) * 1000) / 1000
         raise InputError(
             f"`tau` is {tau:g}, but these outcomes can reach only 0 to {reach:g}. Choose a value "
             f"in that range, or give `rho` instead.{percent_hint(tau)}"
-        )
+        ).about("tau", tau)
 
 
 def largest(correlations: np.ndarray) -> float:

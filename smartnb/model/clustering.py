@@ -27,18 +27,18 @@ def check_clusters(design: Design, icc: Any, rules: Sequence[Response | None]) -
         raise InputError(
             "The design has a `cluster_size`, so the plan needs `icc`: the correlation between the "
             "outcomes of two people in one cluster, such as 0.05."
-        )
+        ).about("icc")
     if not 0 <= (value := checks.number("icc", icc)) <= MAX_ICC:
         raise InputError(
             f"`icc` is {value:g}, but must be from 0 to {MAX_ICC}.{checks.percent_hint(value)}"
-        )
+        ).about("icc", value)
     for rule in rules:
         if isinstance(rule, Rule):
             raise InputError(
                 f"`response` is {rule}, a rule on one person's outcome, but in a cluster trial a "
                 "whole cluster responds or does not. Give the share of clusters that respond, as "
                 "in `response=0.4` or `sn.Rates(0.4, 0.5)`."
-            )
+            ).about("response", rule)
 
 
 def variance_of_mean(sizes: np.ndarray, icc: float) -> float:
@@ -67,5 +67,5 @@ def between_clusters(icc: float, margins: Margins, latent: np.ndarray) -> np.nda
         raise InputError(
             f"`icc` is {icc:g}, which these outcomes cannot have together with so strong a "
             "dependence over time. Lower one of them."
-        )
+        ).about("icc", icc)
     return between

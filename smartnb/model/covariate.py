@@ -82,7 +82,7 @@ class Covariate:
             raise InputError(
                 "The `covariate` is the baseline outcome, but this design has no baseline. Add "
                 "one to `times`, or give the `correlation` alone."
-            )
+            ).about("covariate")
 
     def loadings(self, design: Design, solved: Latent) -> np.ndarray:
         """The score's correlation with each latent normal: (cells, occasions).
@@ -114,5 +114,5 @@ class Covariate:
             raise InputError(
                 f"The covariate's `correlation` is {self.correlation:g}, but with these outcomes "
                 f"and this dependence it can be at most {math.floor(100 * most) / 100:g}. Lower it."
-            )
+            ).about("correlation", self.correlation)
         return self.correlation * np.array(found)

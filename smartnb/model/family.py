@@ -133,14 +133,16 @@ class Family:
             and not (spreads and all(map(tables.may_have_gaps, spreads)))
         ):
             valid = checks.listing((f"`{name}`" for name in self.spreads), "or")
+            sds = '{"baseline": 4.5}, zeros={24: 0.3}' if spreads else '{"baseline": 4, 24: 5}'
+            way = checks.Snippet(f", as in sds={sds}", "")
             raise InputError(
                 f"{kind} needs exactly one of {valid} at an occasion, to say how much people "
-                'differ. Give it at baseline and at a follow-up, as in sds={"baseline": 4, 24: 5}.'
+                f"differ. Give it at baseline and at a follow-up{way}."
                 if not spreads
                 else f"{kind} needs exactly one of {valid} at an occasion, but has more. Remove "
-                'all but one, or give each its own times, as in sds={"baseline": 4.5}, '
-                "zeros={24: 0.3}."
-            )
+                f"all but one, or give each its own times{way}.",
+                way_out=[way],
+            ).about(self.spreads[0])
         object.__setattr__(self, "inputs", frozen)
 
     def distribution(self, *args: Any, **kwargs: Any) -> Any:
@@ -163,7 +165,9 @@ class Family:
         if dispersion is not None and "dispersions" in self.spreads:
             return {"dispersions": float(dispersion)}
         if sum(name in self.inputs for name in self.spreads) > 1:
-            raise InputError(f"{type(self).__name__} takes only one kind of spread. Choose one.")
+            raise InputError(
+                f"{type(self).__name__} takes only one kind of spread. Choose one."
+            ).about(self.spreads[0])
         return {name: stated[name] for name in self.spreads if name in stated}
 
     @classmethod
@@ -253,11 +257,11 @@ class Family:
                 words = words[0], words[1] + _OF_ANOTHER_ARM
         except InputError as error:
             given = checks.listing(f"`{name}` {value:g}" for name, value in entry.items())
-            words = "For", f", with {given}: {error}"
+            words, about = ("For", f", with {given}: {error}"), (next(iter(entry)), error.value)
         if isinstance(people, DesignArm):
             where = f"{people.name} at {design.occasion_name(occasion)}"
-            raise InputError(f"{words[0]} {where}{words[1]}")
-        raise tables.refusal(people, occasion, design, *words)
+            raise InputError(f"{words[0]} {where}{words[1]}").about(*about, where)
+        raise tables.refusal(people, occasion, design, *words).about(*about)
 
     def __getattr__(self, name: str) -> Any:
         if name in self.parameters():

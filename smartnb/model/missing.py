@@ -167,7 +167,7 @@ class MAR(Missing):
             raise InputError(
                 "`missing` is MAR, which depends on the baseline, but with `decision` or "
                 "`alike_until` 0 there is none. Add a baseline, or use `MCAR`."
-            )
+            ).about("missing")
 
     def chances(self, design: Design, arm: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self._chance(y[..., 0] < self.cutoff, arm)[..., None] * _after_baseline(design)
@@ -203,7 +203,7 @@ class Dropout(Missing):
             raise InputError(
                 f"`odds_ratio` is {self.odds_ratio:g}, but must be from {1 / MAX_ODDS:g} to "
                 f"{MAX_ODDS}. Give 1 if dropout does not depend on the outcome."
-            )
+            ).about("odds_ratio", self.odds_ratio)
 
     def __repr__(self) -> str:
         odds = "" if self.odds_ratio == 1 else f", odds_ratio={self.odds_ratio!r}"
@@ -223,7 +223,7 @@ class Dropout(Missing):
             raise InputError(
                 f"`odds_ratio` is {self.odds_ratio:g}, but this design has one occasion, so no "
                 "outcome is seen before anyone leaves. Leave it out."
-            )
+            ).about("odds_ratio", self.odds_ratio)
 
     def _steady(self, design: Design) -> np.ndarray:
         """The share of all people who have gone by each occasion."""

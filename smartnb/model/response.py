@@ -214,12 +214,12 @@ class Change(Rule):
             raise InputError(
                 f"`points` is {self.points:g}, but must be above 0: `Falls` or `Rises` gives the "
                 "direction."
-            )
+            ).about("points", self.points)
         if self.share is not None and not 0 < checks.number("share", self.share) <= most:
             raise InputError(
                 f"`share` is {self.share:g}, but must be above 0 and at most {most}."
                 f"{checks.percent_hint(self.share)}"
-            )
+            ).about("share", self.share)
         super().__post_init__()
 
     def met(self, outcome: np.ndarray, baseline: np.ndarray) -> np.ndarray:
@@ -356,7 +356,7 @@ def rules_of(given: Any, design: Design) -> tuple[Response | None, ...]:
             raise InputError(
                 f"`response` is {given!r}, but no arm has options for responders or "
                 "non-responders. Leave it out."
-            )
+            ).about("response", given)
         given = {arm.name: given for arm in arms}
     rules: list[Response | None] = [None] * len(design.tree)
     for label, rule in given.items():
@@ -369,7 +369,7 @@ def rules_of(given: Any, design: Design) -> tuple[Response | None, ...]:
         raise InputError(
             f"`response` has nothing for {checks.listing(lacking)}. Give a rule or a rate for "
             f"each of {names}."
-        )
+        ).about("response")
     return tuple(rules)
 
 
@@ -383,13 +383,13 @@ def _rule(given: Any, arm: DesignArm, design: Design) -> Response:
         raise InputError(
             f"`response` is {given}, a change from baseline, but this design has no baseline. Add "
             "one to `times`, or give `response` as a rate."
-        )
+        ).about("response", given)
     if isinstance(given, Rule) and arm.decision <= min(design.alike, 1):
         raise InputError(
             f"`decision` is {arm.decision}, so no outcome is measured between the two "
             f"randomisations for {given} to judge. Put the decision at occasion 2 or later, or "
             f"give `response` as `Rates`.{no_baseline_hint(design, 0)}"
-        )
+        ).about("decision", arm.decision)
     return given
 
 
@@ -409,5 +409,5 @@ def checked_rate(
             f"responds to treatment {arm.name} at occasion {checks.listing(arm.looks)} ({when}): "
             f"the share is {rate:.6g}, and some cells would be empty. Change the rule, or the "
             "outcome at that time."
-        )
+        ).about("response", rule)
     return rate

@@ -97,7 +97,7 @@ def resolve(name: str, table: Any, design: Design, gaps: bool = False) -> np.nda
             " Put None where it is not known, or give its values by time, as in "
             f'{{"{design.occasion_name(-1)}": ...}}.'
         )
-        raise InputError(f"{error}{way * gaps}") from None
+        raise error.restated(f"{error}{way * gaps}") from None
 
 
 def _resolved(name: str, table: Any, design: Design, gaps: bool) -> np.ndarray:
@@ -130,7 +130,7 @@ def _resolved(name: str, table: Any, design: Design, gaps: bool) -> np.ndarray:
                 checks.is_number(value) and np.isfinite(value)
             ):
                 fault = f" is {'empty' if is_empty(value) else repr(value)}. Give a finite number."
-                raise refusal(cell, occasion, design, f"`{name}` for", fault)
+                raise refusal(cell, occasion, design, f"`{name}` for", fault).about(name, value)
         values[cell.position] = [np.nan if is_empty(value) else value for value in row]
     _agree(name, values, design)
     values.flags.writeable = False
@@ -154,7 +154,7 @@ def refusal(cell: Cell, occasion: int, design: Design, before: str, after: str) 
     return InputError(
         f"{before} cell {cell.letter} at occasion {occasion + 1}{after} (Cell {cell.letter} holds "
         f"the {cell.name}, and occasion {occasion + 1} is {design.occasion_name(occasion)}.)"
-    )
+    ).about(None, place=f"cell {cell.letter} at occasion {occasion + 1}")
 
 
 def no_baseline_hint(design: Design, occasion: int) -> str:
@@ -189,7 +189,7 @@ def _agree(name: str, values: np.ndarray, design: Design) -> None:
                     "they must agree: give both the value for the whole group."
                     f"{no_baseline_hint(design, occasion)}"
                 )
-                raise refusal(cell, occasion, design, f"`{name}` for", fault)
+                raise refusal(cell, occasion, design, f"`{name}` for", fault).about(name, here)
             values[cell.position, occasion] = there
 
 

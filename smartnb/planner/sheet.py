@@ -5,14 +5,12 @@ puts a field on the page and returns its answer. A field that nobody has typed i
 starting value itself, and not with a reading of its text, so an opened plan comes back exactly.
 """
 
-import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from smartnb.common.checks import InputError
-from smartnb.files.plain_words import without_code
+from smartnb.common.checks import InputError, with_labels
 from smartnb.planner.entries import Entry
 
 #: The choice, and the text, that stand for what the form cannot show.
@@ -61,11 +59,11 @@ class FormPass:
         #: For refusals, which speak of arguments: the form's word for each, and its field's key.
         self.words: dict[str, str] = {}
         self._fields: dict[str, str] = {}
-        #: The form's words for longer pieces of Python in those refusals.
-        self.phrases: dict[str, str] = {}
+        #: The form's own words for pieces of Python, such as a rule as `repr` writes it.
+        self.phrases = {"in a `ByRegimen`": "too", "in the `ByRegimen`": "too"}
 
     def add(self, item: Item, names: Iterable[str] = ()) -> Item:
-        """Put an item on the page. Refusals that speak of `names` will be shown beside it."""
+        """Put an item on the page. Refusals whose `input` is among `names` are shown beside it."""
         self._open[-1].children.append(item)
         for name in names:
             self._fields[name], self.words[name] = item.key, item.label
@@ -203,13 +201,12 @@ class FormPass:
 
     @contextmanager
     def refusals(self, key: str) -> Iterator[None]:
-        """Show a refusal beside `key`, unless it speaks only of other fields."""
+        """Show a refusal beside `key`, unless its `input` has a field of its own."""
         try:
             yield
         except InputError as error:
-            names = re.findall(r"(?<=`)\w+(?=`)|\b[A-Z]\w+", str(error))  # arguments and classes
-            keys = [self._fields[name] for name in names if name in self._fields]
-            self.faults[key if key in keys or not keys else keys[0]] = self.reworded(str(error))
+            own = self._fields.get(error.input or "", key)
+            self.faults[own] = self.reworded(error.without_code())
         except (ArithmeticError, ValueError) as error:
             self.faults[key] = f"These values cannot be used ({error}). Check their size."
 
@@ -217,11 +214,7 @@ class FormPass:
         """One of the package's messages, with the form's words in place of Python's."""
         for code, words in self.phrases.items():
             message = message.replace(code, words)
-        return re.sub(
-            r"`((\w*)[^`]*)`",
-            lambda found: f"“{self.words.get(found[2], found[1])}”",
-            without_code(message),
-        )
+        return with_labels(message, self.words)
 
     def sound(self, group: Item) -> bool:
         """Whether every field in `group` has an answer that could be read."""

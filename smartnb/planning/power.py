@@ -149,7 +149,7 @@ def size_list(n: int | Sequence[int] | None, plan: Plan) -> list[int]:
     try:
         return [checks.whole("n", size, len(design.cells), checks.MAX_PEOPLE) for size in given]
     except InputError as error:
-        raise InputError(
+        raise error.restated(
             f"{error} It counts all the {design.units} in the trial, and the design has "
             f"{len(design.cells)} cells to fill."
         ) from None

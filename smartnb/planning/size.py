@@ -167,13 +167,13 @@ def check_target(target: float, settings: Settings, name: str = "power") -> floa
         raise InputError(
             f"`{name}` is {target:g}, but a test rejects with a chance of about alpha = "
             f"{settings.alpha:g} even when there is no effect. Give a higher target, such as 0.8."
-        )
+        ).about(name, target)
     needed = max(MIN_TRIALS, round(MIN_MISSES / (1 - target)))
     if settings.trials < needed:
         raise InputError(
             f"`trials` is {settings.trials:,}, too few to find a {name} of {target:g}. Use at "
             f"least {needed:,}."
-        )
+        ).about("trials", settings.trials)
     return target
 
 

@@ -113,7 +113,7 @@ def _looks_in_rows(column: Column, options: ReadingOptions) -> tuple[int, ...]:
     try:
         column.settle()
     except InputError as error:
-        raise InputError(
+        raise error.restated(
             f"{error} If response was judged at several looks, give a `design` that has them, the "
             "same in each arm, and a row for each of its occasions."
         ) from None

@@ -148,14 +148,16 @@ class Aim:
             return np.eye(design.occasions)[-1]
         if self.on == "auc":
             if design.occasions == 1:
-                raise InputError('`on` is "auc", which needs two occasions. Use "end_of_study".')
+                raise InputError(
+                    '`on` is "auc", which needs two occasions. Use "end_of_study".'
+                ).about("on", self.on)
             half = np.diff(design.times) / 2
             return np.append(half, 0) + np.append(0, half)
         if len(self.on) != design.occasions:
             raise InputError(
                 f"`on` has {len(self.on)} weights, but the design has {design.occasions} "
                 "occasions. Give one weight for each."
-            )
+            ).about("on", self.on)
         return np.array(self.on)
 
     def coefficients(self, design: Design) -> np.ndarray:
@@ -167,5 +169,5 @@ class Aim:
             raise InputError(
                 f"The aim {self.label(design)} weighs only occasions at which the groups have had "
                 "the same treatment, so they cannot differ. Give weight in `on` to a later one."
-            )
+            ).about("on", self.on)
         return full

@@ -28,12 +28,14 @@ class Difference(Aim):
             raise InputError(
                 f"`margin` is {self.margin:g}, but must not be negative: it is how much worse "
                 "the first may be, and `alternative` gives the direction."
-            )
+            ).about("margin", self.margin)
         if self.margin and self.alternative == "two-sided":
+            way = checks.Snippet("alternative=", "choose ")
             raise InputError(
-                'A `margin` needs a direction: alternative="greater" where higher outcomes are '
-                'better, or "less" where lower ones are.'
-            )
+                f'A `margin` needs a direction: {way}"greater" where higher outcomes are better, '
+                'or "less" where lower ones are.',
+                way_out=[way],
+            ).about("margin", self.margin)
 
     def headline(self, design: Design, truth: np.ndarray) -> np.ndarray:
         return np.ones(1)
@@ -144,7 +146,9 @@ class Compare(Difference):
             else:
                 object.__setattr__(self, name, _regimen(name, given))
         if self.first == self.second:
-            raise InputError(f"`first` and `second` are both {self.first}. Compare two regimens.")
+            raise InputError(
+                f"`first` and `second` are both {self.first}. Compare two regimens."
+            ).about("first", self.first)
 
     def sides(self, design: Design) -> list[list[Regimen]]:
         """The regimens that are averaged on each side, as `design.regimens` has them."""

@@ -55,10 +55,11 @@ class FirstStage(Difference):
             return [[design.arm(label) for label in side] for side in self.arms]
         if len(design.tree) != 2:
             names = [arm.name for arm in design.tree]
-            way = f"Say which to compare, as in arms={tuple(names[:2])}."
+            way = checks.Snippet(f", as in arms={tuple(names[:2])}", "")
             raise InputError(
                 f"FirstStage compares two arms, but this design has {checks.listing(names)}. "
-                + (way if len(names) > 2 else "Use `SecondStage`.")
+                + (f"Say which to compare{way}." if len(names) > 2 else "Use `SecondStage`."),
+                way_out=[way] * (len(names) > 2),
             )
         return [[arm] for arm in design.tree]
 
@@ -135,13 +136,15 @@ class SecondStage(Difference):
                 raise InputError(
                     f"`options` has {label!r}, which nobody among the {self.among} is randomised "
                     f"to.{checks.suggest(label, offered)} They have {checks.listing(offered)}."
-                )
+                ).about("options", label)
         first: list[Cell] = []
         second: list[Cell] = []
         for branch in branches:
             one, other = ([c for c in branch.cells if c in map(branch.find, s)] for s in options)
             if both := [cell.second for cell in one if cell in other]:
-                raise InputError(f"`options` has {both[0]} on both sides. Keep it on one.")
+                raise InputError(f"`options` has {both[0]} on both sides. Keep it on one.").about(
+                    "options", both[0]
+                )
             if one and other:
                 first, second = first + one, second + other
         used = first + second
@@ -151,7 +154,7 @@ class SecondStage(Difference):
                     f"No group is randomised between {label!r} and the other side of `options`, "
                     "so that would compare different kinds of people. Compare options of the same "
                     "group, or regimens with `Compare`."
-                )
+                ).about("options", label)
         return [first, second]
 
     def groups(self, design: Design) -> Groups:
@@ -188,9 +191,11 @@ def _usual_sides(branches: list[Branch], offered: list[str]) -> list[list[Code]]
         if pair[0] in sides[1] or pair[-1] in sides[0]:
             pair.reverse()
         if len(pair) > 2 or pair[0] in sides[1] or pair[1] in sides[0]:
+            way = checks.Snippet(f", as in options={tuple(offered[:2])}", "")
             raise InputError(
                 f"This design has the second treatments {checks.listing(offered)}. Say which "
-                f"SecondStage is to compare, as in options={tuple(offered[:2])}."
+                f"SecondStage is to compare{way}.",
+                way_out=[way],
             )
         for side, option in zip(sides, pair, strict=True):
             side.append(option)

@@ -95,7 +95,9 @@ class PickBest(Aim):
         super().__post_init__()
         checks.choice("better", self.better, ("higher", "lower"))
         if checks.number("within", self.within) < 0:
-            raise InputError(f"`within` is {self.within:g}, but must be 0 or more.")
+            raise InputError(f"`within` is {self.within:g}, but must be 0 or more.").about(
+                "within", self.within
+            )
 
     def contrasts(self, design: Design) -> np.ndarray:
         """Each regimen but the last, minus the last."""

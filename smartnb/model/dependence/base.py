@@ -21,8 +21,8 @@ STRENGTHS = ("tau", "rho")
 class ImpossibleCorrelation(InputError):
     """Correlations that cannot hold among `occasions`, counted from 0. A plan adds the times."""
 
-    def __init__(self, message: str, occasions: Sequence[int] = ()) -> None:
-        super().__init__(message)
+    def __init__(self, message: str, occasions: Sequence[int] = (), **fields: Any) -> None:
+        super().__init__(message, **fields)
         self.occasions = occasions
 
 

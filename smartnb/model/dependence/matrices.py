@@ -22,7 +22,7 @@ def checked_correlation(name: str, given: Any, where: str = "") -> float:
         raise InputError(
             f"`{name}`{where} is {value:g}, but must be from {-MAX_RHO} to {MAX_RHO}."
             f"{checks.percent_hint(value)}"
-        )
+        ).about(name, value, where.strip() or None)
     return value
 
 

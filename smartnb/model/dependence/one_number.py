@@ -31,7 +31,7 @@ class OneNumber(Dependence):
         elif not 0 <= (rho := checks.number("rho", self.rho)) <= MAX_RHO:
             raise InputError(
                 f"`rho` is {rho:g}, but must be from 0 to {MAX_RHO}.{checks.percent_hint(rho)}"
-            )
+            ).about("rho", rho)
 
     def exponents(self, times: Sequence[float]) -> np.ndarray:
         """The power of rho that gives the latent correlation of each pair of occasions."""

@@ -57,15 +57,19 @@ class Pattern(Dependence):
         occasions = matrices.conflict(latent)
         if occasions and not self.repair:
             moved = np.abs(matrices.nearest(latent) - latent).max()
+            way = checks.Snippet(
+                ", or give repair=True to use the nearest possible matrix, which moves a latent "
+                f"correlation by up to {moved:.3f}",
+                "",
+            )
             raise ImpossibleCorrelation(
                 f"The correlations of {type(self).__name__} cannot all hold among occasions "
                 f"{checks.listing(j + 1 for j in occasions)}: their latent matrix is not positive "
                 "definite. Two occasions that are both strongly correlated with a third must also "
-                "be correlated with each other. Bring the values closer together, or give "
-                "repair=True to use the nearest possible matrix, which moves a latent correlation "
-                f"by up to {moved:.3f}.",
+                f"be correlated with each other. Bring the values closer together{way}.",
                 occasions,
-            )
+                way_out=[way],
+            ).about(type(self).__name__)
         return bool(occasions)
 
     @property
@@ -163,7 +167,7 @@ def _calibrated(margins: Margins, targets: np.ndarray, name: Callable[[int], str
             f"{_rounded_in(reached[pair]):g}, because of the shapes of their distributions. Choose "
             "a value nearer to 0.",
             [early - 1, late - 1],
-        )
+        ).about(name(int(pair)), targets[pair])
     return matrices.from_pairs(latent)
 
 
@@ -218,7 +222,7 @@ class Unstructured(Pattern, name="unstructured"):
             raise InputError(
                 f"`{'rho' if self.rho else 'tau'}` has {len(matrix)} rows, but the design has "
                 f"{len(times)} occasions. Give a row and a column for each, baseline included."
-            )
+            ).about("rho" if self.rho else "tau")
         if self.rho:
             return matrix
         return _calibrated(margins, matrix[np.triu_indices(len(matrix), 1)], lambda _: "tau")
@@ -273,11 +277,11 @@ class Fading(Pattern, name="fading"):
         if baseline and self.baseline is None:
             raise InputError(
                 "Fading needs `baseline`, the correlation between baseline and a follow-up visit."
-            )
+            ).about("baseline")
         if not baseline and self.baseline is not None:
             raise InputError(
                 f"`baseline` is {self.baseline:g}, but this design has no baseline. Leave it out."
-            )
+            ).about("baseline", self.baseline)
         early, late = np.triu_indices(len(times), 1)
         later = early >= baseline  # the pairs of two follow-up visits
         targets, far = np.full(len(early), self.baseline or 0.0), np.zeros(len(early))

@@ -78,7 +78,7 @@ class Arm:
                 f"The arm {self.name!r} has options for `everyone`, and for responders or "
                 "non-responders too. Use `everyone` where response plays no part, and otherwise "
                 "list the options of `responders` and of `non_responders`."
-            )
+            ).about("everyone")
 
     def options(self) -> dict[int | None, dict[str, float]]:
         """The chance of each option, by response. The option "" is to continue unchanged."""
@@ -101,7 +101,7 @@ class Arm:
 
 def _ratio(name: str, given: Any) -> float:
     if checks.number(name, given) <= 0:
-        raise InputError(f"`{name}` is {given:g}, but must be above 0.")
+        raise InputError(f"`{name}` is {given:g}, but must be above 0.").about(name, given)
     return float(given)
 
 
@@ -110,7 +110,7 @@ def _options(group: str, given: Any) -> Any:
     listed = list(given) if checks.is_list(given) or isinstance(given, Mapping) else [given]
     names = [treatment_name(group, name) for name in listed]
     if not names:
-        raise InputError(f"`{group}` is empty. List its options, or leave it out.")
+        raise InputError(f"`{group}` is empty. List its options, or leave it out.").about(group)
     check_distinct(group, names)
     if isinstance(given, Mapping):
         ratios = [_ratio(f"{group}` for `{name}", given[name]) for name in listed]

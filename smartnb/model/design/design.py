@@ -102,7 +102,7 @@ class Design(Printable):
                 raise InputError(
                     "The design needs `decision`, the number of the last occasion before the "
                     "second randomisation, or `decision_time`, the time of that occasion."
-                )
+                ).about("decision")
             common = (max((at[0] for at in own if at), default=min(alike, len(times) - 1)),)
         looks = [at or common for at in own]
         decisions, decision = [at[0] for at in looks], common if len(common) > 1 else common[0]
@@ -111,7 +111,7 @@ class Design(Printable):
                 f"`alike_until` is {alike}, but one arm is randomised again after occasion "
                 f"{min(decisions)}, and differs from the others from then on. Give an "
                 f"`alike_until` of at most {min(decisions)}."
-            )
+            ).about("alike_until", alike)
         if self.cluster_size is not None:
             clean["cluster_size"] = _cluster_size(self.cluster_size)
         if self.time_unit is not None:
@@ -148,7 +148,7 @@ class Design(Printable):
             raise InputError(
                 f"`{min(asked)}` changes nothing here, because each arm has a decision of its own. "
                 "Change it in the `arms`."
-            )
+            ).about(min(asked))
         other_visits = not asked and stayed and new.occasions != self.occasions
         for at in np.atleast_1d(self.decision) - 1:
             if other_visits and at >= 0 and new.times[at] != self.times[at]:
@@ -420,6 +420,6 @@ def _cluster_size(given: Any) -> int | tuple[int, ...]:
     if not 0 < len(listed) <= checks.MAX_CLUSTER:
         raise InputError(
             f"`cluster_size` needs one size, or a list of up to {checks.MAX_CLUSTER:,}."
-        )
+        ).about("cluster_size")
     sizes = sorted(checks.whole("cluster_size", size, 1, checks.MAX_CLUSTER) for size in listed)
     return tuple(sizes) if sizes[0] < sizes[-1] else sizes[0]

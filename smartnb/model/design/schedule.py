@@ -47,9 +47,13 @@ def looks_of(decision: Any, time: Any, times: Sequence[float]) -> tuple[int, ...
     found = [decision_of(number, moment, times) for number, moment in pairs]
     looks = tuple(look for look in found if look is not None)
     if not looks or looks != tuple(sorted(set(looks))) or len(looks) < len(found):
-        raise InputError(f"`{name}` is {list(given)}, but must list each look once, in order.")
+        raise InputError(
+            f"`{name}` is {list(given)}, but must list each look once, in order."
+        ).about(name, given)
     if len(looks) > 1 and not looks[0]:
-        raise InputError(f"`{name}` is {list(given)}, but each of several looks needs an occasion.")
+        raise InputError(
+            f"`{name}` is {list(given)}, but each of several looks needs an occasion."
+        ).about(name, given)
     return looks
 
 
@@ -63,7 +67,7 @@ def decision_of(decision: Any, time: Any, times: Sequence[float]) -> int | None:
             raise InputError(
                 f"`decision_time` is {time:g}, the last of the `times`, so nothing would be "
                 "measured after the second randomisation. Give an earlier one."
-            )
+            ).about("decision_time", time)
     if decision is None:
         return None
     if checks.number("decision", decision) >= len(times):
@@ -71,5 +75,5 @@ def decision_of(decision: Any, time: Any, times: Sequence[float]) -> int | None:
             f"`decision` is {decision:g}, but the last occasion is {len(times)}, so nothing would "
             "be measured after the second randomisation. Give the number of the last occasion "
             f"before it, at most {len(times) - 1}, or give its time as `decision_time`."
-        )
+        ).about("decision", decision)
     return checks.whole("decision", decision, 0, len(times) - 1)

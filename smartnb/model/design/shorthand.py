@@ -91,7 +91,7 @@ def _by_branch(
         raise InputError(
             f"`{name}` is {given!r}, but needs one value for all, or exactly one for each "
             f"re-randomised group: {groups}."
-        )
+        ).about(name, given)
     return [check(name, value) for value in values]
 
 
@@ -101,5 +101,5 @@ def _pair(name: str, given: Any) -> tuple[str, ...]:
         raise InputError(
             f"`{name}` is {given!r}, but needs two different names, for +1 and -1. For any other "
             "number of treatments, give the design as `arms`."
-        )
+        ).about(name, given)
     return names

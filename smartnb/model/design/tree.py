@@ -157,7 +157,7 @@ def grow(
             raise InputError(
                 f"The arm {arm.name!r} randomises `everyone` again, whatever their response, so it "
                 "cannot have several looks. Give that `Arm` one `decision_time` of its own."
-            )
+            ).about("everyone")
         judged = own if len(branches) > 1 else own[:1]
         grown.append(DesignArm(place, arm.name, a1, p_first, judged, tuple(branches)))
     return tuple(grown)

@@ -8,6 +8,7 @@ from smartnb.model.design import Design, DesignArm
 from smartnb.model.family import Family
 from smartnb.model.margins import Margin
 from smartnb.model.regimen_means import CellMeans
+from smartnb.model.within.cell_tables import ONE_SPREAD
 from smartnb.model.within.expected_rates import Tuning
 
 Entry = dict[str, float]  # one number from each table
@@ -33,19 +34,21 @@ class ArmTables:
         for arm, occasion in np.argwhere(np.isfinite(list(self.spreads.values())).sum(axis=0) > 1):
             raise InputError(
                 f"{names} are given for {design.tree[arm].name} at "
-                f"{design.occasion_name(occasion)}, but only one of them may be given there. Put "
-                "None for the other."
-            )
+                f"{design.occasion_name(occasion)}, but only one of them may be given there. "
+                f"{ONE_SPREAD}",
+                way_out=[ONE_SPREAD],
+            ).about(next(iter(self.spreads)))
         if not self.has_spread[:, min(design.alike, 1) :].any():
+            way = checks.Snippet(f', as in sds={{"baseline": ..., {design.times[-1]:g}: ...}}', "")
             raise InputError(
                 f"{names} has nothing at any follow-up. The spread at baseline cannot stand "
                 "in for it: a trial enrols people who are alike, and they differ more later on, so "
                 "the sample size could be less than half of what is needed. Look up the standard "
                 "deviation of this outcome at the last follow-up of a similar trial, in a whole "
                 "arm. If a paper gives only a standard error, multiply it by the square root of "
-                "the arm's size. Give it beside the baseline's, as in "
-                f'sds={{"baseline": ..., {design.times[-1]:g}: ...}}.'
-            )
+                f"the arm's size. Give it beside the baseline's{way}.",
+                way_out=[way],
+            ).about(next(iter(self.spreads)))
 
     def margin(self, entry: Entry, arm: DesignArm, occasion: int, source: str = "") -> Margin:
         """The margin of an entry. Equal entries share one object."""
@@ -65,7 +68,7 @@ def _by_arm(name: str, table: np.ndarray, design: Design) -> np.ndarray:
             f'{design.occasion_name(occasion)}, but with within="regimen" it describes whole arms, '
             f'and what each cell has follows from it. Give `{name}` {way}. Or use within="cell", '
             "the paper's model, if you do know the values of each cell."
-        )
+        ).about(name)
     return arms
 
 

@@ -16,6 +16,8 @@ from smartnb.model.within.expected_rates import Tuning
 
 Arrays = dict[str, np.ndarray]  # each (cells, occasions)
 
+ONE_SPREAD = checks.Snippet("Put None for the other.", "Leave the other empty.")
+
 
 def complete(
     family: Family,
@@ -47,19 +49,25 @@ def complete(
 def _check_spreads(spreads: Arrays, design: Design) -> None:
     """An occasion has one spread for each cell, or none at all; and the first has one."""
     given = np.isfinite(list(spreads.values())).sum(axis=0)
-    names = checks.listing(f"`{name}`" for name in spreads)
+    names, first = checks.listing(f"`{name}`" for name in spreads), next(iter(spreads))
     for cell, occasion in np.argwhere(given > 1):
-        fault = ", but only one of them may be given there. Put None for the other."
-        raise tables.refusal(design.cells[cell], occasion, design, f"{names} are given for", fault)
+        fault = f", but only one of them may be given there. {ONE_SPREAD}"
+        error = tables.refusal(
+            design.cells[cell], occasion, design, f"{names} are given for", fault
+        )
+        raise InputError(str(error), way_out=[ONE_SPREAD]).about(first, place=error.place)
     for cell, occasion in np.argwhere(given < given.any(axis=0)):
         fault = " is empty, but other cells have a value then. Give one for all, or for none."
-        raise tables.refusal(design.cells[cell], occasion, design, f"{names} for", fault)
+        raise tables.refusal(design.cells[cell], occasion, design, f"{names} for", fault).about(
+            first
+        )
     if not given[0, 0]:
+        way = checks.Snippet(', as in sds={"baseline": 4.5}', "")
         raise InputError(
             f"{names} has nothing at {design.occasion_name(0)}. An occasion without a spread keeps "
-            "the dispersion of the one before it, so give a spread at the first occasion too, as "
-            'in sds={"baseline": 4.5}.'
-        )
+            f"the dispersion of the one before it, so give a spread at the first occasion too{way}.",
+            way_out=[way],
+        ).about(first)
 
 
 def _fill(

@@ -50,7 +50,7 @@ class WithinCells(Population):
                 raise InputError(
                     f"`response` is {rule}, a change from baseline, but in the paper's model, "
                     f"which is a plan's default, baseline says nothing about who responds. {_WAY}"
-                )
+                ).about("response", rule)
 
     def _rate_under(self, arm: DesignArm, tuning: Tuning) -> float:
         design, family, rule = self.parts.design, self.parts.outcome, self.parts.rules[arm.position]

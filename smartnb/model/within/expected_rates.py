@@ -89,7 +89,7 @@ def _tuned(
         f"`rate` is {rule.rate:g} for {arm.name}, but no {what} at {design.look_names(arm)} gives "
         f"that under the rule {rule.replace(rate=None)}: the rate can only be from about "
         f"{min(seen):.2f} to {max(seen):.2f}. Change the `rate`, the rule, or the {kept} there."
-    )
+    ).about("rate", rule.rate, arm.name)
 
 
 #: What is turned, for which arms and occasions, a first step, and the tuning for any turn.

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import linalg
 
 from smartnb.common import checks
-from smartnb.common.checks import InputError
 from smartnb.model.calibration import Margins
 from smartnb.model.clustering import between_clusters
 from smartnb.model.covariate import Covariate
@@ -41,7 +40,7 @@ class Parts:
             return dependence.solve(margins, design.times, design.alike > 0)
         except ImpossibleCorrelation as error:
             times = checks.listing(map(design.occasion_name, error.occasions))
-            raise InputError(f"{error} (Those occasions are {times}.)") from None
+            raise error.restated(f"{error} (Those occasions are {times}.)") from None
 
     def latents(self, solved: Latent) -> tuple[np.ndarray, np.ndarray]:
         """The latent correlations of each row of margins, and the part that a cluster shares.

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from smartnb.common.checks import InputError
+from smartnb.common.checks import InputError, Snippet
 from smartnb.common.numerics import even_normals
 from smartnb.model.calibration import Margins
 from smartnb.model.dependence import Latent
@@ -116,15 +116,17 @@ class WithinRegimens(Population):
     def _check_baseline(self, rule: Change, baseline: Margin) -> None:
         start = f"`response` is {rule}, a change from baseline, but"
         if not self._tables.has_spread[0, 0]:
+            way = Snippet(', as in sds={"baseline": 4.5, ...}', "")
             raise InputError(
                 f"{start} no spread is given at baseline, and who responds depends on it. Give "
-                'one, as in sds={"baseline": 4.5, ...}.'
-            )
+                f"one{way}.",
+                way_out=[way],
+            ).about("response", rule)
         if rule.share and (below := baseline.share(Interval(high=-1e-300))) > NEGATIVE:
             raise InputError(
                 f"{start} {below:.0%} of baselines are negative, and a share of those has no "
                 "meaning. Give the change in `points`."
-            )
+            ).about("response", rule)
 
     @cached_property
     def margins(self) -> Margins:

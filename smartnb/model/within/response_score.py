@@ -31,7 +31,7 @@ def link(
         raise InputError(
             f"{start}, but the mean of {judge.arm.name} is not above 0 after the decision. Leave "
             "it out, or give `response` as a rule on the outcome."
-        )
+        ).about("responders", ratio)
     # The correlation of an outcome with not responding, for each unit of this gap.
     gap, per_gap = (1 - ratio) / (1 - rate + rate * ratio), np.sqrt(rate * (1 - rate)) * means / sds
     failing, targets = Discrete(np.arange(2.0), np.array([rate, 1 - rate])), gap * per_gap

@@ -40,7 +40,7 @@ def naming(name: Name) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f'Plan "{name}": {error}') from None
+        raise error.restated(f'Plan "{name}": {error}') from None
 
 
 def variants(plans: Planned | Mapping[Any, Planned], grid: Any) -> list[Variant]:
