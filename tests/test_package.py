@@ -7,7 +7,9 @@ import re
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -37,7 +39,12 @@ def test_imports_run_one_way():
             for package, *rest in ((stem + alias.name).split(".") for alias in node.names):
                 if package == "smartnb":
                     used = layer_of(rest[0]) if rest else "display"
-                    allowed = used == own or LAYERS[used] < LAYERS[own] or own == "cli"
+                    allowed = (
+                        used == own
+                        or LAYERS[used] < LAYERS[own]
+                        or own == "cli"
+                        or path.name == "pages.py"
+                    )
                     assert allowed, f"{path} imports {used}"
 
 
@@ -76,20 +83,74 @@ def test_a_misspelt_option_is_answered_with_the_right_one(name):
         thing(*given, **{right + "x": (0.5, 1) if name == "draw_plans" else 1})
 
 
-def test_what_the_first_releases_notebooks_import_still_works():
-    from smartnb.book.replication import scenario
+#: Every import from inside the package that a released page made.
+RELEASED = """
+from smartnb import cli
+from smartnb.book import write_notebooks
+from smartnb.book.folder import mark
+from smartnb.book.practice import practice_plan, write_practice_trial
+from smartnb.book.quarto import after_render
+from smartnb.book.reference import commands, describe, entry, members, result_of
+from smartnb.book.replication import scenario
+from smartnb.book.wheel import WHEEL
+from smartnb.common import checks
+from smartnb.display.planner import limits
+from smartnb.display.planner.draft import Draft, simple_example
+from smartnb.display.planner.python_cell import python_cell
+from smartnb.files.plans import plan_text
+from smartnb.model import checks
+from smartnb.pilot import PilotFit
+from smartnb.planning import cost
+from smartnb.replication import scenario
+from smartnb.replication.levels import rejections, side_by_side
+"""
 
-    from smartnb import cli
-    from smartnb.book.reference import commands, describe, members, result_of
-    from smartnb.files.plans import plan_text
-    from smartnb.model import checks
 
-    assert scenario(7).effects["effect"][0] == pytest.approx(1.96)
-    assert plan_text(sn.read_plan("engage")).startswith("format = 1")
-    assert "smartnb size" in commands(cli.parser())
-    assert all([describe("Plan"), members(sn.Design, leave_out="branches"), result_of("fit")])
-    limits = "OCCASIONS PEOPLE TRIALS SIZES DRAWS COUNT RHO"
-    assert all([*(getattr(checks, f"MAX_{name}") for name in limits.split()), checks.MIN_SHARE])
+def test_what_released_pages_import_still_works():
+    names = {}
+    exec(RELEASED, names)
+    old = SimpleNamespace(**names)
+    assert old.scenario(7).effects["effect"][0] == pytest.approx(1.96)
+    assert old.plan_text(sn.read_plan("engage")).startswith("format = 1")
+    assert "smartnb size" in old.commands(old.cli.parser())
+    assert all([old.describe("Plan"), old.members(sn.Design), old.result_of("fit")])
+    reading = old.Draft(old.simple_example()).read()
+    assert "sn.Plan(" in old.python_cell(reading.plan, reading.options)
+    for name in ("OCCASIONS", "PEOPLE", "TRIALS", "SIZES", "DRAWS", "COUNT", "RHO"):
+        assert getattr(old.checks, f"MAX_{name}") > old.checks.MIN_SHARE
+    assert old.limits.MAX_VISITORS * old.limits.MARGIN * old.cost.MAX_BYTES > 0
+
+
+def test_pages_import_only_public_names_and_the_books_own_module():
+    pages = [ROOT / "index.qmd", *(ROOT / "chapters").glob("*.qmd")]
+    text = "\n".join(page.read_text("utf-8") for page in pages)
+    assert set(re.findall(r"^ *(?:from|import) (smartnb\S*)", text, re.M)) == {
+        "smartnb",
+        "smartnb.book.pages",
+    }
+
+
+def nodes(kind):
+    """Every node of this kind in the package's source, with its file."""
+    for path in (ROOT / "smartnb").rglob("*.py"):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        yield from ((path, node) for node in ast.walk(tree) if isinstance(node, kind))
+
+
+def test_no_two_classes_have_one_name():
+    counts = Counter(node.name for _, node in nodes(ast.ClassDef))
+    assert counts["Plan"] == 1
+    assert [name for name, count in counts.items() if count > 1] == []
+
+
+def test_only_an_aim_knows_which_kind_it_is():
+    kinds = r"\b(Difference|Compare|FirstStage|SecondStage|AllEqual|PickBest)\b"
+    asked = [
+        f"{path.name}:{node.lineno}"
+        for path, node in nodes(ast.Call)
+        if re.match(rf"is(instance|subclass)\(.*, .*{kinds}", ast.unparse(node))
+    ]
+    assert asked == []
 
 
 def test_the_first_releases_methods_take_the_same_arguments():

@@ -22,6 +22,16 @@ def was_read(trial: pd.DataFrame) -> bool:
     return isinstance(trial.attrs.get("coding"), Mapping)
 
 
+def _coding_of(trial: pd.DataFrame) -> dict[str, Mapping[int, Any]]:
+    """The labels that became +1 and -1. A column such as `a1_label` keeps them through a merge."""
+    found = dict(trial.attrs["coding"]) if was_read(trial) else {}
+    for stage in (stage for stage in STAGES if {stage, f"{stage}_label"} <= set(trial)):
+        pairs = trial[[stage, f"{stage}_label"]].dropna().drop_duplicates()
+        if pairs.shape[1] == 2 and pairs[stage].isin([1, -1]).all() and pairs[stage].is_unique:
+            found[stage] = {int(code): label for code, label in pairs.to_numpy()}
+    return found
+
+
 def column_of(trial: pd.DataFrame, role: str, given: Any) -> str | None:
     """The column that has a `role`: the one `given`, or else the one that the table names.
 
@@ -74,9 +84,8 @@ def _check_names(trial: pd.DataFrame, design: Design) -> None:
         "a1": [(arm.code, arm.name) for arm in design.tree if design.first_names],
         "a2": [(cell.a2, cell.second) for cell in design.cells if cell.a2 and design.second_names],
     }
-    for stage in STAGES if was_read(trial) else ():
-        coding = trial.attrs["coding"].get(stage, {})
-        for code, name in names[stage]:
+    for stage, coding in _coding_of(trial).items():
+        for code, name in names.get(stage, ()):
             own, other = (
                 spelling(name) in map(spelling, _labels(coding, k)) for k in (code, -code)
             )
@@ -94,7 +103,7 @@ def for_design(trial: pd.DataFrame, design: Design) -> pd.DataFrame:
 
     Any other table is returned as it is.
     """
-    usable = isinstance(trial, pd.DataFrame) and isinstance(design, Design) and was_read(trial)
+    usable = isinstance(trial, pd.DataFrame) and isinstance(design, Design) and _coding_of(trial)
     if not usable or any(list(trial).count(name) != 1 for name in (*STAGES, "r")):
         return trial
     _check_names(trial, design)
@@ -117,7 +126,7 @@ class _Matcher:
 
     def __init__(self, trial: pd.DataFrame, design: Design) -> None:
         self.trial, self.design = trial, design
-        self.signs = {stage: trial.attrs["coding"].get(stage, {}) for stage in STAGES}
+        self.signs = {stage: _coding_of(trial).get(stage, {}) for stage in STAGES}
         self.coding = {stage: dict(self.signs[stage]) if design.coded else {} for stage in STAGES}
         self.reading = list(trial.attrs.get("reading", []))
 

@@ -1,6 +1,7 @@
 """A trial's data, from the file as it was saved to the long table that `fit` takes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +20,8 @@ from smartnb.files.study.treatments import Second, first_treatment, settle_first
 from smartnb.files.tables import Source
 from smartnb.model.design import Design
 from smartnb.model.plan import Plan
+
+MARKED = ("exposure", "cluster")
 
 
 @checks.known_options
@@ -133,6 +136,10 @@ def read_trial(
         dropped for it. `attrs["reading"]` says in sentences how the file was read, and a printed
         fit starts with them. `attrs["coding"]` has the labels that became +1 and -1.
 
+        Where the reader had to choose which word is +1, `a1_label` or `a2_label` keeps the words.
+        `exposure_column` and `cluster_column` hold the names of any columns with those roles. `fit`
+        reads these, so keep them when you merge or save the table.
+
     Notes
     -----
     **Files.** Text may have commas, semicolons, tabs, bars or spaces between its fields, decimal
@@ -191,11 +198,20 @@ def trial_of(data: Any, arguments: Mapping[str, Any]) -> pd.DataFrame:
     options = ReadingOptions.among({**arguments, "design": design})
     named = {role: arguments.get(role) for role in STAGES}
     table = gathered(data, options, [*named.values(), *STAGES.values()])
+    for role in MARKED:  # a table that was read before, and saved, still says which column it is
+        if getattr(options, role) is None and (at := table.find([f"{role}_column"])) is not None:
+            options = replace(options, **{role: str(table.body.iloc[0, at])})  # type: ignore[arg-type]
     found = [role for role, name in named.items() if name is None]
     study = Study(table, options, _treatment_columns(table, named, chosen, design), found)
     treatments, codings = _treatments(study, chosen, options, "r" in found and design is None)
     trial = study.long(treatments, partial(_may_be_cluster, a1=treatments["a1"]))
     trial.attrs["coding"] = codings
+    # What decides a result is also kept in columns, since a merge drops a table's `attrs`.
+    for role in (role for role in MARKED if role in trial.attrs):
+        trial[f"{role}_column"] = trial.attrs[role]
+    for stage in (stage for stage in codings if design is None and stage not in chosen):
+        if codings[stage] and any(isinstance(code, str) for code in study.columns[stage].codes):
+            trial[f"{stage}_label"] = trial[stage].map(codings[stage]).astype("category")
     return trial if design is None else for_design(trial, design)
 
 

@@ -175,6 +175,7 @@ def _strained(plan: Assumptions) -> str:
         return ""
     return (
         f"The expected response rate needs values that are unlike those which you gave: "
-        f"{'; and '.join(found)}. That changes the sample size for any aim that uses this occasion, "
-        "such as the AUC. Check the rate and the rule, and give the spread there if you know it."
+        f"{'; and '.join(found)}. That changes the sample size for any aim that uses this "
+        "occasion, such as the AUC. Check the rate and the rule, and give the spread there if you "
+        "know it."
     )

@@ -29,6 +29,10 @@ class OutOfRange(InputError):
         return f"`{self.name}` is out of range: {self.reason}"
 
 
+_OF_ANOTHER_ARM = (
+    " If you know it only for another arm, give it for that arm and leave this one's empty. This "
+    "arm then takes the same dispersion."
+)
 _CONSTANT_BASELINE = (
     " If everyone has the same outcome at baseline, that visit adds no information. Leave it out "
     "of `times`, and give the design `alike_until=0`."
@@ -65,7 +69,7 @@ class Family:
     as `sds={"baseline": 4.5, 24: 5}` or, for each arm, `sds={"baseline": 4.5, "app": {24: 5},
     "coach": {24: 6}}`. With `within="regimen"`, some follow-up must have a spread, and an occasion
     without one takes the dispersion of the nearest follow-up that has. An arm with none
-    takes another arm's, so the spread under usual care is enough. In the paper's model an occasion
+    (`"coach": None`) takes another's, so the spread under usual care is enough. In the paper's model an occasion
     keeps the dispersion of the one before it. A normal outcome takes the standard deviation
     instead, and a gamma outcome the ratio of the standard deviation to the mean. Different
     occasions may have different kinds of spread.
@@ -245,6 +249,8 @@ class Family:
             words = f"{start}`{error.name}` for", f" is {entry[error.name]:g}, but {error.reason}"
             if error.name == "means" and not occasion and design.alike and _constant(entry):
                 words = words[0], words[1] + _CONSTANT_BASELINE
+            if error.name in self.spreads and occasion and isinstance(people, DesignArm):
+                words = words[0], words[1] + _OF_ANOTHER_ARM
         except InputError as error:
             given = checks.listing(f"`{name}` {value:g}" for name, value in entry.items())
             words = "For", f", with {given}: {error}"

@@ -242,7 +242,9 @@ def test_a_spread_that_a_rate_strains_is_pointed_out():
 def test_an_arm_with_no_spread_at_follow_up_takes_another_arms_dispersion():
     """With a ceiling, the spread under usual care can be impossible at a lower mean."""
     means = {"baseline": 15.7, +1: 3.92, -1: 5.6}
-    plan = whole(sn.BetaBinomial, means=means, sds={"baseline": 7.2, -1: {24: 10}})
+    with pytest.raises(sn.InputError, match="only for another arm"):
+        whole(sn.BetaBinomial, means=means, sds={"baseline": 7.2, 24: 10})
+    plan = whole(sn.BetaBinomial, means=means, sds={"baseline": 7.2, -1: {24: 10}, +1: None})
     assert plan.regimen_sds.iloc[-1, -1] == pytest.approx(10, rel=1e-3)
     assert plan.dispersions.iloc[0, -1] == pytest.approx(plan.dispersions.iloc[-1, -1])
     assert "in another arm" in " ".join(repr(plan).split())

@@ -94,6 +94,8 @@ class _Chain:
                 self._read_response(arm.criterion, occasion)
         returned = (arm.seen[1:] & ~arm.seen[:-1]).any()
         for _ in range(PASSES if returned or self._gappy else 0):
+            # With the same weights again, their luck would feed on itself, which is a bias.
+            self._weight = bootstrap_weights(self._place.shape, self._rng)
             self._draw_covariates(self._branch.take)
             for occasion in range(occasions):
                 self._draw_outcome(occasion, occasions)

@@ -112,4 +112,4 @@ class Study:
             table.say(f"The people are in {len(kept[name].categories):,} clusters, by `{name}`.")
         frame = people.long(treatments, kept | lengths)
         frame.attrs |= attrs
-        return frame.assign(**{f"{role}_column": name for role, name in attrs.items()})
+        return frame

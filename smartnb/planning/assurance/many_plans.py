@@ -78,10 +78,9 @@ class Ensemble:
 
     @cached_property
     def _large(self) -> list[list[LargeSample]]:
-        working = self._settings.working
         return [
             [
-                LargeSample(plan, q, level, working)
+                LargeSample(plan, q, level, self._settings.applied_to(plan).working)
                 for q, level in zip(row, self.levels, strict=True)
             ]
             for plan, row in zip(self.plans, self.planned_aims, strict=True)
