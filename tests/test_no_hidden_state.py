@@ -87,7 +87,7 @@ QUICK = {"trials": 100, "rng": 1}
 )
 def test_passing_the_displayed_defaults_changes_nothing(name, given):
     function, plan = getattr(sn, name), PLAN.replace(analysis=CHOSEN)
-    subject, *others = inspect.signature(function).parameters.values()
+    _, *others = inspect.signature(function).parameters.values()
     defaults = {parameter.name: parameter.default for parameter in others}
     found = function([plan] if name == "assurance" else plan, **defaults | given)
     assert {option: getattr(found.settings, option) for option in CHOSEN} == CHOSEN

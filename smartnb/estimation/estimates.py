@@ -13,7 +13,6 @@ from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.estimation.adjusted import Adjusted
 from smartnb.estimation.coefficients import coefficients
-from smartnb.estimation.completed import completed_table
 from smartnb.estimation.inference import bootstrap as resampling
 from smartnb.estimation.inference.choice import check_aims
 from smartnb.estimation.inference.comparison import (
@@ -24,7 +23,7 @@ from smartnb.estimation.inference.comparison import (
 )
 from smartnb.estimation.inference.multiplicity import Multiplicity
 from smartnb.estimation.marginal import Marginal
-from smartnb.estimation.prepared import Prepared
+from smartnb.estimation.prepared import Prepared, completed_table
 from smartnb.estimation.trials import FittedTrials
 from smartnb.estimation.unrandomised import extra_cells, with_extra_cells
 from smartnb.estimation.working import FALLBACK, UNDEFINED

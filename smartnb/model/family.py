@@ -69,10 +69,10 @@ class Family:
     as `sds={"baseline": 4.5, 24: 5}` or, for each arm, `sds={"baseline": 4.5, "app": {24: 5},
     "coach": {24: 6}}`. With `within="regimen"`, some follow-up must have a spread, and an occasion
     without one takes the dispersion of the nearest follow-up that has. An arm with none
-    (`"coach": None`) takes another's, so the spread under usual care is enough. In the paper's model an occasion
-    keeps the dispersion of the one before it. A normal outcome takes the standard deviation
-    instead, and a gamma outcome the ratio of the standard deviation to the mean. Different
-    occasions may have different kinds of spread.
+    (`"coach": None`) takes another's, so the spread under usual care is enough. In the paper's
+    model an occasion keeps the dispersion of the one before it. A normal outcome takes the standard
+    deviation instead, and a gamma outcome the ratio of the standard deviation to the mean.
+    Different occasions may have different kinds of spread.
 
     To add a family of your own, subclass `Family` and write the method `distribution`. The names
     of its arguments become the names of the tables. It receives one number from each table, for

@@ -9,8 +9,8 @@ import numpy as np
 
 from smartnb.model.cluster_totals import ClusterTotals
 from smartnb.model.moments import Moments, centre_sums
-from smartnb.simulation.buffers import buffer
 from smartnb.simulation.copula import Copula
+from smartnb.simulation.normals import buffer
 from smartnb.simulation.paths import Paths, walkers_of
 from smartnb.simulation.values import people_with_baseline, with_baseline
 from smartnb.simulation.walker import ClusterWalker

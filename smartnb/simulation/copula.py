@@ -5,10 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from smartnb.model.margins import Margin
-from smartnb.simulation.buffers import buffer
 from smartnb.simulation.dealing import Dealer
 from smartnb.simulation.lookup import MIDDLE, PER_UNIT, Lookup
-from smartnb.simulation.normals import standard_normals
+from smartnb.simulation.normals import buffer, standard_normals
 
 # Outcomes made at a time: few enough to stay in the processor's cache, and enough that threads
 # seldom wait for each other between NumPy's steps.

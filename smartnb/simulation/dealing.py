@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from smartnb.simulation.buffers import buffer
+from smartnb.simulation.normals import buffer
 
 SHORT = 128  # outcomes in a sample; with fewer, a call of BLAS for each sample is the slower way
 

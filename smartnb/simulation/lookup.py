@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from smartnb.model.margins import REACH, Continuous, Discrete, Margin, Wide
-from smartnb.simulation.buffers import buffer
+from smartnb.simulation.normals import buffer
 
 PER_UNIT = 512  # bins to one standard deviation
 MIDDLE = int(REACH * PER_UNIT)

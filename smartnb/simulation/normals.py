@@ -1,10 +1,24 @@
-"""Standard normals in single precision, several times as fast as NumPy's own."""
+"""Standard normals in single precision, and the working memory that keeps drawing them quick."""
+
+import math
+import threading
 
 import numpy as np
-
-from smartnb.simulation.buffers import buffer
+from numpy.typing import DTypeLike
 
 COARSE = 2**14  # below this, 32 random bits resolve a uniform too coarsely for the far tail
+KEPT = 2**22  # bytes; a larger buffer is made anew each time, and so is given back afterwards
+_own = threading.local()
+
+
+def buffer(name: str, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> np.ndarray:
+    """An array of any content, which is this thread's until it next asks for the same `name`."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size > KEPT:
+        return np.empty(shape, dtype)
+    if name not in vars(_own) or len(vars(_own)[name]) < size:
+        vars(_own)[name] = np.empty(size + size // 2, np.uint8)
+    return np.ndarray(shape, dtype, vars(_own)[name])
 
 
 def standard_normals(count: int, rng: np.random.Generator) -> np.ndarray:

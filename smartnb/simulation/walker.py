@@ -8,11 +8,10 @@ from scipy import special
 from smartnb.model.design import Cell
 from smartnb.model.margins import Discrete
 from smartnb.model.within.course import Course
-from smartnb.simulation.buffers import buffer
 from smartnb.simulation.copula import Scores
 from smartnb.simulation.dealing import Dealer
 from smartnb.simulation.lookup import MIDDLE, PER_UNIT, Lookup
-from smartnb.simulation.normals import standard_normals
+from smartnb.simulation.normals import buffer, standard_normals
 
 Offers = Sequence[np.ndarray]
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import smartnb as sn
 from smartnb.book import build, markup
-from smartnb.book.citations import read_works
 from smartnb.book.labels import section_numbers
+from smartnb.book.sources import read_works
 from smartnb.common.checks import InputError
 from smartnb.common.storage import bundled
 

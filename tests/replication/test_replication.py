@@ -14,9 +14,9 @@ from scipy import stats
 import smartnb as sn
 from smartnb.planning.sweeps.jobs import Piece
 from smartnb.replication import replicate, scenario
-from smartnb.replication.agreement import agreement
 from smartnb.replication.figures import share_z
 from smartnb.replication.published import read_published
+from smartnb.replication.running import agreement
 from smartnb.replication.studies import _pieces, run_studies
 
 CELLS = ["plus.r", "plus.nr.plus", "plus.nr.minus", "minus.r", "minus.nr.plus", "minus.nr.minus"]

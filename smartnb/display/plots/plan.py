@@ -1,5 +1,6 @@
-"""A plan, as the mean trajectory of each regimen, or as its design with the rules of response."""
+"""The mean trajectory of each regimen, as planned or as fitted, and a plan's diagram."""
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -7,8 +8,12 @@ from smartnb.common import checks
 from smartnb.display.labels import condition
 from smartnb.display.plots import _regimens, draw
 from smartnb.display.plots.design import Diagram
+from smartnb.display.uncertainty import Z
+from smartnb.estimation.fit import Fit
 from smartnb.model.plan import Plan
 from smartnb.model.response import Rule
+
+INTERVALS = {"wald": "Wald", "t": "t", "skew": "skew-aware"}
 
 
 def _responding(plan: Plan) -> dict[int, str]:
@@ -31,3 +36,16 @@ def _(plan: Plan, *, ax: Axes | None = None, kind: str = "means") -> Axes | Figu
         return Diagram(plan.design, _responding(plan)).draw(ax)
     label = f"{plan.outcome_name} (mean)" if plan.outcome_name else "Mean outcome"
     return _regimens.Trajectories(plan.design, plan.regimen_means.to_numpy(), label).draw(ax)
+
+
+@draw.register
+def _(fit: Fit, *, ax: Axes | None = None) -> Axes | Figure:
+    table, shape, limits = fit.means, (-1, fit.design.occasions), fit.mean_limits
+    means, se = (table[name].to_numpy().reshape(shape) for name in ("estimate", "se"))
+    if limits is None or np.isinf(limits).any():  # an unbounded interval cannot be drawn
+        reach, words = [Z * se, Z * se], f"± {Z:.2f} standard errors"
+    else:
+        reach = [means - limits[0], limits[1] - means]
+        words = f"with 95% {INTERVALS[fit.test]} intervals"
+    label, whiskers = f"Estimated {fit.estimand}, {words}", np.stack(reach, axis=1).clip(0)
+    return _regimens.Trajectories(fit.design, means, label, whiskers).draw(ax)

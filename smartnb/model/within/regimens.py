@@ -5,6 +5,7 @@ their arm's reference margins, and response is read from the result. From then o
 the margins of their option. How responders differ from the others is not stated, but follows.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,12 +15,11 @@ from scipy import special
 
 from smartnb.common.checks import InputError
 from smartnb.common.numerics import even_normals
-from smartnb.model.calibration import Margins
+from smartnb.model.calibration import Margins, Pairwise
 from smartnb.model.dependence import Latent
-from smartnb.model.design import DesignArm
-from smartnb.model.margins import Interval, Margin
+from smartnb.model.design import Design, DesignArm
+from smartnb.model.margins import Discrete, Interval, Margin
 from smartnb.model.response import Change, Rule, checked_rate
-from smartnb.model.within import response_score
 from smartnb.model.within.arm_tables import ArmTables, References
 from smartnb.model.within.course import Course, Judge
 from smartnb.model.within.expected_rates import Tuning, tuned
@@ -28,6 +28,7 @@ from smartnb.model.within.passing import LEAST, Passing, occasions_read
 from smartnb.model.within.population import TYPICAL, Parts, Population
 
 NEGATIVE = 0.05  # with more baselines below zero, a share of the baseline has no sound meaning
+MOST_EXPLAINED = 0.99  # the share of the score's variance that the outcomes may account for
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +102,7 @@ class WithinRegimens(Population):
             self.rates[arm.code] = checked_rate(rate, rule, arm, design, LEAST)
         (latent,), (shared,) = self.parts.latents(solved)
         tied = shared if design.clustered else latent
-        link = response_score.link(judge, self._ratio, row, tied, design)
+        link = _link(judge, self._ratio, row, tied, design)
         along = (
             latent[:, occasions_read(rule, arm.looks)] if isinstance(rule, Rule) else link[:, None]
         )
@@ -171,3 +172,41 @@ class WithinRegimens(Population):
     def key(self) -> tuple[Any, ...]:
         ratio = self._ratio if any(course.judge.scored for course in self.courses) else 1
         return (*super().key(), self._references.gains.tobytes(), ratio)
+
+
+def _link(
+    judge: Judge, ratio: float, margins: Sequence[Margin], latent: np.ndarray, design: Design
+) -> np.ndarray:
+    """The score's correlation with each value, so that responders have `ratio` times the mean.
+
+    That holds at each occasion after the last look. The score has no other tie to a person's
+    values, so it is correlated with earlier outcomes and covariates only through those occasions.
+    For clusters the score is the cluster's, and `latent` is the part that its people share.
+    """
+    if not judge.scored or ratio == 1:
+        return np.zeros(len(latent))
+    late, rate = slice(judge.arm.looks[-1], len(margins)), judge.rate
+    means, sds = np.array([(m.mean, np.sqrt(m.variance)) for m in margins[late]]).T
+    start = f"`responders` is {ratio:g}, a ratio of two means"
+    if (means <= 0).any():
+        raise InputError(
+            f"{start}, but the mean of {judge.arm.name} is not above 0 after the decision. Leave "
+            "it out, or give `response` as a rule on the outcome."
+        )
+    # The correlation of an outcome with not responding, for each unit of this gap.
+    gap, per_gap = (1 - ratio) / (1 - rate + rate * ratio), np.sqrt(rate * (1 - rate)) * means / sds
+    failing, targets = Discrete(np.arange(2.0), np.array([rate, 1 - rate])), gap * per_gap
+    pairs = dict(zip(margins[late], targets, strict=True))
+    solved = {m: Pairwise([(failing, m)]).latent(np.array([t])) for m, t in pairs.items()}
+    own, reached = np.array([solved[margin] for margin in margins[late]])[..., 0].T
+    slopes = np.linalg.lstsq(latent[late, late], own, rcond=1e-12)[0]
+    explained = slopes @ own if latent.any() else np.inf
+    room = min((reached / targets).min(), np.sqrt(MOST_EXPLAINED / explained))
+    if room < 1 - 1e-4:
+        limit = (1 - room * gap * (1 - rate)) / (1 + room * gap * rate)
+        why = "this spread and this `icc`" if design.clustered else "this spread and dependence"
+        raise InputError(
+            f"{start}, but with {why} the {design.units} who respond to {judge.arm.name} cannot "
+            f"differ so much from the others. The limit is about {limit:.2f}. Bring it nearer to 1."
+        )
+    return latent[:, late] @ slopes
