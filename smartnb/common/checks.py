@@ -73,14 +73,14 @@ class InputError(ValueError):
         super().__init__(*message)
         self.input, self.place, self.value, self.way_out = input, place, value, tuple(way_out)
 
-    def about(self, input: str | None, value: Any = None, place: Any = None) -> Self:
-        """The same refusal, which from now on says what it is about."""
-        self.input, self.value, self.place = input, value, self.place if place is None else place
+    def about(self, input: str | None, value: Any = None, **fields: Any) -> Self:
+        """The same refusal, with these fields filled in."""
+        vars(self).update(input=input, value=value, **fields)
         return self
 
     def restated(self, message: str) -> "InputError":
         """The refusal in other words, or with more context."""
-        return InputError(message, way_out=self.way_out).about(self.input, self.value, self.place)
+        return InputError(message).about(**vars(self))
 
     def without_code(self) -> str:
         """The message for people who fill in a worksheet or a form."""

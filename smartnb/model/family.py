@@ -69,10 +69,10 @@ class Family:
     as `sds={"baseline": 4.5, 24: 5}` or, for each arm, `sds={"baseline": 4.5, "app": {24: 5},
     "coach": {24: 6}}`. With `within="regimen"`, some follow-up must have a spread, and an occasion
     without one takes the dispersion of the nearest follow-up that has. An arm with none
-    (`"coach": None`) takes another's, so the spread under usual care is enough. In the paper's model an occasion
-    keeps the dispersion of the one before it. A normal outcome takes the standard deviation
-    instead, and a gamma outcome the ratio of the standard deviation to the mean. Different
-    occasions may have different kinds of spread.
+    (`"coach": None`) takes another's, so the spread under usual care is enough. In the paper's
+    model an occasion keeps the dispersion of the one before it. A normal outcome takes the standard
+    deviation instead, and a gamma outcome the ratio of the standard deviation to the mean.
+    Different occasions may have different kinds of spread.
 
     To add a family of your own, subclass `Family` and write the method `distribution`. The names
     of its arguments become the names of the tables. It receives one number from each table, for
@@ -255,12 +255,13 @@ class Family:
                 words = words[0], words[1] + _CONSTANT_BASELINE
             if error.name in self.spreads and occasion and isinstance(people, DesignArm):
                 words = words[0], words[1] + _OF_ANOTHER_ARM
+            about = error.name, entry[error.name]
         except InputError as error:
             given = checks.listing(f"`{name}` {value:g}" for name, value in entry.items())
             words, about = ("For", f", with {given}: {error}"), (next(iter(entry)), error.value)
         if isinstance(people, DesignArm):
             where = f"{people.name} at {design.occasion_name(occasion)}"
-            raise InputError(f"{words[0]} {where}{words[1]}").about(*about, where)
+            raise InputError(f"{words[0]} {where}{words[1]}").about(*about, place=where)
         raise tables.refusal(people, occasion, design, *words).about(*about)
 
     def __getattr__(self, name: str) -> Any:

@@ -47,13 +47,9 @@ def looks_of(decision: Any, time: Any, times: Sequence[float]) -> tuple[int, ...
     found = [decision_of(number, moment, times) for number, moment in pairs]
     looks = tuple(look for look in found if look is not None)
     if not looks or looks != tuple(sorted(set(looks))) or len(looks) < len(found):
-        raise InputError(
-            f"`{name}` is {list(given)}, but must list each look once, in order."
-        ).about(name, given)
+        raise checks.refusal(name, list(given), "must list each look once, in order.")
     if len(looks) > 1 and not looks[0]:
-        raise InputError(
-            f"`{name}` is {list(given)}, but each of several looks needs an occasion."
-        ).about(name, given)
+        raise checks.refusal(name, list(given), "each of several looks needs an occasion.")
     return looks
 
 

@@ -8,7 +8,7 @@ from smartnb.model.design import Design, DesignArm
 from smartnb.model.family import Family
 from smartnb.model.margins import Margin
 from smartnb.model.regimen_means import CellMeans
-from smartnb.model.within.cell_tables import ONE_SPREAD
+from smartnb.model.within.cells import ONE_SPREAD
 from smartnb.model.within.expected_rates import Tuning
 
 Entry = dict[str, float]  # one number from each table
