@@ -8,8 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import smartnb as sn
-from smartnb.cli import analysis
-from smartnb.cli.flags import Arguments, add_options, given, options, show
+from smartnb.cli.flags import Arguments, add_analysis, add_options, given, options, show, with_flags
 from smartnb.common.checks import InputError
 from smartnb.common.storage import require_writable
 from smartnb.planning.settings import Settings
@@ -41,6 +40,12 @@ def _show(args: Arguments) -> None:
         show(args, plan, lambda: plan.effects)
     else:
         print(plan)
+
+
+def _analyze(args: Arguments) -> None:
+    from smartnb.cli.analysis import analyze
+
+    analyze(args)
 
 
 def _report(args: Arguments) -> None:
@@ -105,42 +110,29 @@ def parser() -> argparse.ArgumentParser:
             sub.add_argument(flag, **_SHARED[flag])
         return sub
 
-    add_options(
-        command(_size, "the sample size for a plan's aims", "plan --power --json"), Settings
-    )
-
+    size = command(_size, "the sample size for a plan's aims", "plan --power --json")
     power = command(_power, "power at given sizes", "plan --json")
-    power.add_argument(
-        "--n", type=int, nargs="+", required=True, help="one or more numbers of people or clusters"
-    )
-    add_options(power, Settings)
+    about = "one or more numbers of people or clusters"
+    power.add_argument("--n", type=int, nargs="+", required=True, help=about)
 
     add = command(_show, "what a plan implies", "plan --json").add_argument
     about = "also write the plan to this new file, to edit: .toml, or .xlsx for a worksheet"
     add("--out", metavar="FILE", help=about)
 
-    analysis.add_arguments(command(analysis.analyze, "analyse a trial's data", "--json"))
+    add_analysis(command(_analyze, "analyse a trial's data", "--json"))
 
     report = command(_report, "write the sample-size section of a protocol", "plan --power")
-    report.add_argument(
-        "--out", required=True, metavar="FILE", help="ending in .html, .md or .docx"
-    )
-    add_options(report, Settings)
+    report.add_argument("--out", required=True, metavar="FILE", help="a .html, .md or .docx file")
+    for simulating in (size, power, report):
+        add_options(simulating, Settings)
 
     add = command(_app, "plan a trial in a web browser, with no code").add_argument
     add("plan", nargs="?", **_SHARED["plan"])
     add("--port", type=int, help="default 8866; 0 takes any free port")
-    add(
-        "--host",
-        metavar="ADDRESS",
-        help="default 127.0.0.1, this computer only; 0.0.0.0 for a room",
-    )
-    add(
-        "--max-seconds",
-        type=int,
-        metavar="S",
-        help="cap each visitor's simulation; by default only a room has a cap",
-    )
+    about = "default 127.0.0.1, this computer only; 0.0.0.0 for a room"
+    add("--host", metavar="ADDRESS", help=about)
+    about = "cap each visitor's simulation; by default only a room has a cap"
+    add("--max-seconds", type=int, metavar="S", help=about)
     add("--ready", type=int, metavar="N", help="start N visitors' forms before they come")
     add("--no-browser", dest="browser", action="store_false", help="do not open the page")
 
@@ -156,18 +148,13 @@ def parser() -> argparse.ArgumentParser:
     about = "do not run the chapters for the numbers in their text"
     add("--no-run", dest="execute", action="store_false", help=about)
 
-    summary = "run the paper's simulation studies"
-    replicate = command(_replicate, summary, "--json")
+    replicate = command(_replicate, "run the paper's simulation studies", "--json")
     add_options(replicate, Settings, "trials", "rng", "workers")
     add = replicate.add_argument
     add("--published", metavar="DIR", help="the authors' results; exit status 1 if ours differ")
     add("--out", metavar="DIR", help="keep the results here, and resume from them")
     add("--studies", type=int, nargs="+", metavar="K", help="some of 1 to 5 (default all)")
     return top
-
-
-def _for_command(message: str, args: Arguments | None) -> str:
-    return analysis.with_flags(message) if args and args.run is analysis.analyze else message
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -184,15 +171,15 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
     except InputError as error:
         # A doubt about how a trial was read may be the cause of the refusal.
-        earlier = [str(doubt.message) for doubt in doubts if hasattr(args, "data")]
-        message = " Note also: ".join([str(error), *earlier])
-        print(f"smartnb: {_for_command(message, args)}", file=sys.stderr)
+        earlier = [doubt.message for doubt in doubts if hasattr(args, "data")]
+        message = " Note also: ".join(with_flags(each, args) for each in (error, *earlier))
+        print(f"smartnb: {message}", file=sys.stderr)
         return REFUSED
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    for message in dict.fromkeys(str(doubt.message) for doubt in doubts):
-        print(f"smartnb: warning: {_for_command(message, args)}", file=sys.stderr)
+    for message in dict.fromkeys(with_flags(doubt.message, args) for doubt in doubts):
+        print(f"smartnb: warning: {message}", file=sys.stderr)
     return status or 0

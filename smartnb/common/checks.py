@@ -44,9 +44,9 @@ class Snippet:
         return self.code
 
 
-def advice(name: str, value: Any, spelled: str = "") -> Snippet:
+def advice(name: str, value: Any) -> Snippet:
     """The advice to give an option a value, which a message shows as `name=value`."""
-    return Snippet(f"`{name}={spelled or repr(value)}`", None, name, value)
+    return Snippet(f"`{name}={value!r}`", None, name, value)
 
 
 class InputError(ValueError):

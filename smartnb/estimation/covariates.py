@@ -56,10 +56,11 @@ def planned_covariates(
     if "covariate" in own and "covariate" in trial and "covariate" not in names:
         names.insert(0, "covariate")  # the plan knows its name only in a simulated trial
     elif "covariate" in own and not names:
+        ways = checks.advice("covariates", ["sex", "site"]), checks.advice("covariates", [])
         raise InputError(
             "The plan adjusts for baseline covariates, but does not know their columns. Name them, "
-            "as in `covariates=['sex', 'site']`. For no adjustment, give `covariates=[]`."
-        )
+            f"as in {ways[0]}. For no adjustment, give {ways[1]}."
+        ).about("covariates", way_out=ways)
     found = covariates_of(trial, people, plan.design, names)
     if given is not None and not names and plan.covariate and plan.covariate.baseline:
         checks.warn(

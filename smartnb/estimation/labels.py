@@ -90,12 +90,12 @@ def _check_names(trial: pd.DataFrame, design: Design) -> None:
                 spelling(name) in map(spelling, _labels(coding, k)) for k in (code, -code)
             )
             if other and not own and spelling(coding[-code]) != spelling(-code):
+                way = checks.advice("coding", {stage: {code: name}})
                 raise InputError(
                     f"The design has {name!r} as {code:+d}, but `{stage}` was read with "
                     f"{coding[-code]!r} as {-code:+d}, so results would be given the wrong names. "
-                    f"Read the data with `design=`, or with "
-                    f"`coding={{{stage!r}: {{{code:+d}: {name!r}}}}}`."
-                )
+                    f"Read the data with `design=`, or with {way}."
+                ).about(stage, coding[-code], way_out=(way,))
 
 
 def for_design(trial: pd.DataFrame, design: Design) -> pd.DataFrame:
@@ -110,11 +110,12 @@ def for_design(trial: pd.DataFrame, design: Design) -> pd.DataFrame:
     matcher, r = _Matcher(trial, design), trial["r"].to_numpy()
     a1 = matcher.first()
     if len(trial) and trial["r"].isna().all() and any(arm.assessed for arm in design.tree):
+        way = checks.advice("r", "its name")
         raise InputError(
             "The design has responders and non-responders, but the data have no response. Name its "
-            'column, as in `r="its name"`. If the trial had none, state each arm as '
+            f"column, as in {way}. If the trial had none, state each arm as "
             "`sn.Arm(name, everyone=[...])`."
-        )
+        ).about("r", way_out=(way,))
     a2 = matcher.second(a1, r)
     matched = trial.assign(a1=a1, a2=a2)
     matched.attrs = {**trial.attrs, "coding": matcher.coding, "reading": matcher.reading}
@@ -196,11 +197,12 @@ class _Matcher:
             unknown = [label for label in unknown if not means_nothing(signs.get(label, label))]
         if unknown and not (self.design.coded and len(unknown) <= len(free)):
             label, names = signs.get(unknown[0], unknown[0]), list(options.values())
+            way = checks.advice("coding", {stage: {"its name": label}})
             raise InputError(
                 f"`{stage}` has {label!r}, but the design has only {listing(map(repr, names))} for "
                 f"{who}.{checks.suggest(label, names)} Correct the data or the design, or say "
-                f"which it is, as in `coding={{{stage!r}: {{'its name': {label!r}}}}}`."
-            )
+                f"which it is, as in {way}."
+            ).about(stage, label, way_out=(way,))
         codes |= dict(zip(unknown, free, strict=False))
         if self.design.coded:
             self._record(stage, who, codes, guessed=bool(unknown))
@@ -219,14 +221,16 @@ class _Matcher:
                 coding[code] = f"{coding[code]} or {label}"
         pairs = listing(f"{label!r} is {code:+d}" for label, code in codes.items())
         if guessed:
+            way = checks.advice("coding", {stage: max(codes, key=codes.__getitem__)})
             self._doubt(
                 f"The design does not name all the treatments in `{stage}`. For {who}, the guess "
                 f"is that {pairs}. To choose, name them in the design, or give the label of +1, as "
-                f"in `coding={{{stage!r}: {max(codes, key=codes.__getitem__)!r}}}`."
+                f"in {way}.",
+                way,
             )
         elif codes:
             self.reading.append(f"For {who}, {pairs}, as in the design.")
 
-    def _doubt(self, sentence: str) -> None:
+    def _doubt(self, sentence: str, *way_out: checks.Snippet) -> None:
         self.reading.append(sentence)
-        checks.warn(sentence)
+        checks.warn(sentence, way_out)

@@ -33,12 +33,13 @@ class People:
         refuse(self.ids, faulty, problem)
 
 
-def refuse(ids: np.ndarray, faulty: np.ndarray, problem: str) -> None:
+def refuse(ids: np.ndarray, faulty: np.ndarray, problem: str, *way_out: checks.Snippet) -> None:
     """Refuse the entries marked `faulty`, naming the person of the first."""
     if faulty.any():
         count = len(pd.unique(ids[faulty]))
         others = f" The same holds for {count - 1:,} more." if count > 1 else ""
-        raise InputError(f"Person {ids[faulty][0]} {problem}{others}")
+        who = ids[faulty][0]
+        raise InputError(f"Person {who} {problem}{others}", place=f"person {who}", way_out=way_out)
 
 
 def per_person(name: str, values: Any, person: np.ndarray, ids: np.ndarray) -> pd.Series:

@@ -68,11 +68,12 @@ def prepare(
     if design.clustered and cluster is None and not clustered:
         clustered = "cluster"
         if clustered not in trial:
+            ways = checks.advice("cluster", "clinic"), checks.advice("cluster", False)
             raise InputError(
                 "The design randomises clusters, but the data do not say who is in which. Name "
-                'that column, as in `cluster="clinic"`. If individuals were randomised after all, '
-                "give `cluster=False`."
-            )
+                f"that column, as in {ways[0]}. If individuals were randomised after all, "
+                f"give {ways[1]}."
+            ).about("cluster", way_out=ways)
     people = people_of(trial, design, clustered)
     if plan:
         check_bounds(people, plan, bool(exposed))

@@ -28,9 +28,11 @@ def warn_of_codes(what: str, values: np.ndarray, ids: np.ndarray) -> None:
             apart = sparse or code > high + spread / 2 if count > 2 else code > high + 2 * spread
         if apart:
             person = ids[np.argwhere(values == code)[0, 0]]
+            way = checks.advice("missing", [int(code)])
             checks.warn(
                 f"{what} is {code:g} for person {person}"
                 f"{f' and in {count - 1:,} more places' if count > 1 else ''}, while its other "
                 f"values run from {low:g} to {high:g}. It is kept as a number. If it means "
-                f"missing, read the data with `missing=[{code:g}]`, or leave those entries empty."
+                f"missing, read the data with {way}, or leave those entries empty.",
+                [way],
             )

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smartnb.common.checks import InputError, listing, suggest, warn
+from smartnb.common import checks
+from smartnb.common.checks import InputError, Snippet, listing, suggest, warn
 from smartnb.common.spelling import folded, key, spelled
 from smartnb.files.formats import HEAD
 from smartnb.files.values import (
@@ -51,6 +52,7 @@ class Table:
     labels: dict[int, dict[Any, str]] = field(default_factory=dict)  # of a column's codes
     captions: dict[int, str] = field(default_factory=dict)  # Stata's and SPSS's variable labels
     notes: list[str] = field(default_factory=list)  # how it was read, in sentences
+    ways: list[Snippet] = field(default_factory=list)  # the advice that its messages have
     person: int | None = None  # the column of ids, in a study's data
     parts: tuple[Part, ...] = ()  # of a join, whose index has each row's part before its number
 
@@ -61,7 +63,19 @@ class Table:
     def doubt(self, sentence: str) -> None:
         """Record a step of the reading that may be wrong, and warn of it."""
         self.say(sentence)
-        warn(sentence)
+        warn(sentence, self._ways_in(sentence))
+
+    def refusal(self, message: str) -> InputError:
+        """The refusal of a message that has advice from `advise`."""
+        return InputError(message, way_out=self._ways_in(message))
+
+    def advise(self, option: str, *values: Any) -> str:
+        """The advice to give `option` one of `values`, for `doubt` or `refusal` to pass on."""
+        self.ways.extend(ways := [checks.advice(option, value) for value in values])
+        return listing(ways, "or")
+
+    def _ways_in(self, message: str) -> tuple[Snippet, ...]:
+        return tuple({way.code: way for way in self.ways if way.code in message}.values())
 
     def find(self, names: Iterable[str]) -> int | None:
         """The column with the first of `names` that the table has, in any case or spacing."""
@@ -81,8 +95,8 @@ class Table:
         """The column `name`, which the user gave as `option`."""
         found = self.find([name]) if key(name) else None
         if found is None:
-            near = suggest(name, [title.lower() for title in self.header])
-            raise InputError(f"`{option}` names {name!r}, but {self.contents()}.{near}")
+            fault = f"{self.contents()}.{suggest(name, map(str.lower, self.header))}"
+            raise InputError(f"`{option}` names {name!r}, but {fault}").about(option, name)
         return found
 
     def contents(self) -> str:
@@ -173,13 +187,14 @@ class Table:
                     if str(cause).startswith("may be"):
                         advice = (
                             "Write it with another number of decimals or with no mark between "
-                            'thousands or, for trial data, give `decimal="."` or `decimal=","`.'
+                            "thousands or, for trial data, give "
+                            f"{self.advise('decimal', '.', ',')}."
                         )
-                    at = int(np.argmax(codes == place))
+                    row = (where or self.row)(int(np.argmax(codes == place)))
                     raise NotNumbers(
-                        f"`{self.header[column] or column + 1}` for {(where or self.row)(at)} of "
-                        f"{self.name} is {quoted(entry)}, which {cause}. {advice}"
-                    ) from None
+                        f"`{self.header[column] or column + 1}` for {row} of {self.name} is "
+                        f"{quoted(entry)}, which {cause}. {advice}"
+                    ).about(None, entry, place=row, way_out=self._ways_in(advice)) from None
         found[np.isin(found, self._missing_numbers)] = np.nan
         return np.append(found, np.nan)[codes]
 

@@ -5,7 +5,7 @@ import os
 import re
 from pathlib import Path
 
-from smartnb.common.checks import InputError, instance, suggest, warn
+from smartnb.common.checks import InputError, advice, instance, suggest, warn
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
 _MARKS = {
@@ -78,10 +78,12 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         text = data.decode("utf-8", "surrogateescape")
         if "\0" not in text[:4000] and (odd := _NOT_WESTERN.search(text)):
             line = text.count("\n", 0, odd.start()) + 1
+            way = advice("encoding", "cp1251")
             warn(
                 f"{name} is not UTF-8, and line {line} does not look like Western European text. "
                 "Numbers are safe, but names and labels may be garbled. Save it as UTF-8 or, for "
-                'trial data, name its code page, as in `encoding="cp1251"`.'
+                f"trial data, name its code page, as in {way}.",
+                [way],
             )
         text = text.translate(_WESTERN)
     if re.search("[\x01-\x08\x0e-\x19]", text[:4000]):

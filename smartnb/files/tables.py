@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from smartnb.common.checks import InputError, choice, instance, is_list, listing, text, warn
+from smartnb.common.checks import InputError, advice, choice, instance, is_list, listing, text, warn
 from smartnb.common.spelling import folded, spelled
 from smartnb.files import formats, frames
 from smartnb.files.columns import Table
@@ -173,20 +173,24 @@ def _best_sheet(
     best, of_all = max(visible, key=merit), max(sheets, key=merit)
     matches, numeric = merit(best)
     if matches < 2 <= merit(of_all)[0]:
+        way = advice("sheet", of_all)
         raise InputError(
             f"In {name}, only the hidden sheet {of_all!r} has such a table. If that is the one to "
-            f"use, {'unhide it' if prefer else f'give `sheet={of_all!r}`'}."
+            f"use, {'unhide it' if prefer else f'give {way}'}.",
+            way_out=[] if prefer else [way],
         )
     as_good = [title for title in visible if merit(title) == (matches, numeric)]
     if numeric and len(as_good) > 1:
-        way = f"Name the right one {prefer!r}" if prefer else _choose_or_join([best, *as_good])
-        raise InputError(f"{name} has tables on the sheets {listing(map(repr, as_good))}. {way}.")
+        raise _several(f"{name} has tables on the sheets", as_good, prefer)
     return best
 
 
-def _choose_or_join(titles: list[str]) -> str:
-    titles = list(dict.fromkeys(titles))
-    return f"Choose one: `sheet={titles[0]!r}`. Or join them by person: `sheet={titles!r}`"
+def _several(has: str, titles: list[str], prefer: str = "") -> InputError:
+    has = f"{has} {listing(map(repr, titles))}."
+    ways = one, each = advice("sheet", titles[0]), advice("sheet", titles)
+    if prefer:
+        return InputError(f"{has} Name the right one {prefer!r}.")
+    return InputError(f"{has} Choose one: {one}. Or join them by person: {each}.", way_out=ways)
 
 
 def _from_book(
@@ -205,8 +209,7 @@ def _from_book(
         if isinstance(next(iter(book.values())), Sheet):
             return _best_sheet(dict(book), name, known, prefer)
         if len(book) > 1:
-            frames = listing(map(repr, book))
-            raise InputError(f"{name} has the data frames {frames}. {_choose_or_join([*book])}.")
+            raise _several(f"{name} has the data frames", list(book))
         return next(iter(book))
 
     def table_of(title: str) -> Table:

@@ -76,6 +76,12 @@ def code_of(entry: Any) -> Code:
     return folded(spelled(entry)) if math.isnan(number) else number
 
 
+def typed(entry: Any) -> Any:
+    """An entry as it is typed in an option."""
+    code, words = code_of(entry), spelled(entry)
+    return int(code) if str(code) == f"{words}.0" else float(entry) if is_number(entry) else words
+
+
 def is_numeral(entry: Any) -> bool:
     """Whether an entry is a number or a percentage, and not missing."""
     try:

@@ -124,7 +124,7 @@ class Family:
                 )
         for name, required in parameters.items():
             if required and name not in given:
-                raise InputError(f"{kind} needs `{name}`.")
+                raise InputError(f"{kind} needs `{name}`.").about(name)
         frozen = Labelled((name, tables.freeze(name, table)) for name, table in given.items())
         spreads = [frozen[name] for name in self.spreads if name in given]
         if (

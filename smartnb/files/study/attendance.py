@@ -9,7 +9,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from smartnb.common.checks import InputError
 from smartnb.common.spelling import key, spelled
 from smartnb.files.study.clocks import CLOCKS, WHEN
 from smartnb.files.study.layout import Rows
@@ -59,7 +58,7 @@ class Attendance:
                 table.doubt(
                     f"The occasions are taken from `{table.header[self.counter]}`, but people have "
                     f"the same `{title}` at different ones. If `{title}` is the schedule, outcomes "
-                    f"after a missed visit are misplaced: give `occasion={title!r}`."
+                    f"after a missed visit are misplaced: give {table.advise('occasion', title)}."
                 )
         return None
 
@@ -83,8 +82,8 @@ class Attendance:
                 f"{self.rows.ids[people[0]]} ({len(people):,} in all) has a visit at the time of a "
                 "later one, so outcomes after a missed visit would be misplaced. Add a column with "
                 "the scheduled visit, and name it as `occasion`. If the visits were only late, "
-                f"give `occasions={list(map(spelled, self.labels))!r}`."
+                f"give {table.advise('occasions', list(map(spelled, self.labels)))}."
             )
             if len(people) > _FEW:
-                raise InputError(sentence)
+                raise table.refusal(sentence)
             table.doubt(sentence)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smartnb.common.checks import InputError, listing
+from smartnb.common.checks import InputError
 from smartnb.common.spelling import folded, key, shared_start
 from smartnb.estimation.people import refuse
 from smartnb.files.study.layout import Rows, TableLayout, spread
@@ -17,7 +17,6 @@ from smartnb.files.values import is_numeral
 from smartnb.model.occasions import DAYS, label_of, parse, times_of, tokens_of
 
 _EARLY = ("before", "initial", "screen", "screening")
-_NO_BASELINE = "give `baseline=False`, and a design with `alike_until=0`"
 
 
 def _starts_at_baseline(rows: Rows, layout: TableLayout, options: ReadingOptions) -> bool | None:
@@ -124,14 +123,15 @@ def check_baseline(
         return
     if shown is None and not found:
         return table.say(f"Nothing marks {first} as a baseline, but a design takes it for one.")
-    ways = listing((f"`baseline={table.header[at]!r}`" for at in found), "or")
+    ways = table.advise("baseline", *(table.header[at] for at in found))
     other = f"The baseline may be {table.titles(found)}: give {ways}." if found else ""
     sentence = (
         f"The first occasion in {table.name} is {first}, which "
         f"{'is not marked as' if shown is None else 'seems to come after'} the baseline. A design "
         "would still take it for one, and assume that the arms were alike then. "
         f"{other or 'If the baseline has a column of its own, name that as `baseline`.'} If there "
-        f"is none, {_NO_BASELINE}. If the first occasion is the baseline, give `baseline=True`."
+        f"is none, give {table.advise('baseline', False)}, and a design with `alike_until=0`. If "
+        f"the first occasion is the baseline, give {table.advise('baseline', True)}."
     )
     named = {
         key(name) for name in np.ravel([] if options.covariates is None else options.covariates)

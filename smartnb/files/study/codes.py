@@ -25,9 +25,10 @@ class Column:
         self.table = without_missing(data.table, column)
         places, entries = self.table.distinct(column)
         if len(entries) > 100:
-            raise InputError(
+            way = self.table.advise(role, "its name")
+            raise self.table.refusal(
                 f"`{self.title}` in {data.table.name} has {len(entries):,} different values, so it "
-                f'cannot be `{role}`. Name the right column, as in `{role}="its name"`.'
+                f"cannot be `{role}`. Name the right column, as in {way}."
             )
         # Stata and SPSS keep words beside the codes. A word that is a number is the real code.
         words = data.table.labels.get(column, {})
@@ -102,8 +103,8 @@ class Column:
         """Codes as a phrase."""
         return listing((quoted(self.labels[code]) for code in codes), last)
 
-    def refuse(self, faulty: np.ndarray, problem: str) -> None:
+    def refuse(self, faulty: np.ndarray, problem: str, *way_out: checks.Snippet) -> None:
         """Refuse the people marked `faulty`, showing the first one's code."""
         if faulty.any():
             code = self.words([self.codes[self.people[faulty.argmax()]]])
-            refuse(self.data.ids, faulty, f"has {code} for `{self.title}`, {problem}")
+            refuse(self.data.ids, faulty, f"has {code} for `{self.title}`, {problem}", *way_out)

@@ -64,7 +64,7 @@ def _warn_of_places(table: Table, named: dict[int, Any]) -> None:
         if values.dtype == float and _PLACE.search(key(name)) and len(set(values)) > 2:
             table.doubt(
                 f"The covariate `{name}` is read as a number, with one slope. If its values are "
-                f"codes, give `categorical={[name]!r}`."
+                f"codes, give {table.advise('categorical', [name])}."
             )
 
 
@@ -89,7 +89,8 @@ def _values_if_usable(data: Repeated, column: int, warn: bool) -> Any:
     except InputError as error:
         # Any other refusal is of a column that changes within a person, as many rightly do.
         if warn and isinstance(error, NotNumbers):
-            checks.warn(f"The column `{title}` is left out, and cannot be a covariate. {error}")
+            left = f"The column `{title}` is left out, and cannot be a covariate."
+            checks.warn(f"{left} {error}", error.way_out)
         return None
 
 

@@ -132,8 +132,8 @@ def unnamed(data: Repeated, used: Collection[int]) -> dict[str, np.ndarray]:
                 table.doubt(
                     f"`{name}` looks like how long each outcome was observed for, and runs from "
                     f"{_range(data, values)}, but the outcomes are taken as they stand. To allow "
-                    f"for it, give `exposure={name!r}`. If it is something else, give "
-                    "`exposure=False`."
+                    f"for it, give {table.advise('exposure', name)}. If it is something else, "
+                    f"give {table.advise('exposure', False)}."
                 )
                 found[name] = values
     return found

@@ -51,7 +51,7 @@ def warn_of_carried(data: Repeated, options: ReadingOptions) -> None:
             rest = [spelled([*entries, ""][at]) for at in sorted(set(codes) - {code})]
             if data.layout.counter is not None and rest:
                 where = {**(options.where or {}), name: rest if rest[1:] else rest[0]}
-                way = f"Leave them out with `where={where!r}`"
+                way = f"Leave them out with {table.advise('where', where)}"
             return table.doubt(
                 f"In {rows.sum():,} rows, `{name}` is {quoted(entry)}, and the outcome seems to "
                 f"have been carried forward or filled in. {_WHY} {way}, and let `fit` impute."

@@ -65,12 +65,13 @@ def column_of_days(rows: Rows, table: Table, options: ReadingOptions) -> int:
     days = [at for at, title in enumerate(table.header) if key(title) in ("day", "studyday")]
     found = days or dated
     if len(found) > 1:
-        ways = listing((f"`occasion={table.header[at]!r}`" for at in found), "or")
-        raise InputError(f"Which column of {table.name} do the `windows` place? Give {ways}.")
+        ways = table.advise("occasion", *(table.header[at] for at in found))
+        raise table.refusal(f"Which column of {table.name} do the `windows` place? Give {ways}.")
     if not found:
-        raise InputError(
+        raise table.refusal(
             f"`windows` needs a column of days or of dates, but {table.contents()}. Name it, as in "
-            '`occasion="its name"`. Dates that are stored as numbers, such as 45275, need `start`.'
+            f"{table.advise('occasion', 'its name')}. Dates that are stored as numbers, such as "
+            "45275, need `start`."
         )
     return found[0]
 
@@ -184,9 +185,10 @@ def _as_scheduled(
         f"`{table.header[column]}` says which they were"
     )
     if options.occasion is not None:
-        raise InputError(
+        raise table.refusal(
             f"In {table.name}, {counts}. Outcomes after a missed visit would be misplaced. "
-            f"Give `occasion={table.header[column]!r}`, or list `occasions` to insist."
+            f"Give {table.advise('occasion', table.header[column])}, or list `occasions` to "
+            "insist."
         )
     table.say(f"{counts}.")
     return _visits(rows, column, visits.place >= 0, options)

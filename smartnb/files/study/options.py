@@ -60,7 +60,7 @@ class ReadingOptions:
         The user may go on to fit one for which the reading is right.
         """
         if self.design is not None or self.schedule is not None:
-            raise InputError(question)
+            raise table.refusal(question)
         table.doubt(question)
 
     def __post_init__(self) -> None:

@@ -218,17 +218,16 @@ class OrderClues:
         forms = (texts, plain, padded, list(map(key, texts)))
         return bool(texts) and any(form == sorted(form) for form in forms)
 
-    def _option(self, order: Sequence[int]) -> str:
-        return f"`occasions={[spelled(self.labels[at]) for at in order]!r}`"
+    def _option(self, order: Sequence[int]) -> checks.Snippet:
+        return checks.advice("occasions", [spelled(self.labels[at]) for at in order])
 
     def _warn(self, order: list[int], doubt: str) -> None:
-        checks.warn(
-            f"The order of the occasions in {self.where} {doubt}. Check it. To confirm or change "
-            f"it, give {self._option(order)}."
-        )
+        start, way = f"The order of the occasions in {self.where}", self._option(order)
+        checks.warn(f"{start} {doubt}. Check it. To confirm or change it, give {way}.", [way])
 
     def _refusal(self, problem: str) -> InputError:
+        way = self._option(guess(parse(self.labels)))
         return InputError(
             f"The order of the occasions in {self.where} {problem}. List them, earliest first. "
-            f"This is a guess, so check it: {self._option(guess(parse(self.labels)))}."
-        )
+            f"This is a guess, so check it: {way}."
+        ).about("occasions", way_out=(way,))

@@ -229,7 +229,7 @@ def _check_alone(table: Table, single: int, several: list[int]) -> None:
     """Refuse `y` beside `y0`, except in a long table, which may repeat its baseline there."""
     names = [table.header[at] for at in [*several, single]]
     if any(map(names_an_outcome, names)) and table.find(WHEN) is None:
-        raise InputError(
+        raise table.refusal(
             f"The order of the outcomes {checks.listing(names)} in {table.name} is not "
-            f"plain. List those to use, earliest first, as in `y={names!r}`."
+            f"plain. List those to use, earliest first, as in {table.advise('y', names)}."
         )

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smartnb.common.checks import InputError, is_number, listing
-from smartnb.common.spelling import key, spelled
+from smartnb.common.checks import InputError, listing
+from smartnb.common.spelling import key
 from smartnb.files.columns import Table
 from smartnb.files.dates import is_date
 from smartnb.files.study import windows
 from smartnb.files.study.layout import Rows
 from smartnb.files.study.options import ReadingOptions
 from smartnb.files.study.roles import STAGES, named_like
-from smartnb.files.values import code_of, quoted
+from smartnb.files.values import code_of, quoted, typed
 from smartnb.model.occasions import label_of
 
 _IMPUTATION = re.compile(r".*imputation.*|imp(num|no)?|mim|mj")  # as SAS, SPSS, R and Stata name it
@@ -44,15 +44,9 @@ def _surplus(groups: np.ndarray) -> int:
     return len(groups) - len(pd.unique(groups))
 
 
-def _plain(entry: Any) -> Any:
-    """An entry as it is typed in an option."""
-    code = code_of(entry)
-    return int(code) if is_number(code) and str(code) == f"{spelled(entry)}.0" else spelled(entry)
-
-
 def _stacked(table: Table, column: int, options: ReadingOptions) -> str:
     name, entries = table.header[column], table.distinct(column)[1]
-    original = f", with `where={ {**(options.where or {}), name: 0}!r}`"
+    original = f", with {table.advise('where', {**(options.where or {}), name: 0})}"
     return (
         f"The data seem to be {len(entries)} copies of the same people, numbered by `{name}`, as "
         "stacked imputations are. They would count as many times. Give the original data with "
@@ -81,7 +75,7 @@ class Repeats:
         if self.counter is not None:
             at = quoted(table.body.iloc[second, self.counter])
             what = f"has `{table.header[self.counter]}` {at}"
-        raise InputError(
+        raise table.refusal(
             f"Person {rows.ids[rows.person[second]]} {what} twice in {table.name}: in "
             f"{table.row(first)} and {table.row(second)}. "
             + self._cause(read, _groups(slots), first, second)
@@ -115,11 +109,8 @@ class Repeats:
         ways = list(self._filters(read, slots, telling, {})) if _surplus(slots) else []
         if ways:
             names = listing(f"`{name}`" for name in dict.fromkeys(n for way in ways for n in way))
-            pasted = (f"`where={ {**(self.options.where or {}), **way}!r}`" for way in ways)
-            causes.append(
-                f"The rows are told apart by {names}. Choose those to read: "
-                f"{listing(pasted, 'or')}."
-            )
+            pasted = table.advise("where", *({**(self.options.where or {}), **way} for way in ways))
+            causes.append(f"The rows are told apart by {names}. Choose those to read: {pasted}.")
         elif _surplus(slots):
             causes.append(self._differences(others, first, second))
         if long and clock is None and not (self.counter is not None and ways):
@@ -162,12 +153,12 @@ class Repeats:
     def _when(self, clock: int, read: np.ndarray) -> str:
         table = self.rows.table
         name, entries = table.header[clock], table.distinct(clock)[1]
-        sentence = f"{_VISITS} `{name}` seems to say when: `occasion={name!r}`."
+        sentence = f"{_VISITS} `{name}` seems to say when: {table.advise('occasion', name)}."
         if len(entries) <= 2 * np.bincount(self.rows.person[read]).max() and len(entries) < 14:
             return sentence
         marked = np.isin(np.arange(len(table.body)), read)
         days = windows.days_for_advice(self.rows, clock, marked)
-        return f"{sentence} {windows.advice(days, self.options)}"
+        return f"{sentence} {windows.advice(table, days, self.options)}"
 
     def _filters(
         self, read: np.ndarray, slots: np.ndarray, columns: list[int], chosen: dict[str, Any]
@@ -191,7 +182,7 @@ class Repeats:
             _, at, values = best
             codes, entries = self._codes(at, read), [*table.distinct(at)[1], ""]
             for code in values:
-                value = _plain(table.labels.get(at, {}).get(entries[code], entries[code]))
+                value = typed(table.labels.get(at, {}).get(entries[code], entries[code]))
                 inside, more = codes == code, {**chosen, table.header[at]: value}
                 yield from self._filters(read[inside], slots[inside], columns, more)
 
@@ -218,7 +209,8 @@ def refuse_copies(
         share = 0.9 if _IMPUTATION.fullmatch(key(title)) else 0.5
         same = differ < share * by_chance and (arm is None or (arm[blocks] == arm[blocks[0]]).all())
         if "imputation" in key(title) or (same and by_chance * one.size > 40):
-            raise InputError(f"In {table.name}, people repeat. {_stacked(table, column, options)}")
+            cause = _stacked(table, column, options)
+            raise table.refusal(f"In {table.name}, people repeat. {cause}")
     # A pilot's reading has no use for these two columns, but its people would count twice too.
     roles = {role: at for role in ("r", "a2") for at in named_like(table, STAGES[role])} | {**roles}
     if "a2" not in roles or "r" not in roles or arm is None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smartnb.common.checks import InputError, listing
+from smartnb.common.checks import InputError, advice, listing
 from smartnb.common.spelling import key
 from smartnb.files.study.codes import Column
 from smartnb.files.study.options import ReadingOptions
@@ -46,12 +46,12 @@ def _check_labels(
     """One code means response. Where a value label is `unsaid`, the others must fit their codes."""
     pairs = listing(f"{quoted(code)} is {quoted(column.labels[code])}" for code in column.codes)
     # An example could be pasted unread, so every label is offered.
-    ways = listing((f"`coding={{'r': {column.labels[code]!r}}}`" for code in column.codes), "or")
+    ways = column.table.advise("coding", *({"r": column.labels[code]} for code in column.codes))
     # Of "Remitted" and "Not remitted", the longer label is the denial, and should be code 0.
     one, zero = key(column.labels.get(1, "")), key(column.labels.get(no, ""))
     against_codes = (found != coded).any() or (unsaid.all() and zero and zero in one)
     if (found == 1).sum() > 1 or (unsaid.any() and against_codes):
-        raise InputError(
+        raise column.table.refusal(
             f"In `{column.title}`, {pairs}, which does not show who responded. Give the label of "
             f"the responders: {ways}."
         )
@@ -138,9 +138,11 @@ def _said_by(column: Column, chosen: Any) -> np.ndarray:
 def _each_person(column: Column, meanings: np.ndarray) -> np.ndarray:
     column.settle()
     found = np.append(meanings, math.nan)[column.people]
+    way = advice("coding", {"r": {1: "remitted", 0: ["unchanged", "worse"]}})
     column.refuse(
         (column.people >= 0) & np.isnan(found),
         "but response is 1 or 0, yes or no, TRUE or FALSE, or empty. Correct it, or give the "
-        "labels, as in `coding={'r': {1: 'remitted', 0: ['unchanged', 'worse']}}`.",
+        f"labels, as in {way}.",
+        way,
     )
     return found

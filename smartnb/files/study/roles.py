@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common import checks
-from smartnb.common.checks import MAX_ARMS, InputError
+from smartnb.common.checks import MAX_ARMS
 from smartnb.common.spelling import key
 from smartnb.files.columns import Table
 from smartnb.files.study import redcap
@@ -49,10 +49,10 @@ def locate(table: Table, option: str, given: Any, usual: Sequence[str]) -> int:
     found = table.find(usual) if given is None else table.column(option, given)
     if found is None:
         elsewhere = " If it is in another file or sheet, give both as a list." * (option != "id")
-        raise InputError(
+        raise table.refusal(
             f"No column is named `{usual[0]}`: {table.contents()}. Say which it is, as in "
-            f'`{option}="its name"`.{elsewhere}'
-        )
+            f"{table.advise(option, 'its name')}.{elsewhere}"
+        ).about(option)
     return found
 
 
@@ -64,11 +64,10 @@ def named_like(table: Table, names: Iterable[str]) -> list[int]:
 
 def question(table: Table, option: str, chosen: int, rivals: Sequence[int]) -> str:
     """The sentences that ask which column is `option`."""
-    ways = (f"`{option}={table.header[at]!r}`" for at in (*rivals, chosen))
     return (
         f"By its name, `{table.header[chosen]}` in {table.name} is taken as `{option}`, but "
         f"{table.titles(rivals)} could be that too, and the values differ. Which is it? Give "
-        f"{checks.listing(ways, 'or')}."
+        f"{table.advise(option, *(table.header[at] for at in (*rivals, chosen)))}."
     )
 
 
@@ -118,11 +117,11 @@ def ask_of_rivals(rows: Rows, places: Mapping[str, int], found: Iterable[str], u
         items = [at for at in items if key(own) in ("a1", "a2") and table.header[at][0] == own[0]]
         series = f"It may be an item of a questionnaire, like {table.titles(items[:3])}."
         if rivals and items:
-            raise InputError(f"{question(table, role, chosen, rivals)} {series}")
+            raise table.refusal(f"{question(table, role, chosen, rivals)} {series}")
         if rivals:
             table.doubt(question(table, role, chosen, rivals))
         elif len(items) > 1:
             table.doubt(
                 f"By its name, `{own}` is taken as `{role}`. {series} To confirm it, give "
-                f"`{role}={own!r}`, or else name the right column."
+                f"{table.advise(role, own)}, or else name the right column."
             )

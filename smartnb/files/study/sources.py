@@ -213,10 +213,11 @@ def matched(table: Table, first: int | None, outcomes: Sequence[int]) -> Table:
     for own, part in zip(inside, table.parts, strict=True):
         alone = (np.sum(inside, axis=0)[own] == 1).all()
         if alone and own.any() and not part.columns.issuperset(needed):
-            raise InputError(
+            raise table.refusal(
                 f"Nobody in {part.name} is in another table: its ids are like "
                 f"{_some(rows.ids[own])}, and the others like {_some(rows.ids[~own])}. Write them "
-                "alike, or name each table's column of ids, as in `id=['subject', 'record']`."
+                "alike, or name each table's column of ids, as in "
+                f"{table.advise('id', ['subject', 'record'])}."
             )
 
     def lacking(column: int) -> tuple[np.ndarray, str]:

@@ -97,11 +97,12 @@ class Stem:
             without = [table.header[used[at]] for at in guess(said)]
             extra = [table.header[at] for at in alike]
             among = without + extra if _from_the_start(said) else extra + without
-            raise InputError(
+            raise table.refusal(
                 f"In {table.name}, the outcome may also be in {table.titles(alike)}: the name and "
                 "the values are like the outcome's, but the name does not say when. List the "
                 "occasions, earliest first. These are guesses, so check their order: "
-                f"`occasions={among!r}`, or, if there is no such occasion, `occasions={without!r}`."
+                f"{table.advise('occasions', among)}, or, if there is no such occasion, "
+                f"{table.advise('occasions', without)}."
             )
 
     def _named_alike(self, column: int, used: list[int]) -> bool:
@@ -120,8 +121,8 @@ class Stem:
             verb, what = ("is", "an occasion") if len(left) == 1 else ("are", "occasions")
             table.doubt(
                 f"{table.titles(left)} {verb} named like the outcome, but not read as {what}. To "
-                f"confirm that, give `y={chosen!r}`. Otherwise add what is missing to that list, "
-                "in order."
+                f"confirm that, give {table.advise('y', chosen)}. Otherwise add what is missing to "
+                "that list, in order."
             )
         # pandas and R add ".1" to a name that a table has twice.
         copies = [at for at in used if table.header[at] in (f"{name}.1" for name in chosen)]
@@ -129,7 +130,7 @@ class Stem:
             table.doubt(
                 f"The outcome is {'also ' * (guessed != used)}read from {table.titles(guessed)}, "
                 f"which may not be {'a visit' if len(guessed) == 1 else 'visits'}. To confirm "
-                f"that, give `y={chosen!r}`, or change that list."
+                f"that, give {table.advise('y', chosen)}, or change that list."
             )
 
 

@@ -108,11 +108,12 @@ def _usual_sides(column: Column, found: list[Code]) -> Sides:
         return {+1: plus, -1: minus}
     pair.sort(key=lambda code: (code not in plus, code in minus))
     if len(found) <= 2:
-        label = column.labels[pair[-1]]
+        way = checks.advice("coding", {column.role: column.labels[pair[-1]]})
         checks.warn(
             f"`{column.title}` does not say which treatment is +1, so {column.words(pair[:1])} is "
             f"taken as +1{f' and {column.words(pair[1:])} as -1' * (len(pair) > 1)}. To choose, "
-            f"give the one for +1, as in `coding={{{column.role!r}: {label!r}}}`."
+            f"give the one for +1, as in {way}.",
+            [way],
         )
     return {+1: pair[:1], -1: pair[1:]}
 
@@ -265,10 +266,13 @@ class Second:
         if other and {1, -1} <= set(signs[r == 1]):
             _refuse_third(column, pair, (r == 1) & column.has(*other))
         elif any(len(set(other) & set(column.among((r == 1) & a))) > 1 for a in self.arms):
+            example = {"a2": {+1: ["Add", "Maintain"], -1: ["Switch", "Taper"]}}
+            way = checks.advice("coding", example)
             checks.warn(
                 f"Responders have {column.words(other)} for `{column.title}`, which non-responders "
                 "do not, so it is left empty for them. If they were randomised too, list every "
-                "label, as in `coding={'a2': {+1: ['Add', 'Maintain'], -1: ['Switch', 'Taper']}}`."
+                f"label, as in {way}.",
+                [way],
             )
         # Where 0 is a treatment, it is still a filler in a group that has nothing else. Randomised
         # responders would have both treatments.

@@ -9,7 +9,7 @@ from typing import Any
 from smartnb.common.checks import is_number, listing
 from smartnb.common.spelling import folded, key, spelled
 from smartnb.files.columns import Table
-from smartnb.files.values import MISSING, is_numeral, quoted
+from smartnb.files.values import MISSING, is_numeral, quoted, typed
 
 YES = {"yes", "y", "true", "t", "ja", "oui", "si", "sí", "sim"}
 NO = {"no", "n", "false", "f", "nein", "nee", "nej", "non", "não"}
@@ -111,7 +111,7 @@ def as_measurements(table: Table, columns: Sequence[int]) -> Table:
             table.doubt(
                 f"`{table.header[column]}` has {_pairs(stray)}, which is labelled as missing only "
                 f"in another column, so it is kept. If it is missing, give "
-                f"`missing=[{', '.join(map(quoted, stray))}]`."
+                f"{table.advise('missing', list(map(typed, stray)))}."
             )
     return table
 

@@ -21,10 +21,10 @@ from smartnb.files.study.layout import Rows, TableLayout
 from smartnb.files.study.options import RECORDED, ReadingOptions
 from smartnb.files.study.roles import named_like
 from smartnb.files.study.schedule import listed, matching
-from smartnb.files.values import Unreadable, code_of, is_numeral, quoted
+from smartnb.files.values import Unreadable, code_of, is_numeral, quoted, typed
 from smartnb.model.occasions import COUNTERS, DAYS, label_of, parse
 
-_EXAMPLE = "{0: (-6, 0), 4: (22, 28)}"
+_EXAMPLE = {0: (-6, 0), 4: (22, 28)}
 _MINUS = re.compile(r"(?i)(((?<![a-z])|(?<=day))(m|minus|neg)_?|(?<=[a-z])-)(?=\d)")
 
 
@@ -38,7 +38,7 @@ class Windows:
 
     @classmethod
     def of(cls, given: Any) -> Self:
-        checks.instance("windows", given, Mapping, _EXAMPLE)
+        checks.instance("windows", given, Mapping, str(_EXAMPLE))
         checks.whole("len(windows)", len(given), 1, MAX_OCCASIONS)
         spans = {}
         for time, days in given.items():
@@ -211,7 +211,7 @@ class Days:
                     table.doubt(
                         f"`{name}` has one date for each person, and for {(gap > 0).sum():,} "
                         "people it is not their first. If the windows count from it, give "
-                        f"`start={name!r}`."
+                        f"{table.advise('start', name)}."
                     )
         return None
 
@@ -306,8 +306,8 @@ def _nearest(
     sentence = f"In each window, the record nearest to day {days} is used{others}."
     if ask and (counts > 1).sum() > (counts == 1).sum() / 2:
         table.doubt(
-            f"{sentence} If this is a diary, give `combine='sum'` to add up its days. Otherwise "
-            "confirm it with `combine='nearest'`."
+            f"{sentence} If this is a diary, give {table.advise('combine', 'sum')} to add up its "
+            f"days. Otherwise confirm it with {table.advise('combine', 'nearest')}."
         )
     else:
         table.say(sentence)
@@ -327,13 +327,14 @@ def _summed(
     whole = counts == windows.last - windows.first + 1
     ways = (
         "If a day without a record was a day without any events, add it with a 0. To keep such "
-        f"sums, and compare rates for each day that was recorded, give `exposure={RECORDED!r}`."
+        "sums, and compare rates for each day that was recorded, give "
+        f"{table.advise('exposure', RECORDED)}."
     )
     for at in np.flatnonzero(~whole.any(axis=0))[:1]:
         held = set(day.tolist())
         span = range(int(windows.first[at]), int(windows.last[at]) + 1)
         absent = next((f" Nobody has day {each}." for each in span if each not in held), "")
-        raise InputError(
+        raise table.refusal(
             f"Nobody in {table.name} has a record for each of {windows.names[at]}, so no sum is "
             f"complete.{absent} Check `windows` and `start`, from which the days count. {ways}"
         )
@@ -346,23 +347,23 @@ def _summed(
     return whole
 
 
-def advice(days: np.ndarray, options: ReadingOptions) -> str:
+def advice(table: Table, days: np.ndarray, options: ReadingOptions) -> str:
     """How to give `windows`, with a guess at them if the `days` of the records come in groups."""
     distinct = np.unique(days[~np.isnan(days)])
     groups = np.split(distinct, np.flatnonzero(np.diff(distinct) > 3) + 1)
-    how = f"Give each occasion's time with its first and last day, as in `windows={_EXAMPLE}`."
+    how, spans = ", as in", _EXAMPLE
     if 2 <= len(groups) <= 20:
         middles = (np.median(days[(days >= g[0]) & (days <= g[-1])]) for g in groups)
         times = [0 if g[0] <= 0 <= g[-1] else m for g, m in zip(groups, middles, strict=True)]
-        check = "against the protocol, and name each window by the design's time for it"
+        check = ", and name each window by the design's time for it"
         if len(options.times) == len(groups):
-            times, check = list(options.times), "against the protocol"
-        spans = (f"{t:g}: ({g[0]:g}, {g[-1]:g})" for t, g in zip(times, groups, strict=True))
-        how = (
-            "Give each occasion's time with its first and last day. This is a guess, so check it "
-            f"{check}: `windows={{{', '.join(spans)}}}`."
-        )
-    return f"{how} For a diary, add `combine='sum'`."
+            times, check = list(options.times), ""
+        how = f". This is a guess, so check it against the protocol{check}:"
+        spans = {typed(t): (typed(g[0]), typed(g[-1])) for t, g in zip(times, groups, strict=True)}
+    return (
+        f"Give each occasion's time with its first and last day{how} "
+        f"{table.advise('windows', spans)}. For a diary, add {table.advise('combine', 'sum')}."
+    )
 
 
 def days_for_advice(rows: Rows, counter: int, read: np.ndarray) -> np.ndarray:
@@ -390,11 +391,10 @@ def ask_for_windows(
     distinct = np.unique(days)
     runs = np.diff(np.flatnonzero(np.diff([-np.inf, *distinct, np.inf]) != 1))
     daily = unit == 1 or (unit is None and name not in COUNTERS)
+    how = advice(table, days, options)
     has = f"In {table.name}, {what} has {count:,} different values"
     if count > MAX_OCCASIONS:
-        raise InputError(
-            f"{has}, but the limit is {MAX_OCCASIONS} occasions. {advice(days, options)}"
-        )
+        raise table.refusal(f"{has}, but the limit is {MAX_OCCASIONS} occasions. {how}")
     if 2 * most < count and count > 6:
         seems = (
             f"but nobody has more than {most} of them, so they seem to be when visits fell, and "
@@ -404,8 +404,5 @@ def ask_for_windows(
         seems = "as in a diary. With each as an occasion, the end of the study is a single day"
     else:
         return
-    options.ask(
-        table,
-        f"{has}, {seems}. {advice(days, options)} If each value is an occasion, confirm that with "
-        "a design whose `times` has them all.",
-    )
+    confirm = "If each value is an occasion, confirm that with a design whose `times` has them all."
+    options.ask(table, f"{has}, {seems}. {how} {confirm}")

@@ -143,7 +143,7 @@ class SecondStage(Difference):
             one, other = ([c for c in branch.cells if c in map(branch.find, s)] for s in options)
             if both := [cell.second for cell in one if cell in other]:
                 raise InputError(f"`options` has {both[0]} on both sides. Keep it on one.").about(
-                    "options", both[0]
+                    "options"
                 )
             if one and other:
                 first, second = first + one, second + other

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import linalg
 
 from smartnb.common import checks
-from smartnb.common.checks import InputError
 from smartnb.model.aims.base import Aim, Summary, Terms
 from smartnb.model.aims.evidence import Evidence, Level
 from smartnb.model.design import Design, Regimen
@@ -95,9 +94,7 @@ class PickBest(Aim):
         super().__post_init__()
         checks.choice("better", self.better, ("higher", "lower"))
         if checks.number("within", self.within) < 0:
-            raise InputError(f"`within` is {self.within:g}, but must be 0 or more.").about(
-                "within", self.within
-            )
+            raise checks.refusal("within", self.within, "must be 0 or more.", f"{self.within:g}")
 
     def contrasts(self, design: Design) -> np.ndarray:
         """Each regimen but the last, minus the last."""

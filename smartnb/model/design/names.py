@@ -32,9 +32,7 @@ def treatment_name(what: str, given: Any) -> str:
     if checks.is_number(given) and float(given).is_integer():
         return str(int(given))
     if not checks.text(what, given).strip():
-        raise InputError(f"`{what}` has an empty name. Give each treatment a name.").about(
-            what, given
-        )
+        raise InputError(f"`{what}` has an empty name. Give each treatment a name.").about(what)
     return str(given)
 
 
@@ -43,5 +41,5 @@ def check_distinct(what: str, names: Sequence[str]) -> None:
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"`{what}` has {name!r} twice. Give each a name of its own.").about(
-                what, name
+                what
             )
