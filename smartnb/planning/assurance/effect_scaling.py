@@ -5,6 +5,7 @@ response rate, an aim that is not made of regimens, such as `SecondStage`, chang
 factor.
 """
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -31,6 +32,22 @@ def varied(plan: Plan, aims: Sequence[Aim] = (), /, **changes: Any) -> Plan:
         wanted = {a: a.null + scale * (plan.truth(a) - a.null) for a in aims or plan.aims if a.null}
         plan = _first_possible([plan], wanted)
     return plan
+
+
+def held(plan: Plan, changed: Plan, aims: Sequence[Aim]) -> Plan:
+    """`changed`, with the effects of `plan` if it has other response rates.
+
+    Regimen means that stay as they are imply another effect among the non-responders when more
+    people respond. The first of the `aims` keeps its effect, and so does each other one that can.
+    """
+    if changed.response_rates == plan.response_rates or changed.design != plan.design:
+        return changed
+    found, wanted = changed, dict[Aim, np.ndarray]()
+    for aim in aims:
+        with contextlib.suppress(*[InputError] * bool(wanted)):
+            found = _first_possible([changed], wanted | {aim: plan.truth(aim)})
+            wanted[aim] = plan.truth(aim)
+    return found
 
 
 def _scaled(plan: Plan, aims: Sequence[Aim], scale: float) -> Plan:

@@ -19,7 +19,7 @@ from smartnb.model.plan import Plan
 from smartnb.model.response import Rate, Response, Rule
 from smartnb.model.within.population import each
 from smartnb.planning.assurance import ranges
-from smartnb.planning.assurance.effect_scaling import MARGIN_SCALE, varied
+from smartnb.planning.assurance.effect_scaling import MARGIN_SCALE, held, varied
 from smartnb.planning.cost import refuse_long
 from smartnb.planning.power import Aims
 from smartnb.planning.settings import Settings
@@ -89,6 +89,9 @@ def tornado(
         covariates' correlation and the share missing are made 0.1 lower and higher. An ICC is made
         50% lower and higher. The other structures of dependence are tried too.
 
+        Where a change moves the response rates, the later means move too, so that the aim which
+        needs the most people keeps its effect. The other aims keep theirs where they can.
+
     Examples
     --------
     >>> sn.plot(sn.tornado(plan, aim, effect_scale=(0.8, 1.2), tau=(0.1, 0.5), rng=1))
@@ -147,11 +150,14 @@ def vary(size: SampleSize, variations: Variations, settings: Settings) -> pd.Dat
     """The table of a `Tornado` about `size`."""
     rows: list[tuple[Any, ...]] = []
     quiet = replace(settings, progress=False)
+    hardest_first = [size.aims[at] for at in np.argsort(-size.table["n"].to_numpy(), kind="stable")]
     with progress_bar(sum(map(len, variations.values())), "plans", settings.progress) as bar:
         for name, ends in variations.items():
             for words, changes in ends.items():
                 try:
                     plan = varied(size.plan, size.aims, **changes)
+                    if not changes.keys() & {"effect_scale", MARGIN_SCALE, "means", "outcome"}:
+                        plan = held(size.plan, plan, hardest_first)
                     other = simulate_size(plan, size.aims, size.target, quiet)
                     rows.append((name, words, other.n, other.people, *other.interval, ""))
                 except InputError as refusal:

@@ -62,3 +62,14 @@ def test_it_takes_a_correction_a_pattern_and_a_rate_for_each_arm():
     assert table["response rates", "30%"] == sn.sample_size(plan.replace(response=0.3), **options).n
     assert table["tau", "0.7"] == sn.sample_size(plan.replace(tau=0.7), **options).n
     assert len(sn.plot(result).axes[0].patches) == len(table)
+
+
+@pytest.mark.filterwarnings('ignore:.*within="regimen"', "ignore:Coverage")
+@pytest.mark.parametrize("within", ["cell", "regimen"])
+def test_fewer_non_responders_need_a_larger_trial_for_the_same_second_stage_effect(within):
+    means = sn.ByRegimen({"baseline": 10, (1, 1): 6, (1, -1): 7.4, (-1, 1): 6, (-1, -1): 7.4})
+    outcome, design = sn.Normal(means=means, sds=6), sn.Design([0, 1, 2], 2)
+    plan = sn.Plan(design, outcome, 0.3, sn.AR1(tau=0.3), within=within, aims=sn.SecondStage())
+    found = sn.tornado(plan, response=(0.3, 0.6), trials=2000, rng=1).table.set_index("value")["n"]
+    # Each size has a Monte Carlo error of about 2%.
+    assert found["0.6"] / found["0.3"] == pytest.approx(0.7 / 0.4, rel=4.5 * 0.03)
