@@ -26,7 +26,7 @@ POINTS = 2**12
 class LargeSample:
     """The normal approximation to one aim's estimates."""
 
-    def __init__(self, plan: Plan, planned: PlannedAim, alpha: float, working: str) -> None:
+    def __init__(self, plan: Plan, planned: PlannedAim, alpha: float, analysis: Analysis) -> None:
         self._planned, self._alpha = planned, alpha
         # A rough allowance for clusters and covariates is enough to start a search.
         moments, covariate = plan.expected_moments(), plan.covariate or Covariate()
@@ -34,8 +34,8 @@ class LargeSample:
         moments = replace(
             moments, scatter=moments.scatter * within * (1 - covariate.correlation**2)
         )
-        analysis = Analysis(working=POOLED if covariate.baseline else working)
-        estimator = Estimator(plan.design, analysis)
+        working = POOLED if covariate.baseline else analysis.settled(False).working
+        estimator = Estimator(plan.design, Analysis(working=working))
         (evidence,) = analyse(moments, [planned], estimator)
         #: n times the covariance of the aim's contrasts
         self.covariance = evidence.covariance[..., 0]

@@ -179,16 +179,18 @@ def check_target(target: float, settings: Settings, name: str = "power") -> floa
 
 def starting_size(plan: Plan, planned: PlannedAim, target: float, settings: Settings) -> float:
     """The large-sample size for an aim tested alone, refusing one that no size can meet."""
-    return _start(plan, planned, target, settings.alpha, settings.applied_to(plan).working)
+    return _start(plan, planned, target, settings.alpha, settings)
 
 
-def _start(plan: Plan, planned: PlannedAim, target: float, alpha: float, working: str) -> float:
+def _start(
+    plan: Plan, planned: PlannedAim, target: float, alpha: float, settings: Settings
+) -> float:
     if reason := planned.aim.hopeless(planned.truth):
         raise InputError(
             f"There is no sample size for {planned.label}: {reason}. Change the `means` to the "
             "effect that you want to detect, or choose another aim."
         )
-    start = LargeSample(plan, planned, alpha, working).size(target)
+    start = LargeSample(plan, planned, alpha, settings).size(target)
     if np.isinf(start):
         raise too_many(planned.label)
     return start
@@ -231,7 +233,7 @@ class Sizing:
 
     def _large_sample(self, levels: Sequence[float] | np.ndarray) -> list[float]:
         pairs = zip(self.planned_aims, levels, strict=True)
-        return [_start(self.plan, q, self.target, a, self.settings.working) for q, a in pairs]
+        return [_start(self.plan, q, self.target, a, self.settings) for q, a in pairs]
 
     def _tested(self, aim: int) -> tuple[int, ...]:
         """The aims that are tested while one is sized. The hardest one's rounds give `joint`."""

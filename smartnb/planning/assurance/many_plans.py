@@ -80,7 +80,7 @@ class Ensemble:
     def _large(self) -> list[list[LargeSample]]:
         return [
             [
-                LargeSample(plan, q, level, self._settings.applied_to(plan).working)
+                LargeSample(plan, q, level, self._settings)
                 for q, level in zip(row, self.levels, strict=True)
             ]
             for plan, row in zip(self.plans, self.planned_aims, strict=True)
@@ -106,7 +106,7 @@ class Ensemble:
         """A quick guess at the largest aim's size: the middle one for a sample of the plans."""
         sizes = [
             max(
-                LargeSample(plan, planned, level, self._settings.working).size(target)
+                LargeSample(plan, planned, level, self._settings).size(target)
                 for planned, level in zip(
                     planned_aims_of(plan, self._aim), self.levels, strict=True
                 )
