@@ -149,8 +149,9 @@ def parser() -> argparse.ArgumentParser:
     add("--no-run", dest="execute", action="store_false", help=about)
 
     replicate = command(_replicate, "run the paper's simulation studies", "--json")
-    add_options(replicate, Settings, "trials", "rng", "workers")
+    add_options(replicate, Settings, "trials", "rng")
     add = replicate.add_argument
+    add("--workers", type=int, help="the number of processes (default one for each core)")
     add("--published", metavar="DIR", help="the authors' results; exit status 1 if ours differ")
     add("--out", metavar="DIR", help="keep the results here, and resume from them")
     add("--studies", type=int, nargs="+", metavar="K", help="some of 1 to 5 (default all)")

@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from smartnb.common import checks
-from smartnb.common.checks import InputError
+from smartnb.common.checks import InputError, as_list
 from smartnb.common.keywords import Options
 from smartnb.files.values import code_of, is_numeral
 from smartnb.model.analysis import PLANNED, Analysis
@@ -173,15 +173,11 @@ def _bare(values: list[Any]) -> Any:
     return values[0] if len(values) == 1 else values
 
 
-def _listed(value: Any) -> list[Any]:
-    return list(value) if checks.is_list(value) else [value]
-
-
 def _gathered(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
     """Pairs as a dict, in which a name that comes again has a list of its values."""
     found: dict[Any, list[Any]] = {}
     for name, value in pairs:
-        found.setdefault(name, []).extend(_listed(value))
+        found.setdefault(name, []).extend(as_list(value))
     return {name: _bare(values) for name, values in found.items()}
 
 
@@ -264,7 +260,7 @@ def _typed(name: str, value: Any) -> list[str]:
     if value is False or value == []:
         return [f"--no-{name}"]
     if name in ("id", "r"):
-        return [word for own in _listed(value) for word in (flag(name), own)]
+        return [word for own in as_list(value) for word in (flag(name), own)]
     if name == "coding":
         value = {
             role if side is None else f"{role}:{side}": labels
@@ -276,5 +272,5 @@ def _typed(name: str, value: Any) -> list[str]:
     elif name == "windows":
         value = [f"{time}={first}:{last}" for time, (first, last) in value.items()]
     elif isinstance(value, Mapping):
-        value = [f"{label}={each}" for label, own in value.items() for each in _listed(own)]
-    return [flag(name), *map(str, [] if value is True else _listed(value))]
+        value = [f"{label}={each}" for label, own in value.items() for each in as_list(own)]
+    return [flag(name), *map(str, [] if value is True else as_list(value))]

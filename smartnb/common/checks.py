@@ -160,6 +160,11 @@ def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
+def as_list(value: Any) -> list[Any]:
+    """The items of a list, or `value` as the only one."""
+    return list(value) if is_list(value) else [value]
+
+
 def number(name: str, value: Any) -> float:
     """`value` as a finite float."""
     if not is_number(value):

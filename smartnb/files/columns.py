@@ -55,6 +55,7 @@ class Table:
     ways: list[Snippet] = field(default_factory=list)  # the advice that its messages have
     person: int | None = None  # the column of ids, in a study's data
     parts: tuple[Part, ...] = ()  # of a join, whose index has each row's part before its number
+    _distinct: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def say(self, sentence: str) -> None:
         """Record a step of the reading."""
@@ -140,9 +141,10 @@ class Table:
             self._distinct[column] = self._factorize(column)
         return self._distinct[column]
 
-    @cached_property
-    def _distinct(self) -> dict[int, tuple[np.ndarray, list[Any]]]:
-        return {}
+    def shown(self, column: int) -> list[Any]:
+        """The different entries of a column, each by its label if it has one."""
+        labels = self.labels.get(column, {})
+        return [labels.get(entry, entry) for entry in self.distinct(column)[1]]
 
     def _factorize(self, column: int) -> tuple[np.ndarray, list[Any]]:
         try:

@@ -14,9 +14,8 @@ from smartnb.common.checks import InputError
 from smartnb.common.storage import bundled, write_whole
 from smartnb.files import plan_keys, sections
 from smartnb.files.decoding import as_path, decode, read_bytes
-from smartnb.files.formats import Sheet
+from smartnb.files.formats import Sheet, workbook
 from smartnb.files.sections import FORMAT
-from smartnb.files.workbooks import workbook
 from smartnb.files.worksheet.reading import document_of
 from smartnb.files.worksheet.writing import worksheet_of
 from smartnb.model.design import Design

@@ -11,14 +11,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from smartnb.common.checks import InputError, advice, choice, instance, is_list, listing, text, warn
+from smartnb.common import checks
+from smartnb.common.checks import InputError, listing
 from smartnb.common.spelling import folded, spelled
 from smartnb.files import formats, frames
 from smartnb.files.columns import Table
 from smartnb.files.decoding import as_path, decode, read_bytes
-from smartnb.files.formats import HEAD, Frame, Sheet
+from smartnb.files.formats import HEAD, Frame, Sheet, workbook
 from smartnb.files.values import MISSING, is_numeral, quoted
-from smartnb.files.workbooks import workbook
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | frames.ArrowTable
 DESCRIPTIONS = 6  # the data start within this many rows of the header
@@ -140,18 +140,9 @@ def _without_descriptions(table: Table) -> Table:
     if any(a & b for a, b in columns) or not any(a and b == {"#"} for a, b in columns):
         return table
     numbers = listing(table.body.index[:top])
-    what = f"Rows {numbers} of {table.name} describe" if top > 1 else ""
-    what = what or f"Row {numbers} of {table.name} describes"
-    table.say(f"{what} the columns, and {'are' if top > 1 else 'is'} passed over.")
+    row, describe, be = ("Rows", "describe", "are") if top > 1 else ("Row", "describes", "is")
+    table.say(f"{row} {numbers} of {table.name} {describe} the columns, and {be} passed over.")
     return replace(table, body=table.body.iloc[top:])
-
-
-def _named_sheet(sheets: Mapping[str, Any], name: str, wanted: str) -> str:
-    for title in sheets:
-        if folded(title) == folded(wanted):
-            return title
-    titles = listing(map(repr, sheets))
-    raise InputError(f"`sheet` is {wanted!r}, but the sheets of {name} are {titles}.")
 
 
 def _best_sheet(
@@ -162,7 +153,7 @@ def _best_sheet(
     for title in (*visible, *sheets):
         if folded(title) == folded(prefer):
             if title not in visible:
-                warn(f"In {name}, the sheet {title!r} is read, although it is hidden.")
+                checks.warn(f"In {name}, the sheet {title!r} is read, although it is hidden.")
             return title
 
     @cache
@@ -173,7 +164,7 @@ def _best_sheet(
     best, of_all = max(visible, key=merit), max(sheets, key=merit)
     matches, numeric = merit(best)
     if matches < 2 <= merit(of_all)[0]:
-        way = advice("sheet", of_all)
+        way = checks.advice("sheet", of_all)
         raise InputError(
             f"In {name}, only the hidden sheet {of_all!r} has such a table. If that is the one to "
             f"use, {'unhide it' if prefer else f'give {way}'}.",
@@ -187,7 +178,7 @@ def _best_sheet(
 
 def _several(has: str, titles: list[str], prefer: str = "") -> InputError:
     has = f"{has} {listing(map(repr, titles))}."
-    ways = one, each = advice("sheet", titles[0]), advice("sheet", titles)
+    ways = one, each = checks.advice("sheet", titles[0]), checks.advice("sheet", titles)
     if prefer:
         return InputError(f"{has} Name the right one {prefer!r}.")
     return InputError(f"{has} Choose one: {one}. Or join them by person: {each}.", way_out=ways)
@@ -205,7 +196,11 @@ def _from_book(
 
     def title_of(sheet: str | None) -> str:
         if sheet:
-            return _named_sheet(book, name, sheet)
+            for title in book:
+                if folded(title) == folded(sheet):
+                    return title
+            titles = listing(map(repr, book))
+            raise checks.refusal("sheet", sheet, f"the sheets of {name} are {titles}.")
         if isinstance(next(iter(book.values())), Sheet):
             return _best_sheet(dict(book), name, known, prefer)
         if len(book) > 1:
@@ -216,12 +211,7 @@ def _from_book(
         if isinstance(sheet := book[title], Frame):
             return _from_frame(sheet, f"{name} ({title!r})" if len(book) > 1 else name)
         called = f"{name} (sheet {title!r})"
-        if sheet.uncomputed:
-            raise InputError(
-                f"Cell {sheet.uncomputed} of {called} has a formula that was never computed. Open "
-                "the workbook in a spreadsheet program, recalculate it, and save it again."
-            )
-        return _from_sheet(sheet, called, known, headless)
+        return _from_sheet(sheet.computed(f" of {called}"), called, known, headless)
 
     titles = list(map(title_of, wanted))
     tables = list(map(table_of, titles))
@@ -258,14 +248,14 @@ def read_tables(
     there is one of that name. The other options are those of `read_trial`.
     """
     if decimal is not None:
-        choice("decimal", decimal, [".", ","])
+        checks.choice("decimal", decimal, [".", ","])
     for option, words in (*(("sheet", sheet) for sheet in sheets), ("encoding", encoding)):
         if words is not None:
-            text(option, words)
+            checks.text(option, words)
     if frames.is_table(source):
         tables = [_from_frame(Frame(frames.as_pandas(source, called)), called)]
     else:
-        instance("data", source, str | os.PathLike, '"trial.csv", or a DataFrame')
+        checks.instance("data", source, str | os.PathLike, '"trial.csv", or a DataFrame')
         path = as_path("data", source)
         data, name = read_bytes(path, formats.MAX_MEGABYTES), path.name
         if stored := formats.statistical(path, encoding) or frames.arrow_file(path, data):
@@ -278,7 +268,7 @@ def read_tables(
     for table in tables:
         if table.body.empty:
             raise InputError(f"{table.name} has no rows of data below its column names.")
-    codes: Any = missing if is_list(missing) or isinstance(missing, set) else [missing]
+    codes: Any = missing if checks.is_list(missing) or isinstance(missing, set) else [missing]
     if len(codes):
         tables[0].say(f"As `missing` says, {listing(map(quoted, codes), 'or')} means missing.")
     absent = MISSING | {folded(spelled(code)) for code in codes}

@@ -3,9 +3,9 @@
 `read_trial` and `read_pilot` both go through `reading.Study`, which takes these steps.
 
 1. `sources` opens the files, joins them by person, and keeps the rows that were asked for.
-2. `outcomes` finds the people and the outcome, and `stems` a wide table's columns for it. `wide` or
-   `long` gathers the evidence of the occasions' order, and `order` weighs that evidence; or
-   `windows` places days and dates. `baseline` looks at the first occasion.
+2. `outcomes` finds the people and the outcome. `wide` or `long` gathers the evidence of the
+   occasions' order, and `order` weighs that evidence; or `windows` places days and dates.
+   `baseline` looks at the first occasion.
 3. `repeats`, `roles` and `gaps` look for what would give a wrong number: a person twice, the wrong
    column in a role, and gaps that were filled or that stand for zeros.
 4. `treatments` and `response` give meaning to the columns of `codes`.

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from smartnb.common.checks import InputError
+from smartnb.common.checks import InputError, as_list
 from smartnb.common.spelling import folded, key, shared_start
 from smartnb.estimation.people import refuse
 from smartnb.files.study.layout import Rows, TableLayout, spread
 from smartnb.files.study.options import ReadingOptions
-from smartnb.files.study.schedule import listed
-from smartnb.files.study.stems import follows
+from smartnb.files.study.order import listed
+from smartnb.files.study.wide import follows
 from smartnb.files.values import is_numeral
 from smartnb.model.occasions import DAYS, label_of, parse, times_of, tokens_of
 
@@ -133,11 +133,7 @@ def check_baseline(
         f"is none, give {table.advise('baseline', False)}, and a design with `alike_until=0`. If "
         f"the first occasion is the baseline, give {table.advise('baseline', True)}."
     )
-    named = {
-        key(name) for name in np.ravel([] if options.covariates is None else options.covariates)
-    }
-    if shown is False and any(
-        plain and key(table.header[at]) not in named for at, plain in found.items()
-    ):
+    named = set(map(key, as_list(options.covariates)))
+    if shown is False and any(found[at] and key(table.header[at]) not in named for at in found):
         return options.ask(table, sentence)
     table.doubt(sentence)

@@ -31,8 +31,7 @@ class Column:
                 f"cannot be `{role}`. Name the right column, as in {way}."
             )
         # Stata and SPSS keep words beside the codes. A word that is a number is the real code.
-        words = data.table.labels.get(column, {})
-        shown = [words.get(entry, entry) for entry in entries]
+        words, shown = data.table.labels.get(column, {}), self.table.shown(column)
         codes = [
             code_of(word if isinstance(code_of(word), float) else entry)
             for entry, word in zip(entries, shown, strict=True)

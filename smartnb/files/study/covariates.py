@@ -25,7 +25,7 @@ _PLACE = re.compile("(site|cent(er|re)|clinic|hospital|school|region|strat(um|a)
 
 def columns_named(table: Table, option: str, names: Any) -> dict[str, int]:
     """The columns that an option names, one or a list, by the names that the user wrote."""
-    listed = [] if names is None else names if checks.is_list(names) else [names]
+    listed = [] if names is None else checks.as_list(names)
     for name in listed:
         if name in RESERVED:
             raise InputError(f"A column in `{option}` cannot be named `{name}`. Rename it.")
@@ -47,7 +47,12 @@ def covariates_of(
     """
     table = data.table
     kept = {at: _values(data, at, at in categories, warn=True) for at in named.values()}
-    _warn_of_places(table, kept)
+    for at, values in kept.items():
+        if values.dtype == float and _PLACE.search(key(table.header[at])) and len(set(values)) > 2:
+            table.doubt(
+                f"The covariate {table.titles([at])} is read as a number, with one slope. If its "
+                f"values are codes, give {table.advise('categorical', [table.header[at]])}."
+            )
     found = {name: kept[at] for name, at in named.items()}
     others = [at for at, title in enumerate(table.header) if title and at not in {*used, *kept}]
     for at in others:
@@ -56,16 +61,6 @@ def covariates_of(
             kept[at] = found[table.header[at]] = values
     _say_what_was_kept(table, kept, others)
     return found
-
-
-def _warn_of_places(table: Table, named: dict[int, Any]) -> None:
-    for at, values in named.items():
-        name = table.header[at]
-        if values.dtype == float and _PLACE.search(key(name)) and len(set(values)) > 2:
-            table.doubt(
-                f"The covariate `{name}` is read as a number, with one slope. If its values are "
-                f"codes, give {table.advise('categorical', [name])}."
-            )
 
 
 def _say_what_was_kept(table: Table, kept: dict[int, Any], others: list[int]) -> None:

@@ -16,8 +16,8 @@ from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.files.columns import Table
 from smartnb.files.study.layout import spread
 from smartnb.files.study.outcomes import Repeated
-from smartnb.files.study.stems import sharing
 from smartnb.files.study.value_labels import as_measurements
+from smartnb.files.study.wide import sharing
 from smartnb.files.values import is_numeral
 from smartnb.model.occasions import parse
 
@@ -33,11 +33,9 @@ def columns_of(table: Table, given: Any) -> list[int]:
     """The columns that the option `exposure` names: one, a list, or all that share a stem."""
     if given is None or given is False:
         return []
-    if checks.is_list(given):
-        return [table.column("exposure", name) for name in given]
-    if table.find([checks.text("exposure", given)]) is None and key(given):
-        return list(sharing(table, given)) or [table.column("exposure", given)]
-    return [table.column("exposure", given)]
+    stem = not checks.is_list(given) and table.find([checks.text("exposure", given)]) is None
+    shared = list(sharing(table, given)) if stem and key(given) else []
+    return shared or [table.column("exposure", name) for name in checks.as_list(given)]
 
 
 def read(data: Repeated, given: Any, columns: list[int]) -> tuple[str, np.ndarray]:
@@ -97,12 +95,10 @@ def _values(data: Repeated, columns: list[int]) -> np.ndarray:
 def _beside_outcomes(data: Repeated, columns: list[int]) -> list[int]:
     """For each of the outcome's columns, the one of `columns` that ends as it does."""
     ours, theirs = (
-        parse([data.table.header[at] for at in group]) for group in (data.layout.outcomes, columns)
+        [(label.numbers, label.stage) for label in parse([data.table.header[at] for at in group])]
+        for group in (data.layout.outcomes, columns)
     )
-    by_ending = {
-        (label.numbers, label.stage): at for label, at in zip(theirs, columns, strict=True)
-    }
-    found = [by_ending.get((label.numbers, label.stage)) for label in ours]
+    found = list(map(dict(zip(theirs, columns, strict=True)).get, ours))
     return [] if None in found or len(set(found)) < len(found) else [at or 0 for at in found]
 
 
@@ -118,10 +114,9 @@ def unnamed(data: Repeated, used: Collection[int]) -> dict[str, np.ndarray]:
         if column not in used and entries and all(map(is_numeral, entries[:50])):
             stem = re.sub(r"[\W_]+[^\W_]*$|(?<=\D)\d+$", "", title)
             series.setdefault(stem, []).append(column)
+    by_column = data.layout.counter is None and len(data.layout.outcomes) == data.y.shape[1] > 1
     for stem, columns in series.items():
-        together = (
-            _beside_outcomes(data, columns) if data.layout.by_column and data.y[0, 1:].size else []
-        )
+        together = _beside_outcomes(data, columns) if by_column else []
         for group in [together] if together else [[column] for column in columns]:
             name = stem if together else table.header[group[0]]
             try:

@@ -40,8 +40,7 @@ def warn_of_carried(data: Repeated, options: ReadingOptions) -> None:
     again = (occasion > 0) & (values == y[data.person, occasion - 1])
     chance = again[occasion > 0].mean() if (occasion > 0).any() else 1
     for column, code, rows in _marks(data):
-        rows, entry = rows & ~np.isnan(values), table.distinct(column)[1][code]
-        entry = table.labels.get(column, {}).get(entry, entry)
+        rows, entry = rows & ~np.isnan(values), table.shown(column)[code]
         repeats = again[rows].all() and len(set(values[rows])) > 2 and chance ** rows.sum() < 1e-5
         name, way = table.header[column], "Leave them empty"
         flag = name if key(spelled(entry)) in ("1", *YES) else entry
@@ -62,7 +61,6 @@ def warn_of_carried(data: Repeated, options: ReadingOptions) -> None:
             f"than chance gives, and hardly anyone's is missing. If values were carried forward, "
             f"leave them empty, and let `fit` impute. {_WHY}"
         )
-    return None
 
 
 def _repeating(y: np.ndarray) -> int:
@@ -84,11 +82,7 @@ def _repeating(y: np.ndarray) -> int:
         beyond_chance = stats.binom.sf(these.sum() - 1, these.sum() + those.sum(), 0.5) < 0.01
         return bool(beyond_chance and these.sum() > 2 * those.sum())
 
-    return (
-        int(same.sum())
-        if far_more(same, step == 1) and far_more(same & ~early, early & ~same)
-        else 0
-    )
+    return int(same.sum()) * (far_more(same, step == 1) and far_more(same & ~early, early & ~same))
 
 
 def warn_of_skipped_zeros(data: Repeated) -> None:
@@ -99,9 +93,8 @@ def warn_of_skipped_zeros(data: Repeated) -> None:
         return
     ones, counts = (seen == 1).sum(), np.unique(seen, return_counts=True)[1]
     # A rating from 1 to 5 has no zero either, but few people are at its lowest step.
-    near_zero = (
-        seen.min() <= max(1, np.median(seen) / 4) if seen.max() > 10 else 2 * ones > counts.max()
-    )
+    low = seen.min() <= max(1, np.median(seen) / 4)
+    near_zero = low if seen.max() > 10 else 2 * ones > counts.max()
     returned = (gaps[:, :-1] & ~gaps[:, 1:]).sum() >= _FEW  # which dropouts do not
     if not near_zero or not (returned or ones > 0.05 * len(seen)):
         return

@@ -75,11 +75,6 @@ class TableLayout:
         """The number of occasions."""
         return len(self.labels)
 
-    @property
-    def by_column(self) -> bool:
-        """Whether each occasion has a column of its own."""
-        return self.counter is None and len(self.outcomes) == self.occasions
-
     def described(self) -> str:
         """The occasions in a sentence."""
         names, times = self.names, self.times

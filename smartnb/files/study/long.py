@@ -1,28 +1,35 @@
 """A table with a row for each person and occasion: which occasion each row is, and when."""
 
+import contextlib
 import re
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from smartnb.common.checks import MAX_OCCASIONS, InputError, listing
 from smartnb.common.spelling import key, spelled
-from smartnb.files.columns import Table
+from smartnb.files.columns import NotNumbers, Table
 from smartnb.files.study import clocks, redcap, windows
-from smartnb.files.study.attendance import Attendance
 from smartnb.files.study.clocks import CLOCKS, WHEN
 from smartnb.files.study.layout import Rows, TableLayout
 from smartnb.files.study.options import ReadingOptions
-from smartnb.files.study.order import OrderClues, by_rank, said_by, within_people
+from smartnb.files.study.order import (
+    OrderClues,
+    by_rank,
+    listed,
+    matching,
+    said_by,
+    within_people,
+)
 from smartnb.files.study.repeats import Repeats
-from smartnb.files.study.schedule import Schedule, listed, matching
 from smartnb.files.values import is_numeral, quoted
-from smartnb.model.occasions import in_step, is_derived, label_of, one_series, times_of
+from smartnb.model.occasions import counted, in_step, is_derived, label_of, one_series, times_of
 
 _UNPLANNED = re.compile("unscheduled|unplanned|early(termination|discontinuation|withdrawal)")
 _ENOUGH = 5  # the rows of fewer people may all be in one order by chance
+_FEW = 2  # so many people may simply have come very late, and then dropped out
 
 
 class Visits(NamedTuple):
@@ -35,14 +42,8 @@ class Visits(NamedTuple):
 
 
 def column_of_occasions(table: Table, options: ReadingOptions) -> int | None:
-    """The column that says when.
-
-    Unless the user named it or a column of times, it has a usual name or is the only one with the
-    labels in `occasions`.
-    """
+    """The column that says when: `time`, one with a usual name, or the one with the `occasions`."""
     given, clock = options.occasions, _named_clock(table, options)
-    if options.occasion is not None:
-        return table.column("occasion", options.occasion)
     if given is None:
         return table.find(WHEN) if clock is None else clock
     if (usual := table.find(WHEN)) is not None:
@@ -58,9 +59,7 @@ def column_of_occasions(table: Table, options: ReadingOptions) -> int | None:
 
 
 def column_of_days(rows: Rows, table: Table, options: ReadingOptions) -> int:
-    """The column that `windows` places: the one named, or else the only one of days or of dates."""
-    if options.occasion is not None:
-        return table.column("occasion", options.occasion)
+    """The column that `windows` places: the only one of days or of dates."""
     dated = [at for at in clocks.dates(table) if table.header[at] and not rows.is_constant(at)]
     days = [at for at, title in enumerate(table.header) if key(title) in ("day", "studyday")]
     found = days or dated
@@ -93,13 +92,16 @@ def long_layout(
     visits, clock = _visits(rows, counter, read, options), _named_clock(table, options)
     required = clock not in (None, counter)
     clock = table.beside(outcome).find(CLOCKS) if clock is None else clock
-    told = {} if clock in (counter, outcome) else clocks.numbers(table, [clock], required)
+    told = {}
+    if clock is not None and clock not in (counter, outcome):
+        with contextlib.suppress(*(() if required else [NotNumbers])):
+            told[clock] = table.numbers(clock)
     if given is None:
         measured = clocks.dates(table) | told
         visits = _as_scheduled(rows, visits, outcome, measured, options)
         # Repeats would spoil the evidence of the order, and be refused for the wrong cause.
         replace(repeats, counter=visits.column).refuse_twice(visits.place)
-        schedule = Schedule(*_evidence(rows, visits, measured).order())
+        schedule = _evidence(rows, visits, measured).schedule()
     else:
         known = list(zip(visits.labels, visits.codes, strict=True))
         schedule = matching(given, known, table.titles([counter]))
@@ -163,6 +165,81 @@ def _meant_as_numbers(labels: list[str], counts: np.ndarray) -> bool:
     rare = [labels[at] for at in words if counts[at] < counts.max() / 4]
     slip = len(words) < len(labels) / 2 and not all(label_of(word).is_occasion for word in rare)
     return slip or not words
+
+
+@dataclass(frozen=True)
+class Attendance:
+    """A column in which some people have fewer visits than others, but nobody skips a number.
+
+    It may count the visits attended, and so call a third visit the second if that was missed.
+    """
+
+    rows: Rows
+    counter: int
+    labels: list[Any]  # in order
+    read: np.ndarray  # (rows,) which are read; the next two have an entry for each of those
+    rank: np.ndarray  # the visit's number, from 0
+    complete: np.ndarray  # whether the person has every visit
+
+    @classmethod
+    def of(cls, rows: Rows, counter: int, place: np.ndarray, labels: list[Any]) -> Self | None:
+        """The column `counter`, or None if it cannot be such a count."""
+        if (order := counted(labels)) is None:
+            return None
+        read, person = place >= 0, rows.person[place >= 0]
+        rank, visits = np.argsort(order)[place[read]], np.bincount(person)[person]
+        complete = visits == len(labels)
+        if complete.all() or (rank >= visits).any():
+            return None
+        return cls(rows, counter, [labels[at] for at in order], read, rank, complete)
+
+    def schedule(self, besides: int) -> int | None:
+        """The column that agrees with the count for those who came every time, but not for all."""
+        table, count, person = self.rows.table, len(self.labels), self.rows.person[self.read]
+        for column, title in enumerate(table.header):
+            codes, entries = table.distinct(column)
+            if column in (self.counter, besides) or not count <= len(entries) <= 2 * count:
+                continue
+            codes = codes[self.read]
+            pairs, held = codes * count + self.rank, len(np.unique(codes))
+            once = (codes >= 0).all() and pd.Index(person * len(entries) + codes).is_unique
+            if not once or len(np.unique(pairs)) == held:
+                continue
+            if held == len(np.unique(pairs[self.complete])) == count:
+                return column
+            if key(title) in map(key, (*WHEN, *CLOCKS)):
+                table.doubt(
+                    f"The occasions are taken from `{table.header[self.counter]}`, but people have "
+                    f"the same `{title}` at different ones. If `{title}` is the schedule, outcomes "
+                    f"after a missed visit are misplaced: give {table.advise('occasion', title)}."
+                )
+        return None
+
+    def check_times(self, measured: dict[int, np.ndarray]) -> None:
+        """Refuse visits that fell at the time of the next, by those who came every time."""
+        table, person = self.rows.table, self.rows.person[self.read]
+        for column, values in measured.items() if self.complete.any() else ():
+            times = pd.Series(values[self.read])
+            since = times - times.groupby(person).transform("min")
+            usual = since[self.complete].groupby(self.rank[self.complete])
+            middle, latest = usual.median().to_numpy(), usual.max().to_numpy()
+            nearly_next = np.append(middle[1:] - np.diff(middle) / 4, np.inf)
+            unheard_of = latest + (latest - middle) / 2
+            late = since.to_numpy() > np.maximum(nearly_next, unheard_of)[self.rank]
+            if not late.any() or not (np.diff(middle) > 0).all():
+                continue
+            people = np.unique(person[late])
+            sentence = (
+                f"`{table.header[self.counter]}` in {table.name} seems to count the visits that "
+                f"each person attended. By `{table.header[column]}`, person "
+                f"{self.rows.ids[people[0]]} ({len(people):,} in all) has a visit at the time of a "
+                "later one, so outcomes after a missed visit would be misplaced. Add a column with "
+                "the scheduled visit, and name it as `occasion`. If the visits were only late, "
+                f"give {table.advise('occasions', list(map(spelled, self.labels)))}."
+            )
+            if len(people) > _FEW:
+                raise table.refusal(sentence)
+            table.doubt(sentence)
 
 
 def _as_scheduled(

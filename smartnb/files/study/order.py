@@ -1,4 +1,4 @@
-"""The order of occasions, from their labels and from the evidence around them.
+"""The order of occasions, as the user lists them, or from their labels and other evidence.
 
 Each piece of evidence is a matrix that is True where occasion i comes before occasion j. The first
 of these steps that settles every pair gives the order. Evidence that disagrees is refused.
@@ -15,18 +15,74 @@ Where the first step settles the order, anything else in the table that contradi
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError, listing
-from smartnb.common.spelling import key, spelled
-from smartnb.model.occasions import DAYS, Label, Stage, parse
+from smartnb.common.spelling import folded, key, spelled
+from smartnb.files.values import quoted
+from smartnb.model.occasions import DAYS, Label, Stage, counted, parse, tokens_of
 
 Orders = dict[str, list[int]]  # positions of the labels, earliest first, by what showed that
+
+
+class Schedule(NamedTuple):
+    """Which of a table's occasions are read, earliest first."""
+
+    order: list[int]
+    source: str  # what showed that order
+    times: list[float] | None = None
+
+
+def listed(given: Any) -> tuple[list[Any], list[float] | None]:
+    """The labels in the option `occasions`, in order, and their times if it gives them."""
+    if not (checks.is_list(given) or isinstance(given, Mapping)) or not len(given):
+        raise InputError(
+            f'`occasions` is {given!r}, but must list the labels in order, as in ["Baseline", '
+            '"Post"], or give each its time, as in {"Baseline": 0, "Post": 12}.'
+        )
+    if not isinstance(given, Mapping):
+        return list(given), None
+    times = {label: checks.number("occasions", time) for label, time in given.items()}
+    if len(set(times.values())) < len(times):
+        raise checks.refusal("occasions", given, "each occasion needs a time of its own.")
+    return sorted(times, key=times.__getitem__), sorted(times.values())
+
+
+def matching(given: Any, names: Sequence[Sequence[Any]], where: str) -> Schedule:
+    """The schedule in the option `occasions`, which is `given`.
+
+    `names` has the ways in which each occasion can be called, such as its label and its code.
+    Occasions that are only numbered one by one may be given labels that are all new.
+    """
+    wanted, times = listed(given)
+    found = [_position(label, names) for label in wanted]
+    if found == [None] * len(names) and (renamed := counted([ways[0] for ways in names])):
+        return Schedule(renamed, "`occasions`", times)
+    order: list[int] = []
+    for label, at in zip(wanted, found, strict=True):
+        if at is None:
+            held = listing(quoted(ways[0]) for ways in names)
+            raise InputError(
+                f"`occasions` has {label!r}, but {where} has {held}. Choose from those."
+            )
+        if at in order:
+            raise InputError(f"`occasions` has {label!r} twice. List each occasion once.")
+        order.append(at)
+    return Schedule(order, "`occasions`", times)
+
+
+def _position(label: Any, names: Sequence[Sequence[Any]]) -> int | None:
+    """The occasion that `label` calls, by the closest spelling that any has."""
+    for form in (spelled, lambda name: tokens_of(folded(spelled(name))), key):
+        for way in zip(*names, strict=True):
+            if form(label) in (forms := list(map(form, way))):
+                return forms.index(form(label))
+    return None
 
 
 def _surely_before(a: Label, b: Label) -> bool:
@@ -144,7 +200,7 @@ class OrderClues:
             if (shown & _by_order(order).T).any() and not excused:
                 return self._warn(order, f"follows {source}, but differs from that of {name}")
 
-    def order(self) -> tuple[list[int], str]:
+    def schedule(self) -> Schedule:
         """The positions of the labels in order of time, and what showed that order."""
         known, sources = said_by(self.labels), ["their labels"]
         by_labels = _order(known)
@@ -155,23 +211,12 @@ class OrderClues:
         if order := _order(known):
             source = listing(sources[:1] if by_labels else sources[1:])
             self.confirm(order, source)
-            return order, source
-        return self._as_arranged(known)
+            return Schedule(order, source)
+        return Schedule(*self._as_arranged(known))
 
     def _as_arranged(self, known: np.ndarray) -> tuple[list[int], str]:
         """The order that the table has, where what is `known` leaves it open."""
         usual = known | said_by(self.labels, _usually_before)
-        deliberate, alphabetical = self._completions(known)
-        if deliberate:
-            name, order = next(iter(deliberate.items()))
-            self._check(name, _by_order(order), "what the labels suggest", usual)
-            for other in deliberate:
-                self._check(other, _by_order(deliberate[other]), name, _by_order(order))
-            return order, name
-        return self._likeliest(known, usual, alphabetical)
-
-    def _completions(self, known: np.ndarray) -> tuple[Orders, Orders]:
-        """The orders in which the table completes what is `known`: deliberate, and alphabetical."""
         deliberate: Orders = {}
         alphabetical: Orders = {}
         for name, shown in (self.laid_out | self.chosen).items():
@@ -181,7 +226,13 @@ class OrderClues:
                 alphabetical[name] = order
             elif order:
                 deliberate[name] = order
-        return deliberate, alphabetical
+        if deliberate:
+            name, order = next(iter(deliberate.items()))
+            self._check(name, _by_order(order), "what the labels suggest", usual)
+            for other in deliberate:
+                self._check(other, _by_order(deliberate[other]), name, _by_order(order))
+            return order, name
+        return self._likeliest(known, usual, alphabetical)
 
     def _likeliest(
         self, known: np.ndarray, usual: np.ndarray, alphabetical: Orders

@@ -12,19 +12,17 @@ from smartnb.common.checks import MAX_OCCASIONS, InputError
 from smartnb.common.spelling import key
 from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.files.columns import Table
-from smartnb.files.dates import is_date
 from smartnb.files.formats import MAX_ROWS
 from smartnb.files.study import redcap, sources, windows
 from smartnb.files.study.baseline import check_baseline, with_baseline
-from smartnb.files.study.clocks import WHEN
+from smartnb.files.study.clocks import WHEN, is_date
 from smartnb.files.study.layout import Rows, TableLayout, spread
 from smartnb.files.study.long import column_of_days, column_of_occasions, long_layout
 from smartnb.files.study.options import ReadingOptions
 from smartnb.files.study.repeats import Repeats, refuse_copies
 from smartnb.files.study.roles import IDS, OUTCOMES, locate, named_like, names_an_outcome, question
-from smartnb.files.study.stems import Stem, sharing
 from smartnb.files.study.value_labels import as_measurements
-from smartnb.files.study.wide import wide_layout
+from smartnb.files.study.wide import Stem, sharing, wide_layout
 from smartnb.files.values import is_numeral
 
 
@@ -66,9 +64,7 @@ def repeated(
     `roles` has the columns of the treatments and the response, the first treatment first, and
     `taken` any others that are something else. One in `covariates` may be an occasion too.
     """
-    apart = (
-        [table.column("baseline", options.baseline)] if isinstance(options.baseline, str) else []
-    )
+    apart = [table.column("baseline", name) for name in [options.baseline] if isinstance(name, str)]
     taken = {*roles.values(), *taken}
     outcomes, stem = _outcome_columns(table, options, {*taken, *apart})
     if not (outcomes := [at for at in outcomes if at not in apart]):
@@ -102,19 +98,18 @@ def _layout(
     table, plain = rows.table, replace(rows, table=rows.table.plain())
     read, counter = redcap.rows_to_read(table, outcomes), None
     beside = plain.table.beside(outcomes[0])
-    named = (options.occasion, options.time) != (None, None)
-    if options.windows is not None and len(outcomes) == 1:
+    single = len(outcomes) == 1
+    most = np.bincount(rows.person[table.holds(outcomes[0])]).max(initial=0)
+    if options.occasion is not None:
+        counter = beside.column("occasion", options.occasion)
+    elif options.windows is not None and single:
         counter = column_of_days(plain, beside, options)
-    elif named or (
-        len(outcomes) == 1 and np.bincount(rows.person[table.holds(outcomes[0])]).max() > 1
-    ):
+    elif options.time is not None or (single and most > 1):
         counter = column_of_occasions(beside, options)
     shape = "" if counter is None else " and occasion" if options.windows is None else " and day"
-    who = (
-        "No column names them"
-        if table.person is None
-        else f"They are named by {table.titles([table.person])}"
-    )
+    who = "No column names them"
+    if table.person is not None:
+        who = f"They are named by {table.titles([table.person])}"
     opening = f"Read {len(rows.ids):,} people from {table.name}, with a row for each person{shape}."
     table.notes[:0] = [f"{opening} {who}."]
     repeats = Repeats(plain, outcomes, counter, roles, options)
@@ -154,15 +149,13 @@ def _outcomes(rows: Rows, layout: TableLayout) -> np.ndarray:
         )
     values = spread(rows, layout, layout.outcomes)
     if np.isnan(values).all():
-        raise InputError(
-            f"{table.titles(layout.outcomes[:1])} in {table.name} is empty. Check `y`."
-        )
+        name = table.titles(layout.outcomes[:1])
+        raise InputError(f"{name} in {table.name} is empty. Check `y`.", input="y")
     if layout.recorded is None:  # the days of a sum were checked one by one
         warn_of_codes("The outcome", values, rows.ids)
     if gaps := np.isnan(values).sum():
-        table.say(
-            f"Of the {values.size:,} outcomes, {gaps:,} {'are' if gaps > 1 else 'is'} missing."
-        )
+        verb = "are" if gaps > 1 else "is"
+        table.say(f"Of the {values.size:,} outcomes, {gaps:,} {verb} missing.")
     return values
 
 
@@ -216,7 +209,7 @@ def _unrivalled(table: Table, given: Any, chosen: int) -> list[int]:
 def _listed_columns(table: Table, y: Sequence[str], long: bool) -> list[int]:
     named = [table.column("y", name) for name in y]
     if not named or len(set(named)) < len(named):
-        raise InputError(f"`y` is {list(y)!r}, but must name each outcome column once.")
+        raise checks.refusal("y", list(y), "must name each outcome column once.")
     if long and len(named) > 1:
         raise InputError(
             "`y` names several columns, as in a wide table, but a column of occasions belongs to "

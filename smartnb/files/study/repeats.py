@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smartnb.common.checks import InputError, listing
+from smartnb.common.checks import MAX_OCCASIONS, InputError, listing
 from smartnb.common.spelling import key
 from smartnb.files.columns import Table
-from smartnb.files.dates import is_date
 from smartnb.files.study import windows
+from smartnb.files.study.clocks import is_date
 from smartnb.files.study.layout import Rows
 from smartnb.files.study.options import ReadingOptions
 from smartnb.files.study.roles import STAGES, named_like
@@ -86,9 +86,8 @@ class Repeats:
 
     def _cause(self, read: np.ndarray, slots: np.ndarray, first: int, second: int) -> str:
         table, long = self.rows.table, len(self.outcomes) == 1 or self.counter is not None
-        others = sorted(
-            set(range(len(table.header))) - {table.person, self.counter, *self.outcomes}
-        )
+        used = {table.person, self.counter, *self.outcomes}
+        others = [at for at in range(len(table.header)) if at not in used]
         left = {at: _surplus(_groups(slots, self._codes(at, read))) for at in others}
         telling = [at for at in others if left[at] < _surplus(slots) and table.header[at]]
         outcomes = _groups(slots, *(self._codes(at, read) for at in self.outcomes))
@@ -132,22 +131,18 @@ class Repeats:
 
     def _clock(self, read: np.ndarray, telling: list[int]) -> int | None:
         """The column that seems to say when, and does most to tell a person's rows apart."""
-        table, person, left = self.rows.table, self.rows.person[read], {}
+        table, person, left, cost = self.rows.table, self.rows.person[read], {}, {}
         for at in telling:
             entries, codes = table.distinct(at)[1], self._codes(at, read)
             dated = all(map(is_date, entries[:20]))
-            if (codes >= 0).mean() > 0.9 and (
-                dated or all(label_of(e).is_occasion for e in entries[:20])
-            ):
-                left[at] = (
-                    _surplus(_groups(person, codes)),
-                    0.5 + windows.MAX_OCCASIONS if dated else len(entries),
-                )
-        # A measurement tells rows apart too, but by chance, and with more values than it needs.
-        best = min(
-            left, key=lambda at: left[at][0] / len(self.rows.ids) + left[at][1] / 100, default=None
-        )
-        enough = best is not None and (self.counter is None or not left[best][0])
+            timed = dated or all(label_of(entry).is_occasion for entry in entries[:20])
+            if timed and (codes >= 0).mean() > 0.9:
+                # A measurement tells rows apart too, but by chance, and with needless values.
+                values = 0.5 + MAX_OCCASIONS if dated else len(entries)
+                left[at] = _surplus(_groups(person, codes))
+                cost[at] = left[at] / len(self.rows.ids) + values / 100
+        best = min(cost, key=cost.__getitem__, default=None)
+        enough = best is not None and (self.counter is None or not left[best])
         return best if enough and self.options.windows is None else None
 
     def _when(self, clock: int, read: np.ndarray) -> str:
@@ -180,10 +175,9 @@ class Repeats:
                 best = (left, -kept["slots"].max()), at, kept.index[: _WAYS if not chosen else 2]
         if best is not None:
             _, at, values = best
-            codes, entries = self._codes(at, read), [*table.distinct(at)[1], ""]
+            codes, entries = self._codes(at, read), [*table.shown(at), ""]
             for code in values:
-                value = typed(table.labels.get(at, {}).get(entries[code], entries[code]))
-                inside, more = codes == code, {**chosen, table.header[at]: value}
+                inside, more = codes == code, {**chosen, table.header[at]: typed(entries[code])}
                 yield from self._filters(read[inside], slots[inside], columns, more)
 
 
@@ -203,9 +197,7 @@ def refuse_copies(
         blocks = order[np.argsort(codes, kind="stable")].reshape(count, -1)
         one, other = y[blocks[0]], y[blocks[-1]]
         # Imputations differ only in the gaps, and far less than two people do.
-        differ, by_chance = (
-            (np.abs(one - own) > 0).mean() for own in (other, np.roll(other, 1, 0))
-        )
+        differ, by_chance = ((np.abs(one - np.roll(other, by, 0)) > 0).mean() for by in (0, 1))
         share = 0.9 if _IMPUTATION.fullmatch(key(title)) else 0.5
         same = differ < share * by_chance and (arm is None or (arm[blocks] == arm[blocks[0]]).all())
         if "imputation" in key(title) or (same and by_chance * one.size > 40):

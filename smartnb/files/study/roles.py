@@ -33,8 +33,7 @@ _KNOWN = {key(name) for name in (*IDS, *WHEN, *OUTCOMES)}
 
 def expecting(*names: Any) -> Callable[[str], bool]:
     """A test of whether a title is a usual one or among `names`, which may be lists or None."""
-    flat = [one for name in names for one in (name if checks.is_list(name) else [name])]
-    expected = _KNOWN | {key(name) for name in flat if name}
+    expected = _KNOWN | {key(name) for each in names for name in checks.as_list(each) if name}
     return lambda title: key(title) in expected or names_an_outcome(title)
 
 

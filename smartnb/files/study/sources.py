@@ -53,7 +53,7 @@ def gathered(data: Any, options: ReadingOptions, expected: list[Any]) -> Table:
 
 def _sheets_of(sources: list[Any], sheet: Any) -> list[list[Any]]:
     """The sheets to read from each source. None stands for the one that has such a table."""
-    names, books = list(sheet) if checks.is_list(sheet) else [sheet], list(map(has_sheets, sources))
+    names, books = checks.as_list(sheet), list(map(has_sheets, sources))
     if len(sources) == 1 or (len(names) == 1 or sum(books) == 1):
         return [(names if book or len(sources) == 1 else []) or [None] for book in books]
     if len(names) not in (len(sources), sum(books)):
@@ -79,10 +79,10 @@ def _person_columns(tables: list[Table], given: Any) -> list[int | None]:
         names = [given if named_like(table, [given]) else None for table in tables]
     usual = sorted(IDS, key=lambda name: not all(named_like(table, [name]) for table in tables))
     found = [person_column(table, name, usual) for table, name in zip(tables, names, strict=True)]
-    return [
-        locate(t, "id", None, IDS) if at is None else at
-        for t, at in zip(tables, found, strict=True)
-    ]
+    for table, column in zip(tables, found, strict=True):
+        if column is None:
+            locate(table, "id", None, IDS)  # which refuses
+    return found
 
 
 def _loosely(word: str) -> str:
@@ -93,13 +93,9 @@ def _loosely(word: str) -> str:
 
 def _ids(tables: list[Table]) -> tuple[list[np.ndarray], str]:
     """Each table's column of ids, in one spelling, and a sentence if there were several."""
-    places, words = [], []
-    for table in tables:
-        assert table.person is not None
-        codes, entries = table.plain().distinct(table.person)
-        labels = table.labels.get(table.person, {})
-        places.append(codes)
-        words.append([spelled(labels.get(entry, entry)) for entry in entries])
+    plain = [(table.plain(), table.person or 0) for table in tables]
+    places = [table.distinct(column)[0] for table, column in plain]
+    words = [list(map(spelled, table.shown(column))) for table, column in plain]
     safe = all(len(set(map(_loosely, own))) == len(set(own)) for own in words)
     first: dict[str, str] = {}
     usual = {w: first.setdefault(_loosely(w), w) if safe else w for own in words for w in own}
@@ -164,14 +160,14 @@ def _line_up(joined: Table, table: Table, places: dict[Any, int]) -> list[int]:
 
 def _matching(table: Table, column: int, wanted: Any) -> np.ndarray:
     """The rows that have one of the values `wanted`, as a code or as its label."""
-    (codes, entries), labels = table.plain().distinct(column), table.labels.get(column, {})
-    held = [{code_of(entry), code_of(labels.get(entry, entry))} for entry in entries]
+    (codes, entries), shown = table.distinct(column), table.shown(column)
+    held = [set(map(code_of, pair)) for pair in zip(entries, shown, strict=True)]
     keep = np.zeros(len(entries) + 1, dtype=bool)  # the last is for an empty entry
-    for value in wanted if checks.is_list(wanted) or isinstance(wanted, set) else [wanted]:
+    for value in wanted if isinstance(wanted, set) else checks.as_list(wanted):
         empty = value is None or pd.isna(value) is True or not spelled(value)
         found = [-1] if empty else [at for at, own in enumerate(held) if code_of(value) in own]
         if not found:
-            values = first_of([quoted(labels.get(entry, entry)) for entry in entries], 20)
+            values = first_of(list(map(quoted, shown)), 20)
             raise InputError(
                 f"`where` asks for {value!r} in `{table.header[column]}`, but that column has "
                 f'{values or "nothing"}. Choose among those, or give "" for an empty entry.'
@@ -187,7 +183,7 @@ def _selected(table: Table, where: Mapping[str, Any]) -> Table:
     keep, unwanted = np.ones(len(person), dtype=bool), np.zeros(len(person), dtype=bool)
     for name, wanted in where.items():
         column = table.column("where", name)
-        matches, held = _matching(table, column, wanted), table.holds(column)
+        matches, held = _matching(plain, column, wanted), table.holds(column)
         keep &= matches | ~held
         if not np.isin(person[held & ~matches], person[held & matches]).any():
             unwanted |= np.isin(person, person[held & ~matches])

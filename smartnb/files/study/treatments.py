@@ -41,15 +41,6 @@ def _warn_of_slips(column: Column, counts: Mapping[Code, int]) -> None:
         )
 
 
-def _say_spellings(column: Column, codes: list[Code]) -> None:
-    for code in codes:
-        if isinstance(code, str) and len(words := column.spellings[code]) > 1:
-            column.table.say(
-                f"In `{column.title}`, the spellings {listing(map(repr, words))} are taken as one "
-                "treatment."
-            )
-
-
 def _renames(chosen: Any) -> bool:
     return isinstance(chosen, Mapping) and any(isinstance(name, str) for name in chosen)
 
@@ -130,9 +121,7 @@ def _refuse_third(column: Column, pair: list[Code], randomised: np.ndarray) -> N
 def _signs(column: Column, sides: Sides) -> Treatments:
     """Everyone's treatment as +1, -1 or NaN."""
     labels = {sign: [column.labels[c] for c in codes] for sign, codes in sides.items() if codes}
-    coding = {
-        s: own[0] if len(own) == 1 else " or ".join(map(str, own)) for s, own in labels.items()
-    }
+    coding = {s: " or ".join(map(str, own)) if own[1:] else own[0] for s, own in labels.items()}
     column.table.say(in_words(STAGES.get(column.role, "Treatment"), coding))
     signs = np.select([column.has(*sides[+1]), column.has(*sides[-1])], [1.0, -1.0], np.nan)
     return Treatments(signs, coding)
@@ -159,7 +148,10 @@ def _treatments(
     """
     randomised = np.any(groups, axis=0)
     counts = column.counts(randomised)
-    _say_spellings(column, list(counts))
+    for code in counts:
+        if isinstance(code, str) and len(column.spellings[code]) > 1:
+            words = f"the spellings {listing(map(repr, column.spellings[code]))}"
+            column.table.say(f"In `{column.title}`, {words} are taken as one treatment.")
     if _by_name(column, chosen, design, named):
         if design is None and chosen is None:
             _warn_of_slips(column, counts)

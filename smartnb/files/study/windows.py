@@ -15,12 +15,12 @@ from smartnb.common.spelling import key, spelled
 from smartnb.estimation.people import per_person, refuse
 from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.files.columns import Table
-from smartnb.files.dates import days_of, is_date
 from smartnb.files.study import clocks
+from smartnb.files.study.clocks import days_of, is_date
 from smartnb.files.study.layout import Rows, TableLayout
 from smartnb.files.study.options import RECORDED, ReadingOptions
+from smartnb.files.study.order import listed, matching
 from smartnb.files.study.roles import named_like
-from smartnb.files.study.schedule import listed, matching
 from smartnb.files.values import Unreadable, code_of, is_numeral, quoted, typed
 from smartnb.model.occasions import COUNTERS, DAYS, label_of, parse
 
@@ -51,9 +51,8 @@ class Windows:
             spans[checks.number("windows", time)] = [checks.number("windows", day) for day in pair]
         times = sorted(spans)
         found = cls(times, *np.array([spans[time] for time in times]).T)
-        for at in np.flatnonzero(
-            (found.last < found.first) | (found.first <= [-np.inf, *found.last[:-1]])
-        ):
+        overlaps = found.first <= [-np.inf, *found.last[:-1]]
+        for at in np.flatnonzero((found.last < found.first) | overlaps):
             raise InputError(
                 f"`windows` has {found.names[at]} for time {times[at]:g}, but a window must run "
                 "forward, and start after the one before it ends. No day can count twice."
@@ -94,9 +93,7 @@ def _labelled_days(labels: Sequence[Any], given: Any, where: str) -> np.ndarray:
     # Stata, SAS and SPSS allow no minus sign in a name, so people spell it. What every label has
     # is no sign, as in day-1 and day-2.
     signed = [_MINUS.sub(" -", spelled(label)) for label in labels]
-    parsed = parse(
-        signed if any(a == spelled(b) for a, b in zip(signed, labels, strict=True)) else labels
-    )
+    parsed = parse(signed if any(map(str.__eq__, signed, map(spelled, labels))) else labels)
     for at, label in enumerate(parsed):
         odd_sign = re.fullmatch(r"\(\d+\)|.*\d-", signed[at])  # as accountants write a minus
         if len(label.numbers) != 1 or label.words != parsed[0].words or odd_sign:
@@ -198,9 +195,9 @@ class Days:
         """Say what the days count from, and ask if a column of dates could be that too."""
         rows, table = self.rows, self.rows.table
         if self.start is not None:
-            return table.say(f"For each person, {table.titles([self.start])} is day 0.")
-        if not self.dated:
-            return None
+            table.say(f"For each person, {table.titles([self.start])} is day 0.")
+        if self.start is not None or not self.dated:
+            return
         table.say("Each person's first date is day 0, so nobody may have missed the first record.")
         self._compare_first_visits()
         for column, days in clocks.dates(table).items():
@@ -213,7 +210,6 @@ class Days:
                         "people it is not their first. If the windows count from it, give "
                         f"{table.advise('start', name)}."
                     )
-        return None
 
     def _compare_first_visits(self) -> None:
         """Warn if a column of visits shows that somebody's first record is a later one."""
@@ -227,7 +223,6 @@ class Days:
                     f"`{table.header[column]}` than most. If they missed the first visit, all "
                     "their records are placed too early. Give the column of day 0 as `start`."
                 )
-        return None
 
 
 def windowed(
@@ -237,11 +232,8 @@ def windowed(
     table, windows, day = rows.table, Windows.of(options.windows), days.day
     place = windows.place(day)
     filled = np.column_stack([table.distinct(at)[0] >= 0 for at in outcomes])
-    if (
-        counter is not None
-        and options.occasions is None
-        and (undated := filled & np.isnan(day)).any()
-    ):
+    undated = filled & np.isnan(day)
+    if counter is not None and options.occasions is None and undated.any():
         raise InputError(
             f"In {table.name}, {rows.who(int(undated.argmax()))} has an outcome, but no "
             f"{days.title}. Add it."
@@ -279,18 +271,8 @@ def windowed(
             f"Of the {filled.sum():,} records, {outside:,} fell outside every window, and are "
             "left out."
         )
-    times, recorded = windows.times, counts if summed else None
-    return TableLayout(
-        outcomes,
-        place,
-        list(times),
-        windows.names,
-        "`windows`",
-        times,
-        counter,
-        days.start,
-        recorded,
-    )
+    times, names, sums = windows.times, windows.names, counts if summed else None
+    return TableLayout(outcomes, place, times, names, "`windows`", times, counter, days.start, sums)
 
 
 def _nearest(
@@ -318,8 +300,8 @@ def _summed(
     table: Table, windows: Windows, counts: np.ndarray, day: np.ndarray, options: ReadingOptions
 ) -> np.ndarray:
     """Which people's windows give an outcome: (people, occasions). A gap is never a zero."""
-    if (odd := np.concatenate([windows.first, windows.last, day]) % 1 != 0).any():
-        found = np.concatenate([windows.first, windows.last, day])[odd][0]
+    days = np.concatenate([windows.first, windows.last, day])
+    for found in days[days % 1 != 0]:
         raise InputError(f"A sum is over whole days, but `windows` or the data have day {found:g}.")
     table.say("Each outcome is the sum of the days in its window.")
     if options.by_days:

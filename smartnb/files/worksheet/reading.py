@@ -23,7 +23,7 @@ def document_of(sheets: Mapping[str, Sheet]) -> Section:
     """What a plan file with the same answers would hold."""
     sheet = _worksheet(sheets)
     document: Section = {"format": _version(sheet)}
-    parts = _parts(sheet)
+    parts = _parts(sheet.computed())
     for name, lines in parts:
         keys = {} if name == "outcome" else _answers(lines)
         if not name:
@@ -59,11 +59,6 @@ def _version(sheet: Sheet) -> int | None:
 
 def _parts(sheet: Sheet) -> list[tuple[str, list[Line]]]:
     """Each section's name, and its rows that have an answer."""
-    if sheet.uncomputed:
-        raise InputError(
-            f"Cell {sheet.uncomputed} has a formula that was never computed. Open the workbook in "
-            "a spreadsheet program and save it again."
-        )
     parts: list[tuple[str, list[Line]]] = [("", [])]
     for number, (key, words, *entries) in enumerate(sheet.entries.tolist()[1:], start=2):
         key = key.strip() if isinstance(key, str) else key
