@@ -7,13 +7,14 @@ import numpy as np
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
+from smartnb.common.frozen import Labelled
 from smartnb.model import groups
 from smartnb.model.aims import default_aims
 from smartnb.model.analysis import PLANNED
 from smartnb.model.assumptions import Assumptions
 from smartnb.model.covariate import Covariate
 from smartnb.model.dependence import AR1
-from smartnb.model.design import Design
+from smartnb.model.design import Design, DesignArm
 from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.renaming import carried_over
 from smartnb.model.response import Rule
@@ -97,27 +98,30 @@ def with_means(plan: Plan, means: np.ndarray) -> Plan:
 def _restated(
     plan: Plan, cells: np.ndarray | None, regimens: np.ndarray, changes: dict[str, Any]
 ) -> Plan:
-    """A rule keeps its `rate` only where the new means leave something to work out from it."""
+    """Where a `rate` decided a mean that now moves, the rule gets the rate that follows."""
     design, family, solved = plan.design, plan.outcome, plan.population.tuning.solved
     moved = ~np.isclose(regimens, plan.regimen_means.to_numpy(), rtol=1e-9, atol=0)
-    rules = {}
-    for arm, rule in zip(design.tree, plan.rules, strict=True):
+    given = {a: rule for a, rule in zip(design.tree, plan.rules, strict=True) if rule}
+    freed: dict[DesignArm, Rule] = {}
+    for arm, rule in given.items():
         own = np.ix_([r[0] == arm.code for r in design.regimens], [0, *np.array(arm.looks) - 1])
         held = solved.get(arm.position, [""])[0] == "spread" or not moved[own].any()
-        if rule:
-            rules[arm.name] = (
-                rule if held or not isinstance(rule, Rule) else rule.replace(rate=None)
-            )
-    if list(rules.values()) != list(filter(None, plan.rules)):
-        one = set(rules.values())
-        changes = {"response": one.pop() if len(one) == 1 else rules, **changes}
+        if isinstance(rule, Rule) and rule.rate and not held:
+            freed[arm] = rule.replace(rate=None)
+    if freed:
+        changes = {"response": {arm.name: rule for arm, rule in (given | freed).items()}, **changes}
     origin = family.by_regimen
     ratio = origin.responders if origin else 1
     if origin and origin is family.inputs["means"] and plan.population.tuning.means is not None:
         origin = ByRegimen.of(plan.population.tuning.means, design, ratio)
     means = ByRegimen.of(regimens, design, ratio) if cells is None else cells
     outcome = family.with_tables({"means": means}, origin)
-    return changed(plan, {"outcome": outcome, **changes})
+    result = changed(plan, {"outcome": outcome, **changes})
+    if freed:  # a rule that carries the rate which it implies changes no number
+        given |= {a: rule.replace(rate=result.response_rates[a.code]) for a, rule in freed.items()}
+        response = Labelled((arm.name, rule) for arm, rule in given.items())
+        vars(result).update(response=response, rules=tuple(map(given.get, design.tree)))
+    return result
 
 
 def _scaled(plan: Plan, scale: float) -> Plan:

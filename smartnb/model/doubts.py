@@ -23,6 +23,7 @@ def misfits(plan: Assumptions) -> dict[str, str]:
     """What the plan's author probably did not mean, by its kind."""
     found = {"U-shaped": _u_shaped(plan), "ceiling": _above_ceiling(plan)}
     found |= {"rate": _other_rate(plan), "responders": _other_responders(plan)}
+    found |= {"strained": strained(plan)}
     return {kind: doubt for kind, doubt in found.items() if doubt}
 
 
@@ -39,7 +40,7 @@ def _other_rate(plan: Assumptions) -> str:
         f"The response rule's `rate` is not met: {'; and '.join(rates)}. The plan has no mean or "
         "spread at the decision left to work out, and goes by the rate that they imply. That "
         "matters most when second treatments are compared. To use your rate, leave out the mean "
-        "or the spread at the decision."
+        f"{'or the spread ' * bool(plan.outcome.spreads)}at the decision."
     )
 
 
@@ -128,7 +129,6 @@ def surprises(plan: Assumptions) -> list[str]:
             )
     found += [
         _shrunk_spread(plan),
-        _strained(plan),
         *left_out.misread_as_cells(plan),
         *left_out.about_response(plan),
     ]
@@ -156,7 +156,7 @@ def _shrunk_spread(plan: Assumptions) -> str:
     )
 
 
-def _strained(plan: Assumptions) -> str:
+def strained(plan: Assumptions) -> str:
     """A mean or a spread that a response rate decided, and that is unlike any which was stated."""
     design, found, margins = plan.design, [], plan.population.stated
     means, sds = each(margins, "mean"), np.sqrt(each(margins, "variance"))

@@ -102,7 +102,7 @@ def rests_on_interpolation(plan: Assumptions, aim: Aim) -> str:
         return ""
     loadings = aim.contrasts(design) @ aim.groups(design).shares(plan.shares)  # (k, cells)
     stated = _given_means(plan)
-    times = []
+    times, solved, decided = [], plan.population.tuning.solved, []
     for occasion in map(int, np.flatnonzero(aim.weights(design))):
         # Cells that have not yet split share a mean, which may cancel out of the effect.
         net: dict[Any, Any] = defaultdict(int)
@@ -112,14 +112,20 @@ def rests_on_interpolation(plan: Assumptions, aim: Aim) -> str:
         rows = [row for r, row in zip(design.regimens, stated, strict=True) if r[0] in arms]
         if any(row[-1] and not row[occasion] for row in rows):
             times.append(f"{design.times[occasion]:g}")
-    if not times:
-        return ""
-    return (
-        f"The effect for {aim.label(design)} depends on means at {design.time_unit or 'time'} "
-        f"{checks.listing(times)} that were not given. They were put on straight lines between "
-        "the given means. If the treatments act sooner or later than that, the sample size can be "
-        "very different, so give those means too."
-    )
+        own = [solved.get(design.arm(code).position, ("", [])) for code in arms]
+        if any(what == "mean" and occasion in at for what, at in own):
+            decided.append(f"{design.times[occasion]:g}")
+    start = f"The effect for {aim.label(design)} depends on means at {design.time_unit or 'time'}"
+    words = [
+        f"{start} {checks.listing(times)} that were not given. They were put on straight lines "
+        "between the given means. If the treatments act sooner or later than that, the sample size "
+        "can be very different, so give those means too."
+    ] * bool(times)
+    words += [
+        f"{start} {checks.listing(decided)} that follow from the expected response rates. Arms "
+        "with one rate get about the same mean there, so give each arm its own rate or its mean."
+    ] * bool(decided)
+    return " ".join(words)
 
 
 def rests_on_unstated(plan: Assumptions, aim: Aim) -> str:

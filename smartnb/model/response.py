@@ -37,6 +37,11 @@ class Rule(Response):
     rate: Any = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.rate, Mapping | Rates) or checks.is_list(self.rate):
+            raise InputError(
+                f"`rate` is {self.rate!r}, but must be one number. For a rate that differs by arm, "
+                "give the plan's `response` as a dict from each arm's name to its own rule."
+            ).about("rate", self.rate)
         if self.rate is not None:
             object.__setattr__(self, "rate", checks.share("rate", self.rate))
 

@@ -12,6 +12,7 @@ from smartnb.common.checks import InputError
 from smartnb.estimation.inference.multiplicity import Multiplicity
 from smartnb.estimation.working import FALLBACK, UNDEFINED
 from smartnb.model.aims import Aim
+from smartnb.model.doubts import strained
 from smartnb.model.left_out import about_response, misread_as_cells, rests_on_interpolation
 from smartnb.model.plan import Plan
 from smartnb.planning.coverage import cautions, others, short_coverage, with_runs
@@ -150,7 +151,7 @@ def basis(settings: Settings, donors: int) -> str:
 def interpolated(plan: Plan, aims: Sequence[Aim]) -> list[str]:
     """A caution for each aim whose effect rests on interpolated means, and any about response."""
     found = [words for aim in aims if (words := rests_on_interpolation(plan, aim))]
-    return found + about_response(plan)
+    return found + about_response(plan) + list(filter(None, [strained(plan)]))
 
 
 def assumed(plan: Plan) -> list[str]:

@@ -230,13 +230,28 @@ def test_a_change_from_baseline_has_its_expected_rate(design):
     assert_rate(np.bincount(cell) / len(cell), design.shares({+1: 0.4, -1: 0.25}), len(cell))
 
 
-def test_a_spread_that_a_rate_strains_is_pointed_out():
-    plan = whole(sn.Normal, sn.AtMost(4, rate=0.42), sds={"baseline": 4, 24: 4.8})
+def test_a_value_that_a_rate_strains_gets_a_warning_and_is_named_with_the_size():
     sd = 2 / stats.norm.isf(0.42)
-    assert f"+1 has a mean of 6 with a standard deviation of {sd:.3g}" in " ".join(plan.doubts)
+    with pytest.warns(
+        UserWarning, match=f"1 has a mean of 6 with a standard deviation of {sd:.3g}"
+    ):
+        plan = whole(sn.Normal, sn.AtMost(4, rate=0.42), sds={"baseline": 4, 24: 4.8})
+    assert "unlike those" in " ".join(repr(sn.power(plan, n=900, trials=100, rng=1)).split())
     means, sds = {"baseline": 6, +1: 4.5, -1: 3}, {0: 4, 24: 4.5}
-    plan = whole(response=sn.AtMost(2, rate=0.4), means=means, sds=sds)
-    assert "-1 has a mean of 9.3" in " ".join(plan.doubts)
+    with pytest.warns(UserWarning, match=r"-1 has a mean of 9\.3"):
+        whole(response=sn.AtMost(2, rate=0.4), means=means, sds=sds)
+
+
+def test_an_aim_that_rests_on_a_mean_which_a_rate_decided_is_pointed_out(tmp_path):
+    plan = whole(sn.Normal, sn.Falls(points=3, rate=0.4), means={"baseline": 8, +1: 4, -1: 5.5})
+    assert "AUC depends on means at week 4 that follow from the expected" in " ".join(plan.doubts)
+    assert not plan.replace(aims=sn.FirstStage()).doubts
+    plan = plan.replace(response={+1: plan.response.replace(rate=0.5), -1: plan.response})
+    null = plan.replace(effect_scale=0, aims=sn.FirstStage())
+    assert [rule.rate for rule in null.rules] == pytest.approx([0.4, 0.4], abs=1e-3)
+    assert not null.doubts
+    sn.write_plan(null, tmp_path / "null.toml")
+    assert sn.read_plan(tmp_path / "null.toml") == null
 
 
 def test_an_arm_with_no_spread_at_follow_up_takes_another_arms_dispersion():
@@ -298,6 +313,7 @@ def test_the_read_back_shows_responders_correlations_and_what_zero_means():
         (lambda: whole(response=sn.AtMost(15), means=APART), "cannot have these `means`"),
         (lambda: whole(design=DESIGN.replace(cluster_size=5), icc=0.1), "cluster"),
         (lambda: sn.Subgroups(whole()), "subgroups belong to the paper's model"),
+        (lambda: sn.AtMost(2, rate={+1: 0.5, -1: 0.3}), "a dict from each arm's name"),
         (lambda: sn.Falls(share=50), "at most 1"),
         (lambda: sn.Falls(share=0.5, points=2), "share"),
         (lambda: DESIGN.replace(decision_time=[8, 4]), "each look once, in order"),

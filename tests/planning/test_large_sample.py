@@ -6,6 +6,7 @@ from example_plans import DESIGNS, FAMILY_NAMES, Z, assert_rate, uneven
 from scipy import stats
 
 import smartnb as sn
+from smartnb.model.analysis import Analysis
 from smartnb.planning.large_sample import LargeSample
 from smartnb.planning.planned_aims import PlannedAim
 
@@ -53,7 +54,7 @@ def test_power_matches_the_closed_form_variance(family, who):
     shift = plan.effect(aim) / se
     assert_rate(row["power"], stats.norm.sf(1.96 - shift) + stats.norm.cdf(-1.96 - shift), TRIALS)
     assert abs(row["empirical_se"] / se - 1) < Z / np.sqrt(2 * TRIALS)
-    theory = LargeSample(plan, PlannedAim(plan, aim), 0.05, "independence")
+    theory = LargeSample(plan, PlannedAim(plan, aim), 0.05, Analysis(working="independence"))
     assert theory.covariance[0, 0] == pytest.approx(N * se**2)
 
 
@@ -64,7 +65,10 @@ def test_every_aim_is_unbiased_and_has_its_large_sample_power(family, who):
     aims = [pair(plan, on="auc"), pair(plan, alternative="less", margin=margin), sn.AllEqual()]
     aims += [sn.FirstStage(), sn.SecondStage(), sn.PickBest(better="higher")]
     table = sn.power(plan, aims, n=N, trials=TRIALS, rng=3).table
-    theory = [LargeSample(plan, PlannedAim(plan, aim), 0.05, "ar1-by-regimen") for aim in aims]
+    theory = [
+        LargeSample(plan, PlannedAim(plan, aim), 0.05, Analysis(working="ar1-by-regimen"))
+        for aim in aims
+    ]
     assert_rate(table["power"], np.array([each.power(N) for each in theory]), TRIALS)
     assert (table["bias"].abs() < Z * table["empirical_se"] / np.sqrt(TRIALS)).all()
     assert_rate(table["coverage"], 0.95, TRIALS)
@@ -74,7 +78,7 @@ def test_every_aim_is_unbiased_and_has_its_large_sample_power(family, who):
 def test_the_omnibus_power_is_the_noncentral_chi_squared(who, freedom):
     plan = uneven("poisson", who)
     planned = PlannedAim(plan, sn.AllEqual())
-    theory = LargeSample(plan, planned, 0.05, "unstructured")
+    theory = LargeSample(plan, planned, 0.05, Analysis(working="unstructured"))
     shift = 500 * planned.truth @ np.linalg.solve(theory.covariance, planned.truth)
     expected = stats.ncx2.sf(stats.chi2.isf(0.05, freedom), freedom, shift)
     assert_rate(theory.power(500), expected, 4096)

@@ -78,7 +78,8 @@ def _tuned(
         return seen[-1] - target
 
     exact = all(isinstance(rule, Cutoff) and len(arm.looks) == 1 for arm, rule in rules.items())
-    at_start = gap(0)
+    if abs(at_start := gap(0)) < EXACT:
+        return start
     for first in (step, -step):
         if (turn := root_from_zero(gap, at_start, first, EXACT if exact else SAMPLED)) is not None:
             solved = {int(a): (what, np.flatnonzero(free[a]).tolist()) for a in free.nonzero()[0]}

@@ -207,8 +207,10 @@ def _link(
     if room < 1 - 1e-4:
         limit = (1 - room * gap * (1 - rate)) / (1 + room * gap * rate)
         why = "this spread and this `icc`" if design.clustered else "this spread and dependence"
+        way = ", or raise the `icc`, which is what lets clusters differ" * design.clustered
         raise InputError(
             f"{start}, but with {why} the {design.units} who respond to {judge.arm.name} cannot "
-            f"differ so much from the others. The limit is about {limit:.2f}. Bring it nearer to 1."
+            f"differ so much from the others. The limit is about {limit:.2f}. Choose a value from "
+            f"there to 1{way}."
         ).about("responders", ratio)
     return latent[:, late] @ slopes
