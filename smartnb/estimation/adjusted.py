@@ -82,6 +82,8 @@ class _Equations:
     whose `decision` is the last occasion, since covariates need the whole working covariance.
     """
 
+    rounding: np.ndarray | float = 0
+
     def __init__(self, trial: Records, groups: Groups, link: str, baseline_apart: bool) -> None:
         y, x, weights = trial.y, trial.x, np.array(groups.weights)[:, trial.cell]
         most = np.count_nonzero(weights, axis=1).max()

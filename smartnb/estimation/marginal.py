@@ -61,6 +61,7 @@ class _Linearised(Residuals):
         #: The outcomes' means, variances and steps, before the covariates are taken from them.
         self.unadjusted = self.raw, self._covariance[:, every, every], 1 / self.view.usual
         if self.centre[:, layout.covariates].size:
+            self.rounding = 1e-13 * np.fmax.reduce(self.unadjusted[1], axis=(0, 1))
             self._less_covariates(covariance, layout.covariates)
             self._covariance = self._of_outcomes(covariance)
 
@@ -147,6 +148,11 @@ class Marginal(Solution):
         n = (weight @ units) ** 2 / (weight**2 @ units)
         terms = terms_fitted(self._moments, self._layout.covariates)
         return np.where(n > terms, n / (n - terms), np.nan)
+
+    def usable(self, coefficients: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        least = np.abs(coefficients).sum(axis=(1, 2))[:, None] ** 2 * self._data.rounding
+        enough = (np.einsum("kkb->kb", covariance) > least).all(axis=0)
+        return enough & super().usable(coefficients, covariance)
 
     def outcomes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self._data.unadjusted

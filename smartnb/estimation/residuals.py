@@ -21,6 +21,7 @@ class Residuals:
     """Many trials, seen group by group. Trials are the last axis of every array."""
 
     baseline_apart = False
+    rounding: np.ndarray | float = 0
 
     def __init__(self, moments: Moments, groups: Groups) -> None:
         self.moments = moments

@@ -26,6 +26,8 @@ class Fitter(Protocol):
     total: np.ndarray
     #: Whether the baseline takes no part, because the covariates hold all that it could tell.
     baseline_apart: bool
+    #: A variance this small is only what rounding leaves of outcomes that covariates explain fully.
+    rounding: np.ndarray | float
 
     def means(self, variances: np.ndarray | float) -> np.ndarray: ...
 
@@ -39,7 +41,8 @@ class _Spread:
         self._fitter, self._means, self._pooled = fitter, means, pooled
         every = np.arange(fitter.occasions)
         variances = self.products(every, every)  # (groups or 1, occasions, trials)
-        none = variances <= 1e-20 * (means**2).reshape(len(means), len(every), -1).max(axis=0)
+        level = (means**2).reshape(len(means), len(every), -1).max(axis=0)
+        none = variances <= 1e-20 * level + fitter.rounding
         # An early occasion at which everybody has the same value carries no information, and
         # takes no part. Anywhere else, a variance of zero leaves the correlations undefined.
         self.flat = none.all(axis=0) & (every < fitter.decision)[:, None]

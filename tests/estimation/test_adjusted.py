@@ -260,7 +260,6 @@ def test_a_baseline_of_all_zeros_takes_no_part(working):
         ({"x": pd.Timestamp("2020-01-01")}, ["x"], "dates or times"),
         ({"y": lambda t: t.y * (t.site != "west")}, ["age", "site"], "not converge.*`site: west"),
         ({"y": lambda t: t.y - 1}, ["age"], "outcome -1, which the log `link` cannot fit"),
-        ({"y": lambda t: t.y * ((t.occasion < 6) | (t.a1 < 0))}, ["age"], "cannot be estimated"),
     ],
 )
 def test_refusals(change, covariates, message):

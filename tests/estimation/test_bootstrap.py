@@ -87,17 +87,20 @@ def test_one_seed_gives_one_answer_whatever_the_batches(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:Nobody is in cell", "ignore:The second randomisation")
+@pytest.mark.filterwarnings("ignore:The first randomisation")
 def test_failed_resamples_are_counted():
-    trial = sn.simulate(PLAN, 24, rng=1)
+    trial = sn.simulate(PLAN, 60, rng=1)
+    two = trial.query("a1 == 1 and a2 == -1")["id"].unique()[:2]  # all that is left of a regimen
+    trial = trial[(trial["a1"] == -1) | (trial["a2"] == 1) | trial["id"].isin(two)]
     with pytest.warns(UserWarning, match="of 100 `bootstrap` resamples could not be fitted"):
         fit = sn.fit(trial, PLAN.design, bootstrap=100, rng=1)
     failed = 0
     for one in resamples(trial, 100, 1):
         try:
-            sn.fit(one, PLAN.design)
+            failed += sn.fit(one, PLAN.design).means["estimate"].isna().any()
         except sn.InputError:
             failed += 1
-    assert fit.failed == fit.compare(END).failed == failed > 0
+    assert fit.failed == failed > 0
     assert f"of which {failed} could not be fitted" in " ".join(repr(fit).split())
 
 

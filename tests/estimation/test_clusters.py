@@ -83,15 +83,16 @@ def test_the_summary_counts_clusters_and_a_person_has_their_clusters_treatment()
         ({"clinic": lambda t: t.clinic.mask(t.id == 3)}, {}, "Person 3 has nothing for `clinic`"),
         ({"y": lambda t: t.y.mask(t.index == 8)}, {"covariates": "age"}, "needs marginal=True"),
         ({"age": lambda t: t.age.mask(t.id == 3)}, {"covariates": "age"}, "Person 3 has no value"),
-        ({"y": lambda t: t.y.mask((t.a1 == 1) & (t.occasion == 6))}, {}, "Nobody in the regimen"),
+        ({"y": lambda t: t.y.mask((t.a1 == 1) & (t.occasion == 6))}, {}, "Nobody in cell A or B"),
         ({}, {"test": "skew"}, "only for trials that randomise individuals"),
         ({}, {"imputations": 5}, "`imputations` cannot be used with `cluster`"),
         ({"clinic": lambda t: t.a1, "r": 1, "a2": 0}, {}, "Only one cluster"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*(can still be tested|Nothing is imputed)")
 def test_refusals(change, options, message):
     with pytest.raises(sn.InputError, match=message):
-        sn.fit(clustered().assign(**change), DESIGN, cluster="clinic", **options)
+        sn.fit(clustered().assign(**change), DESIGN, cluster="clinic", **options).compare(END)
 
 
 def test_a_column_that_looks_like_a_cluster_is_pointed_out():

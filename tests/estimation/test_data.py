@@ -19,7 +19,7 @@ def edited(column, rows, value):
     "trial",
     [
         edited("a2", TRIAL["r"] == 1, np.nan),
-        edited("a2", TRIAL["r"] == 1, 1),
+        edited("a2", TRIAL["r"] == 1, 3),
         edited("a2", TRIAL["occasion"] < 3, None),
         TRIAL.assign(r=TRIAL["r"].astype(bool)),
         TRIAL.convert_dtypes(),

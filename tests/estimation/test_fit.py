@@ -57,14 +57,10 @@ def test_without_covariates_the_link_changes_only_the_coefficients():
 def test_an_empty_cell_is_named():
     with pytest.warns(UserWarning, match="cell C"):
         sn.fit(TRIAL.query("not (a1 == 1 and a2 == -1)"), PLAN.design)
-    with pytest.raises(sn.InputError, match="cell D or E"):
+    with pytest.raises(sn.InputError, match="cell D, E or F"):
         sn.fit(TRIAL.query("a1 == 1"), PLAN.design)
 
 
-def test_outcomes_that_do_not_vary_are_refused_with_a_way_out():
-    trial = TRIAL.assign(y=TRIAL["y"].mask((TRIAL["occasion"] == 4) & (TRIAL["a1"] == 1), 0))
-    with pytest.raises(sn.InputError, match="independence"):
-        sn.fit(trial, PLAN.design)
-    assert sn.fit(trial, PLAN.design, working="unstructured").compare(END).se > 0
+def test_outcomes_that_do_not_vary_give_no_standard_error():
     with pytest.raises(sn.InputError, match="standard error"):
         sn.fit(TRIAL.assign(y=3), PLAN.design, working="independence").compare(END)

@@ -37,8 +37,8 @@ def test_imputations_respect_the_outcome_and_the_design(family, rerandomized):
             assert (done[name] == done[f"{name}_seen"].fillna(done[name])).all()
         decision = done[done["occasion"] == 2]
         assert (plan.response.interval.holds(decision["y"]) == (decision["r"] == 1)).all()
-        # After the decision, every value is one that was seen in that cell at that occasion.
-        key = ["a1", "r", "a2", "occasion", "y"]
+        # After the decision, every value is one that was seen then, in that arm with that response.
+        key = ["a1", "r", "occasion", "y"]
         seen = pd.MultiIndex.from_frame(done.loc[done["observed"], key])
         assert pd.MultiIndex.from_frame(done.loc[done["occasion"] > 2, key]).isin(seen).all()
         for aim in (*plan.aims, sn.FirstStage(), sn.SecondStage()):
@@ -203,6 +203,8 @@ def test_a_value_comes_from_someone_seen_of_the_same_kind_and_data_set(seed, peo
     np.testing.assert_array_equal(served, np.isin(home[wanted], home[~wanted]))
     row, place = row[served], place[served]
     if served.any():
-        found = donors.choose(row, pool[row, place], x[row, :, place].T, bootstrap_weights(shape, rng))
+        found = donors.choose(
+            row, pool[row, place], x[row, :, place].T, bootstrap_weights(shape, rng)
+        )
         assert not wanted.take(found).any()
         np.testing.assert_array_equal([found // people, kind.take(found)], [row, kind[row, place]])

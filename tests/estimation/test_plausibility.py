@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from example_plans import scenario
+from example_plans import as_arms, scenario
 from scipy import stats
 
 import smartnb as sn
@@ -55,6 +55,23 @@ def test_responders_who_hold_both_second_treatments():
     both = trial.assign(a2=trial["a2"].mask(trial["r"] == 1, (-1) ** trial["id"]))
     with pytest.warns(UserWarning, match="responders to -1 have both .*`rerandomized`"):
         sn.fit(both, PLAN.design)
+
+
+@pytest.mark.parametrize("everyone", [False, True])
+@pytest.mark.parametrize("source", ["table", "file", "file with its design"])
+@pytest.mark.parametrize("named", [False, True])
+@pytest.mark.filterwarnings("ignore:`a2` does not say which treatment is")
+def test_responders_who_hold_one_second_treatment(named, source, everyone, tmp_path):
+    plan = PLAN.replace(second_names=("Add", "Switch"))
+    plan = as_arms(plan) if named else plan
+    trial = sn.simulate(plan, 100, rng=1)
+    given = (trial["r"] == 1) & (everyone | (trial["id"] % 4 == 0))
+    trial = trial.assign(a2=trial["a2"].mask(given, trial.query("r == 0")["a2"].iloc[0]))
+    if source != "table":
+        trial.to_csv(path := tmp_path / "trial.csv", index=False)
+        trial = sn.read_trial(path, design=None if source == "file" else plan.design)
+    with pytest.warns(UserWarning, match=f"have a second treatment .*{given.sum() // 6} of them"):
+        sn.fit(trial, plan.design)
 
 
 def test_columns_that_are_no_clusters():

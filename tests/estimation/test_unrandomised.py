@@ -7,6 +7,7 @@ from example_plans import END, WORKINGS, Z, scenario, uneven
 
 import smartnb as sn
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*have later outcomes but no second treatment")
 SHIFT = 6  # how much higher their later outcomes are than on any second treatment
 
 
@@ -99,8 +100,20 @@ def test_they_count_as_a_responder_does_and_the_summary_counts_them():
     assert "2 more were followed after the decision but not randomised again: 1 with no" in words
 
 
-def test_most_people_without_a_second_treatment_is_pointed_out():
-    plan = scenario()
-    trial = sn.simulate(plan, 200, rng=1)
-    with pytest.warns(UserWarning, match="They count as never randomised again"):
-        sn.fit(trial.assign(a2=trial["a2"].mask(trial["id"] > 60)), plan.design)
+@pytest.mark.parametrize("share", [0.05, 0.45])
+def test_blank_second_treatments_are_pointed_out_with_what_they_do(share):
+    means = {"A": [0, 0, 0], "BE": [0, 0, 30], "CDF": [0, 0, 0]}
+    plan = sn.Plan(sn.Design(range(3), 2), sn.Normal(means=means, sds=1), 0.4, sn.AR1(rho=0.3))
+    trial, aim = sn.simulate(plan, 4000, rng=1), sn.Compare((1, 1), (1, -1))
+    blank = (trial["id"] % 100 < 100 * share) & (trial["r"] == 0)
+    found = blank.sum() / (trial["r"] == 0).sum()
+    with pytest.warns(UserWarning, match=f"never randomised again.*shrinks.*by about {found:.0%}"):
+        diluted = sn.fit(trial.assign(a2=trial["a2"].mask(blank)), plan.design).compare(aim)
+    assert abs(diluted.estimate - (1 - found) * plan.effect(aim)) < Z * diluted.se
+
+
+def test_most_people_without_a_response_is_pointed_out():
+    trial = sn.simulate(scenario(), 200, rng=1).astype(float)
+    trial.loc[trial["id"] > 60, ["r", "a2"]] = np.nan
+    with pytest.warns(UserWarning, match="140 people .*count as never randomised again"):
+        sn.fit(trial, scenario().design)

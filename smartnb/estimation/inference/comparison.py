@@ -145,7 +145,7 @@ def comparison(
     headline = aim.headline(design, contrasts)
     estimate, region = float(headline @ contrasts), aim.region(design, contrasts)
     evidence = Evidence.of(trial, region)
-    se = float(np.sqrt(headline @ trial.covariance[..., 0] @ headline))
+    se = float(np.sqrt((headline @ trial.covariance[..., 0] @ headline).clip(0)))
     found = Comparison(aim.label(design), estimate, se, np.nan, np.nan, np.nan, alpha)
     if evidence.missing_information is not None:
         found = replace(found, missing_information=float(evidence.missing_information[0]))
@@ -175,6 +175,7 @@ def comparison(
     return replace(found, p_value=evidence.joint_p(evidence.estimate, evidence.steady).item())
 
 
+@np.errstate(invalid="ignore", divide="ignore")  # one imputation may hold all the variation
 def with_monte_carlo_error(
     found: Comparison, aim: Aim, design: Design, trial: Pooled, jackknife: Pooled
 ) -> Comparison:

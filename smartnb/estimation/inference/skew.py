@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from smartnb.estimation.ipwr import Solution
+from smartnb.estimation.residuals import TRACE
 from smartnb.estimation.sandwich import ByPerson
 from smartnb.model.assumptions import Assumptions
 from smartnb.model.groups import Groups
@@ -132,7 +133,7 @@ def sides_of(
     assert isinstance(fit.sandwich, ByPerson)
     net, weights = net_of(groups, rows), np.array(groups.weights)
     parts = net * np.array([net > 0, net < 0])  # what is added, and what is subtracted
-    total = weights @ count
+    total = np.maximum(weights @ count, TRACE)
     mass = (np.abs(rows) * (parts != 0)).sum(axis=2)  # (2, groups)
     person = weights.T @ (mass[:, :, None] / total)  # (2, cells, trials)
     n = np.fmax((person * count).sum(axis=1) ** 2 / (person**2 * count).sum(axis=1), FEWEST)
