@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 import smartnb as sn
-from smartnb.estimation.trials import FittedTrials
+from smartnb.estimation.trials import Estimator, FittedTrials
 from smartnb.model.moments import Moments
 from smartnb.model.records import UNKNOWN, Records
 from smartnb.planning.planned_aims import PlannedAim, analyse, imputed_evidence, judge
@@ -80,7 +80,10 @@ def foreign(name):
 def compared(plan, draw, trials, aims=AIMS, seed=1):
     """For each aim: the `bias` that imputing adds, in SDs, and how often the truth is rejected."""
     settings, rng = Settings(), np.random.default_rng(seed)
-    estimator, planned_aims = settings.estimator(plan), [PlannedAim(plan, a) for a in aims.values()]
+    estimator, planned_aims = (
+        Estimator.planned(plan, settings),
+        [PlannedAim(plan, a) for a in aims.values()],
+    )
     parts = []
     for batch in range(trials // 250):
         cell, y, records = draw(N, 250, rng)

@@ -29,7 +29,7 @@ from smartnb.estimation.unrandomised import extra_cells, with_extra_cells
 from smartnb.estimation.working import FALLBACK, UNDEFINED
 from smartnb.model import groups
 from smartnb.model.aims import SUMMARIES, Aim, Compare, aim_list
-from smartnb.model.analysis import ALPHA, TESTS, warn_of_uncounted
+from smartnb.model.analysis import ALPHA, TESTS, Analysis, warn_of_uncounted
 from smartnb.model.groups import Groups
 from smartnb.model.plan import Plan
 from smartnb.model.records import UNKNOWN
@@ -350,7 +350,7 @@ class Estimates:
         aim: Aim | Sequence[Aim] | None = None,
         *,
         alpha: float | None = None,
-        correction: str | None = None,
+        correction: str | None = "default",
     ) -> Comparison | Comparisons:
         """The estimate, standard error, interval and p-value for one aim, or for a list of aims.
         For a list, `correction` may be "holm", "bonferroni" or "none"; by default it is the fit's.
@@ -358,8 +358,8 @@ class Estimates:
         is 0.05.
         """
         aims = aim_list(self.plan.aims if aim is None and self.plan else aim, self.design)
-        given = {"alpha": alpha, "correction": None if correction == "default" else correction}
-        changes: dict[str, Any] = {k: value for k, value in given.items() if value is not None}
+        given = Analysis.among({"alpha": alpha, "correction": correction})
+        changes = {name: value for name, value in given.items() if value is not None}
         chosen = replace(self.analysis, **changes)
         alpha = chosen.alpha
         check_aims(self.test, self.design, aims)

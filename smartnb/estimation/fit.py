@@ -28,7 +28,7 @@ def fit(
     marginal: bool | None = None,
     link: str | None = None,
     imputations: int | None = None,
-    correction: str | None = None,
+    correction: str | None = "default",
     exposure: Column = None,
     cluster: Column = None,
     bootstrap: int | None = None,

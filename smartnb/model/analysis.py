@@ -117,12 +117,21 @@ class Analysis(Options):
     correction: str | None = option(
         None,
         """How to adjust for testing several aims: "holm" or "bonferroni". Both keep the chance of
-        any false rejection at most `alpha`. The default is "none", for no adjustment.""",
+        any false rejection at most `alpha`. "none", or None, makes no adjustment, and so does the
+        default unless a plan has one.""",
         partial(_correction, options=CORRECTIONS),
     )
     alpha: float = option(
         ALPHA, "The level of each test or, with a `correction`, of all the tests together.", _level
     )
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """An argument that is None is not chosen, except that correction=None asks for none."""
+        found = super().among(arguments)
+        if (correction := found.get("correction", "default")) in (None, "default"):
+            found["correction"] = None if correction else "none"
+        return found
 
     @classmethod
     def of(cls, subject: Any, **given: Any) -> Self:

@@ -123,7 +123,7 @@ def sample_size(
     working: str | None = None,
     test: str | None = None,
     imputations: int | None = None,
-    correction: str | None = None,
+    correction: str | None = "default",
     trials: int = 5000,
     alpha: float | None = None,
     rng: Seed = None,

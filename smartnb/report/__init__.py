@@ -37,7 +37,7 @@ def report(
     working: str | None = None,
     test: str | None = None,
     imputations: int | None = None,
-    correction: str | None = None,
+    correction: str | None = "default",
     trials: int | None = None,
     alpha: float | None = None,
     rng: Seed = None,
@@ -104,7 +104,6 @@ def report(
 def _check_same(size: SampleSize, given: dict[str, Any]) -> None:
     """Refuse an option that contradicts a size which was already found."""
     used = Settings.among(vars(size.settings)) | {"power": size.target, "rng": size.settings.seed}
-    used["correction"] = used["correction"] or "none"
     for name in given.keys() - {"workers", "progress"}:
         if given[name] != used[name]:
             raise InputError(

@@ -8,7 +8,7 @@ from smartnb.model.analysis import Analysis
 
 
 @takes(Analysis)
-def analyse(trial, *, working=None, marginal=None, imputations=None, correction=None):
+def analyse(trial, *, working=None, marginal=None, imputations=None, correction="default"):
     """Analyse it.
 
     Parameters

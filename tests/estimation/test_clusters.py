@@ -70,7 +70,7 @@ def test_the_summary_counts_clusters_and_a_person_has_their_clusters_treatment()
     assert fit.cells["clusters"].sum() == 30
     assert "in 30 clusters" in repr(fit)
     trial.loc[trial["id"] == 1, ["r", "a2"]] = np.nan
-    trial.attrs["cluster"] = "clinic"
+    trial["cluster_column"] = "clinic"
     assert sn.fit(trial, DESIGN).compare(END) == fit.compare(END)
 
 

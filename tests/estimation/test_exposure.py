@@ -87,7 +87,7 @@ def test_the_bootstrap_agrees_with_the_sandwich(options):
 def test_the_column_that_the_reader_was_told_of_is_the_default():
     trial = thinned(100)
     named, plain = sn.fit(trial, DESIGN, exposure="days"), sn.fit(trial, DESIGN)
-    trial.attrs["exposure"] = "days"
+    trial["exposure_column"] = "days"
     assert sn.fit(trial, DESIGN).compare(END) == named.compare(END)
     assert sn.fit(trial, DESIGN, exposure=False).compare(END) == plain.compare(END)
 

@@ -14,6 +14,7 @@ from scipy import special
 import smartnb as sn
 from smartnb.estimation.trials import Estimator, FittedTrials
 from smartnb.model import groups
+from smartnb.model.analysis import Analysis
 from smartnb.simulation.paths import Paths
 from smartnb.simulation.trial import recorded
 
@@ -79,9 +80,16 @@ def simulated(plan, n, trials, working, imputations=1, noise=1, seed=1):
     x = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, keepdims=True)
     if plan.missing:
         x[rng.random((trials, n)) < 0.2, 1] = np.nan
-    estimator = Estimator(design, working, imputations=imputations)
+    estimator = Estimator(
+        design, Analysis(working=working, imputations=imputations if imputations > 1 else None)
+    )
     terms = tuple(slice(k, k + 1) for k in range(1 + noise))
-    marginal = replace(estimator, marginal=True, covariates=terms, baseline_apart=True)
+    marginal = replace(
+        estimator,
+        analysis=replace(estimator.analysis, marginal=True),
+        covariates=terms,
+        baseline_apart=True,
+    )
     last = np.maximum(END.coefficients(design), 0)
     asked = np.concatenate([END.coefficients(design), AUC.coefficients(design), last])
     truth = [plan.effect(END), plan.effect(AUC), np.asarray(plan.regimen_means)[0, -1]]

@@ -12,6 +12,7 @@ from smartnb.estimation.inference.skew import Support
 from smartnb.estimation.trials import Estimator
 from smartnb.estimation.working import WORKING
 from smartnb.model import groups
+from smartnb.model.analysis import Analysis
 from smartnb.model.moments import Moments
 from smartnb.replication.levels import nulls
 
@@ -48,7 +49,12 @@ def test_the_covariance_with_every_mean_is_that_of_the_whole_sandwich(working, e
     rng, regimens = np.random.default_rng(seed), groups.by_regimen(DESIGN)
     values = rng.gamma(3, size=(2, 60, 6 + 6 * exposed + 2 * x))
     moments = Moments.from_people(np.tile(range(6), (2, 10)), values, 6)
-    how = Estimator(DESIGN, working, marginal=True, covariates=(slice(2),) * x, exposed=exposed)
+    how = Estimator(
+        DESIGN,
+        Analysis(working=working, marginal=True),
+        covariates=(slice(2),) * x,
+        exposed=exposed,
+    )
     fit, rows = how.solve(moments, regimens), rng.normal(size=(2, 4, 6))
     whole = fit.estimate(np.concatenate([np.eye(24).reshape(24, 4, 6), rows]))[1]
     found = fit.sandwich.with_means(rows).reshape(24, 2, 2)
@@ -166,11 +172,11 @@ def test_fit_and_power_warn_where_it_is_not_known_to_help(name, message):
 
 
 def test_a_plan_gives_its_ceiling_only_if_its_outcomes_keep_to_it():
-    assert Support.planned(NULLS["4 days of 28"].plan()) == Support(True, True, 28)
+    assert Support(*NULLS["4 days of 28"].plan().support) == Support(True, True, 28)
     few = sn.Plan(DESIGN, sn.Poisson(means=3), 0.4, sn.AR1(tau=0.3), ceiling=28)
     assert Support(*few.support).ceiling == 28
     with pytest.warns(UserWarning, match="above the ceiling"):
-        assert Support.planned(PLAN.replace(ceiling=28)).ceiling is None
+        assert Support(*PLAN.replace(ceiling=28).support).ceiling is None
 
 
 def test_each_mean_has_limits_by_the_fits_own_test():

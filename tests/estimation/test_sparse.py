@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import smartnb as sn
 from smartnb.common import checks
-from smartnb.estimation.trials import FittedTrials
+from smartnb.estimation.trials import Estimator, FittedTrials
 from smartnb.model.moments import Moments
 from smartnb.planning.planned_aims import PlannedAim, analyse, imputed_evidence, judge
 from smartnb.planning.settings import Settings
@@ -57,7 +57,7 @@ def test_one_decision_trial_by_trial(rates, design, missing, adjusted, at, worki
     options = {"working": working, "test": test, "imputations": 3}
     asked, planned = Settings(**options), PlannedAim(plan, aim)
     cell, y, records = enrolled(source_of(plan), n, 1, checks.stream(seed), exact=True)
-    estimator = asked.estimator(plan)
+    estimator = Estimator.planned(plan, asked)
     if missing and np.isnan(records.y).any():
         evidence = imputed_evidence(FittedTrials.of(records, estimator, seed), [planned])
     else:

@@ -10,6 +10,7 @@ import smartnb as sn
 from smartnb.estimation.inference.comparison import comparison
 from smartnb.estimation.trials import Estimator, FittedTrials
 from smartnb.model.aims.evidence import Evidence
+from smartnb.model.analysis import Analysis
 from smartnb.planning.planned_aims import PlannedAim, judge
 from smartnb.planning.settings import Settings
 from smartnb.simulation.paths import Paths
@@ -36,7 +37,12 @@ def paired(plan, n, trials, imputations):
         gappy = recorded(plan, cell, y, rng)
         analyses = {
             name: FittedTrials.of(
-                records, Estimator(plan.design, "ar1-by-regimen", imputations=m), batch
+                records,
+                Estimator(
+                    plan.design,
+                    Analysis(working="ar1-by-regimen", imputations=m if m > 1 else None),
+                ),
+                batch,
             )
             for name, records, m in (("complete", whole, 1), ("imputed", gappy, imputations))
         }
@@ -136,7 +142,7 @@ def test_every_design_family_and_aim(family, rerandomized):
 def test_power_judges_a_trial_as_fit_does():
     plan, rng = scenario(k=4, missing=sn.MCAR(0.4)), np.random.default_rng(1)
     records = recorded(plan, *Paths(plan).people(300, 60, rng), rng)
-    method = Estimator(plan.design, "ar1", imputations=2)
+    method = Estimator(plan.design, Analysis(working="ar1", imputations=2))
     analysis = FittedTrials.of(records, method, 1)
     for aim in (AUC, sn.FirstStage(alternative="greater"), sn.AllEqual()):
         q = PlannedAim(plan, aim)

@@ -98,7 +98,9 @@ def test_short_coverage_is_warned_of():
 def test_picking_the_best_has_no_test_to_warn_of():
     found = sn.power(scenario(), [END, sn.PickBest(better="higher")], n=2000, trials=200, rng=1)
     short = found.table.assign(coverage=0.5)
-    assert [len(doubts(short[k : k + 1], found.settings)) for k in (0, 1)] == [1, 0]
+    assert [
+        len(doubts(short[k : k + 1], found.settings, found.plan, found.aims)) for k in (0, 1)
+    ] == [1, 0]
 
 
 def test_progress_goes_to_standard_error(capsys):
