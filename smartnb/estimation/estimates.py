@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any, overload
+from typing import overload
 
 import numpy as np
 import pandas as pd

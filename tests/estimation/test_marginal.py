@@ -153,7 +153,7 @@ def test_at_average_covariates_the_baseline_outcome_does_not_predict_itself(made
     assert usual.compare(END) == marginal.compare(END) != fit.compare(END)
     assert "give marginal=False" in " ".join(repr(usual).split())
     for table in ("slopes", "coefficients", "covariance"):
-        pd.testing.assert_frame_equal(getattr(usual, table), getattr(fit, table))
+        pd.testing.assert_frame_equal(getattr(usual, table), getattr(marginal, table))
     later = trial.query("occasion > 1").assign(occasion=lambda t: t["occasion"] - 1)
     without = sn.fit(later, sn.Design(range(1, 4), 1, alike_until=0), **options)
     np.testing.assert_allclose(fit.slopes, without.slopes, rtol=1e-7)
@@ -161,14 +161,13 @@ def test_at_average_covariates_the_baseline_outcome_does_not_predict_itself(made
     assert "adjust the later occasions only" in " ".join(repr(fit).split())
 
 
-def test_with_clusters_and_gaps_the_baseline_is_adjusted_for_but_has_no_coefficient():
+def test_with_clusters_and_gaps_the_baseline_is_adjusted_for_in_the_marginal_fit():
     plan = lasting("counts").replace(cluster_size=5, icc=0.05, missing=sn.MCAR(0.1))
     trial = sn.simulate(plan, 60, rng=1)
     with pytest.warns(UserWarning, match="Nothing is imputed"):
         fit = sn.fit(trial, plan.design, covariates="y0", cluster="cluster")
     assert fit.estimand == "marginal means"
-    with pytest.raises(sn.InputError, match=r"Equation 1 cannot.*marginal=True"):
-        fit.coefficients  # noqa: B018
+    assert np.exp(fit.coefficients["estimate"].iloc[0]) == pytest.approx(fit.means["estimate"][0])
 
 
 def test_a_later_outcome_is_no_covariate():
