@@ -45,7 +45,7 @@ def check_bounds(people: People, plan: Plan, exposed: bool) -> None:
     if (outside := (y < bounds.low) | (y > high)).any():
         allowed = f"from {bounds.low:g} to {high:g}" if high < np.inf else f"from {bounds.low:g} up"
         people.refuse(
-            outside.any(axis=1),
+            np.any(outside, axis=1),
             f"has {first(outside)}, but the plan's `outcome` is a {family}, which runs {allowed}. "
             "Correct the value, or leave it empty if it stands for a missing one. If it is right, "
             "change the plan's `outcome`.",

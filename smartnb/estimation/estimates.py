@@ -316,7 +316,7 @@ class Estimates:
     def _checked(self, aim: Aim, alpha: float) -> Comparison:
         found, of = self._compare(aim, alpha), self._groups(aim)
         if np.isnan(found.se):
-            needed = aim.coefficients(self.design).any(axis=(0, 2))
+            needed = np.any(aim.coefficients(self.design), axis=(0, 2))
             raise InputError(
                 self._sparse(of, needed)
                 or self._failure(of)

@@ -96,7 +96,7 @@ def _chance_of(counts: np.ndarray, chances: Sequence[float]) -> float:
 
 def _second_treatments(people: Placed, design: Design) -> Iterator[str]:
     """Look for second treatments that the design does not give."""
-    groups, count, held = [], 0, set[str]()
+    groups, count, held = list[str](), 0, set[str]()
     for branch in (branch for branch in design.all_branches if not branch.randomised):
         given = pd.Series(people.a2[people.branch == branch.position])
         stray = given[[not (pd.isna(x) or branch.find(x) or means_nothing(x)) for x in given]]

@@ -15,7 +15,7 @@ PLAN = scenario()
 
 def resamples(trial, count, seed):
     """The very resamples that `fit` draws with this seed, as trials of their own."""
-    people, occasions = trial["id"].max(), trial["occasion"].max()
+    people, occasions = trial["id"].nunique(), trial["occasion"].max()
     rng = checks.stream(checks.seed_of(checks.stream(seed)))
     for chosen in rng.integers(people, size=(count, people)):
         rows = (chosen[:, None] * occasions + np.arange(occasions)).ravel()

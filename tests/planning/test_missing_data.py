@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from example_plans import AUC, DESIGNS, END, FAMILY_NAMES, Z, assert_mean, scenario, uneven
-from scipy import special
+from scipy import stats
 
 import smartnb as sn
 from smartnb.estimation.inference.comparison import comparison
@@ -107,7 +107,9 @@ def test_one_outcome_against_the_closed_form():
     assert row["empirical_se"] == pytest.approx(se, rel=Z / np.sqrt(2 * trials))
     assert row["mean_se"] == pytest.approx(row["empirical_se"], rel=Z / np.sqrt(2 * trials))
     assert row["coverage"] == pytest.approx(0.95, abs=Z * np.sqrt(0.95 * 0.05 / trials))
-    assert row["power"] == pytest.approx(special.ndtr(0.35 / se - 1.96), abs=Z * row["mc_se"])
+    freedom = (m - 1) / 0.3**2  # Rubin's
+    power = stats.nct.sf(stats.t.ppf(0.975, freedom), freedom, 0.35 / se)
+    assert row["power"] == pytest.approx(power, abs=Z * row["mc_se"])
 
 
 @pytest.mark.parametrize("rerandomized", DESIGNS)

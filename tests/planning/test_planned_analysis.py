@@ -87,15 +87,17 @@ def test_a_fit_of_a_plan_imputes_adjusts_and_knows_the_ceiling_as_its_sizing_did
     covariate = sn.Covariate(0.3, baseline=True)
     plan = PLAIN.replace(outcome=days, missing=sn.Dropout(0.2), covariate=covariate, test="skew")
     trial = sn.simulate(plan, 300, rng=1)
-    options = {"test": "skew", "ceiling": 28, "imputations": 10, "marginal": True, "rng": 1}
+    options = {"test": "skew", "ceiling": 28, "imputations": 500, "marginal": True, "rng": 1}
     expected = sn.fit(trial, plan.design, covariates=["covariate", "y0"], **options)
-    found = sn.fit(sn.read_trial(trial, design=plan), plan, rng=1)
+    # A rate, like a design alone, tells the imputation no rule.
+    found = sn.fit(sn.read_trial(trial, design=plan), plan.replace(response=0.4), rng=1)
     pd.testing.assert_frame_equal(found.compare().table, expected.compare(plan.aims).table)
     own = trial.rename(columns={"covariate": "age"})
-    with pytest.raises(sn.InputError, match=r"covariates=\['y0', 'sex'"):
+    with pytest.raises(sn.InputError, match=r"covariates=\['sex'"):
         sn.fit(own, plan)
-    with pytest.warns(UserWarning, match='add "y0"'):
-        assert sn.fit(own, plan, covariates="age").marginal
+    assert sn.fit(own, plan, covariates="age", imputations=2).covariates == ("age", "y0")
+    with pytest.warns(UserWarning, match="adjusts for the baseline outcome, but"):
+        assert not sn.fit(own, plan, covariates=[], imputations=2).covariates
 
 
 def test_a_correction_without_a_plan_adjusts_the_contrasts():

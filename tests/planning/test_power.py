@@ -29,6 +29,7 @@ def test_a_row_for_each_n_and_within_it_each_aim():
 
 
 @doubtful
+@pytest.mark.filterwarnings("ignore:The `working` covariance could not")
 def test_the_table_summarises_the_single_trials():
     result = sn.power(scenario(), [END, AUC], n=[14, 300], trials=700, rng=1, keep=True)
     for row in result.table.itertuples():
@@ -76,7 +77,7 @@ def test_the_engine_agrees_with_simulating_and_fitting_one_trial_at_a_time():
 
 @pytest.mark.parametrize("working", WORKINGS)
 def test_failed_trials_are_counted_and_warned_of(working):
-    with pytest.warns(UserWarning, match="could not be fitted|Coverage") as caught:
+    with pytest.warns(UserWarning, match="could not be (fitted|estimated)|Coverage") as caught:
         table = sn.power(scenario(), END, n=8, trials=1000, working=working, rng=1).table
     assert any(f"{table['failed'][0]} of 1,000" in str(w.message) for w in caught)
     assert caught[0].filename == __file__

@@ -140,7 +140,7 @@ class _Chain:
         if not served.any():
             return served, takers[:0]
         who = takers[served]
-        change = forced and (lambda chosen: forced(who, self._place.take(chosen)))
+        change = (lambda chosen: forced(who, self._place.take(chosen))) if forced else None
         chosen = donors.choose(row[served], own[served], predictors(who), self._weight, change)
         return served, self._place.take(chosen)
 

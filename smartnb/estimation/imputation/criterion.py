@@ -88,7 +88,7 @@ class Criterion:
             distinct, which = np.unique(baseline, return_inverse=True)
             met = self.rule.met(*np.broadcast_arrays(candidates, distinct[:, None]))
             which = which.reshape(baseline.shape)
-            can_pass, can_fail = met.any(axis=1)[which], ~met.all(axis=1)[which]
+            can_pass, can_fail = np.any(met, axis=1)[which], ~np.all(met, axis=1)[which]
         passes = np.ones((len(y), values.shape[1]), dtype=bool)
         fails = ~passes
         for outcome in outcomes:

@@ -25,6 +25,7 @@ NEAREST = 4  # donors among whom one is chosen
 SHAPE = 0.25  # of the gamma weights; a Bayesian bootstrap's 1 varies too little among so few
 DOUBT = 1.25  # how far the slopes are moved, in robust standard errors
 CARRY = 6  # times that a sum which some copies cannot reach is passed on to the others
+TIE = 1e-5  # predictions that are closer than this are equal
 WILD = 5  # no gap counts for more than this many times the range of the values
 LOGIT = 1.7  # a step of one standard deviation, as a change in the log odds of a rank
 REACH, HALVINGS = 6.0, 6  # of the search for the common step, on the same scale
@@ -102,11 +103,10 @@ class Donors:
         self._regress(pool)
         #: Each person's predicted value, but for the mean of their pool.
         self.prediction = (self._slopes[:, None] @ predictors)[:, 0]
-        self._line = _Line(pool, self._pools, self._jittered(self.prediction))
-
-    def _jittered(self, prediction: np.ndarray) -> np.ndarray:
-        """The slight noise puts people with equal predictions in a random order."""
-        return prediction + 1e-5 * self._rng.random(prediction.shape)
+        # The slight noise puts people with equal predictions in a random order.
+        self._line = _Line(pool, self._pools, self.prediction + TIE * rng.random(pool.shape))
+        keys = self._line.keys
+        self._tie_ends = np.searchsorted(keys, keys + TIE)
 
     def _regress(self, pool: np.ndarray) -> None:
         """Least squares within pools: the slopes, and each person's influence on them."""
@@ -169,7 +169,12 @@ class Donors:
         """One of the donors on either side of each prediction, chosen by their weights."""
         line = self._line
         start, end = line.edges[pool], line.edges[pool + 1]
-        place = np.searchsorted(line.keys, pool + line.squashed(self._jittered(prediction)))
+        key = pool + line.squashed(prediction.astype(float) - TIE / 4)
+        place = np.searchsorted(line.keys, key)
+        # Any place among equals is as good as another, so that none of them is used more often.
+        tied = np.abs(line.keys.take(place, mode="clip") - key) < TIE
+        equals = tied * (self._tie_ends.take(place, mode="clip") - place)
+        place += ((equals + 1) * self._rng.random(len(pool))).astype(int)
         first = np.maximum(np.minimum(place - NEAREST // 2, end - NEAREST), start)
         places = first + np.arange(NEAREST)[:, None]
         totals = weight.take(line.people.take(places, mode="clip") + offset * self._people)

@@ -155,10 +155,10 @@ def test_each_doubt_is_one_warning_at_the_callers_line_also_from_a_folder(tmp_pa
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             sn.sweep(plans, AUC, [20, 30], trials=2000, rng=1, workers=workers, folder=tmp_path)
-        coverage, failed = (str(warning.message) for warning in caught)
+        coverage, *sparse = (str(warning.message) for warning in caught)
         assert coverage.startswith("Coverage is")
-        assert "could not be fitted" in failed
-        assert all(' in plan "' in message for message in (coverage, failed))
+        assert "could not be estimated" in sparse[-1]
+        assert all(' in plan "' in message for message in (coverage, *sparse))
         assert {warning.filename for warning in caught} == {__file__}
 
 
