@@ -1,8 +1,5 @@
 """One simulated trial, made without the package, in the shapes in which trials keep their data."""
 
-import ast
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -74,5 +71,6 @@ def without(*places):
 
 def pasted(caught, option):
     """The values that a refusal or a warning offers for an option."""
-    message = str(caught.value if hasattr(caught, "value") else caught[0].message)
-    return list(map(ast.literal_eval, re.findall(rf"`{option}=([^`]+)`", message)))
+    said = caught.value if hasattr(caught, "value") else caught[0].message
+    assert all(way.code in str(said) for way in said.way_out)
+    return [way.value for way in said.way_out if way.input == option]

@@ -186,7 +186,7 @@ class Table:
                 try:
                     found[place] = parse_number(entry, decimal, percent=percent)
                 except Unreadable as cause:
-                    if str(cause).startswith("may be"):
+                    if decimal is None and EITHER.fullmatch(folded(str(entry))):
                         advice = (
                             "Write it with another number of decimals or with no mark between "
                             "thousands or, for trial data, give "

@@ -1,14 +1,12 @@
 """The order of occasions, in long and wide tables, from each kind of evidence."""
 
-import ast
-import re
-
 import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from kept_files import pasted
 
 import smartnb as sn
 
@@ -100,7 +98,7 @@ def test_without_evidence_the_message_has_an_option_that_can_be_pasted(labels, a
     rows = arrange(long(labels))
     with pytest.raises(sn.InputError, match="not plain") as refusal:
         sn.read_trial(rows)
-    guess = ast.literal_eval(re.search(r"occasions=(\[.*\])", str(refusal.value))[1])
+    (guess,) = pasted(refusal, "occasions")
     assert guess == labels or (labels == GERMAN and sorted(guess) == sorted(labels))
     right(rows, occasions=labels)
 
@@ -435,7 +433,7 @@ def test_an_unknown_name_with_the_values_of_an_occasion_is_not_left_out(read):
     table = wide(*names).assign(days_abschluss=Y[:, 3] + np.resize([5, 0], PEOPLE))
     with pytest.raises(sn.InputError, match="may also be in `days_abschluss`") as refusal:
         read(table.iloc[:, ::-1], y="days")
-    offered = map(ast.literal_eval, re.findall(r"occasions=(\[.*?\])", str(refusal.value)))
+    offered = pasted(refusal, "occasions")
     last = [read(table, y="days", occasions=listed).y.iloc[-1] for listed in offered]
     assert last == [Y[-1, 3], Y[-1, 2]]
     with pytest.warns(UserWarning, match="`days_gesamt` is named like the outcome"):
