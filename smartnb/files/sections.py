@@ -227,8 +227,9 @@ def _outcome(section: Section, design: Design, folder: Path | None) -> Family:
     for name, table in tables.items():
         if isinstance(table, str):
             if folder is None or not re.search(r"\.[^\W\d]\w*\s*$", table):
-                files = "" if folder is None else ', or the name of a file such as "table.csv"'
-                raise InputError(f"`{name}` is {table!r}, but must be a number or a table{files}.")
+                alone = ". A plan that is opened here must hold its tables itself"
+                way = alone if folder is None else ', or the name of a file such as "table.csv"'
+                raise checks.refusal(name, table, f"must be a number or a table{way}.")
             path = folder / Path(table.strip().replace("\\", "/"))
             tables[name] = read_elicited(path, name, design)
     if "regimen_means" in section:

@@ -156,8 +156,6 @@ class Planner(widgets.Box):
                 raise InputError(f"It has {len(plan.aims):,} aims, but the form holds {MAX_AIMS}.")
         except InputError as error:
             words = f"{name} was not opened. {error}"
-            if "must be a number or a table" in words:
-                words += " A plan that is opened here must hold its tables itself."
             self.controls.view("opened").value = markup.paragraph(words, "fault")
         else:
             self._open(plan, f"the file {name}")
