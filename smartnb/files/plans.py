@@ -12,7 +12,7 @@ import tomli_w
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.common.storage import bundled, write_whole
-from smartnb.files import plan_keys, sections
+from smartnb.files import sections
 from smartnb.files.decoding import as_path, decode, read_bytes
 from smartnb.files.formats import Sheet
 from smartnb.files.plain_words import without_code
@@ -212,9 +212,10 @@ def _parsed(text: str) -> dict[str, Any]:
 def plan_text(plan: Plan) -> str:
     """The text of a plan's file."""
     checks.instance("plan", plan, Plan, 'sn.read_plan("engage")')
-    within = None if plan.within == "cell" else plan.within
-    blocks = [_lines({"format": FORMAT, "title": plan.title, "within": within})]
-    blocks += [[heading, *_lines(section)] for heading, section in plan_keys.from_plan(plan)]
+    (_, top), *parts = sections.from_plan(plan)
+    blocks = [_lines({"format": FORMAT} | top)]
+    for name, keys in parts:
+        blocks.append([f"[[{name}]]" if name in ("arm", "aim") else f"[{name}]", *_lines(keys)])
     return "\n\n".join("\n".join(block) for block in blocks) + "\n"
 
 

@@ -1,82 +1,64 @@
-"""The sections of a plan file as the parts of a plan. Keys are the parts' own fields."""
+"""A plan as the sections of its file, and back. Their keys are the declared `fields`."""
 
 import dataclasses
-import itertools
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.common.spelling import key
 from smartnb.files.elicited import read_elicited
+from smartnb.files.fields import (
+    CUSTOM,
+    PARTS,
+    RULES,
+    SIDES,
+    Part,
+    defaults,
+    field_at,
+    stated,
+)
 from smartnb.files.values import Unreadable, parse_number
-from smartnb.model.aims import AIMS, Aim
-from smartnb.model.analysis import PLANNED
-from smartnb.model.covariate import Covariate
-from smartnb.model.dependence import STRUCTURES, Dependence
-from smartnb.model.design import Arm, Design
+from smartnb.model.aims import default_aims
+from smartnb.model.design import Design, Regimen
 from smartnb.model.family import Family
-from smartnb.model.missing import MECHANISMS, Missing
-from smartnb.model.outcomes import FAMILIES
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
-from smartnb.model.response import Above, AtMost, Between, Falls, Rate, Rates, Response, Rises
-from smartnb.model.rows import time_of
+from smartnb.model.response import Rate, Response, Rule
+from smartnb.model.rows import by_names, joined, time_of
+from smartnb.model.tables import resolve
 
 Section = dict[str, Any]
 FORMAT = 1
-CUSTOM = "custom:"
-#: Each key of [response], with its class and the arguments that its value gives.
-RULES: dict[str, tuple[type[Response], tuple[str, ...]]] = {
-    "at_most": (AtMost, ("cutoff",)),
-    "above": (Above, ("cutoff",)),
-    "between": (Between, ("low", "high")),
-    "falls_share": (Falls, ("share",)),
-    "falls_points": (Falls, ("points",)),
-    "rises_share": (Rises, ("share",)),
-    "rises_points": (Rises, ("points",)),
-    "rate": (Rate, ("share",)),
-    "rates": (Rates, ("plus", "minus")),
-}
-OF_PLAN = ("ceiling", "icc")  # arguments of a plan that stand with its outcome
-#: The keys that hold names. A treatment may well be called "50%".
-_NAMES = {"name", "first_names", "second_names", "time_unit", "first", "second", "arms", "options"}
-_NAMES |= {"among", "responders", "non_responders", "everyone"}
+#: The sections that are more than one argument of the plan, with its fields as their keys.
+_SPECIAL = ("plan", "design", "arm", "outcome", "response", "aim")
 
 
-@dataclasses.dataclass(frozen=True)
-class _Kinds:
-    """The classes that a section can stand for, and the key that says which."""
-
-    key: str
-    base: type
-    named: Mapping[str, type]
-    default: str | None = None
-
-    def name(self, thing: Any) -> str:
-        names = {kind: name for name, kind in self.named.items()}
-        return names.get(type(thing), CUSTOM + type(thing).__name__)
-
-    def kind(self, section: Section, title: str) -> Any:
-        given = section.get(self.key, self.default)
-        if given is None:
-            valid = checks.listing((f'"{name}"' for name in self.named), "or")
-            near = [name for name in section if checks.suggest(name, [self.key])]
-            hint = f" Is `{near[0]}` meant to be that?" if near else ""
-            raise InputError(f"{title} needs `{self.key}`: {valid}.{hint}")
-        if str(given).startswith(CUSTOM):
-            # Only classes that the user has already defined: a plan file never imports code.
-            found = [k for k in _descendants(self.base) if CUSTOM + k.__name__ == given]
-            if not found:
-                raise InputError(
-                    f"`{self.key}` is {given!r}, a class of your own. Define it in Python, as a "
-                    f"subclass of {self.base.__name__}, before reading the plan."
-                )
-            return found[-1]
-        spellings = {key(name): name for name in self.named}
-        return self.named[checks.choice(self.key, spellings.get(key(given), given), self.named)]
+def _kind(part: Part, section: Section, title: str) -> Any:
+    """The class that a section stands for."""
+    if not part.chooser or not part.base:
+        return part.base
+    given = section.get(part.chooser, part.default)
+    if given is None:
+        valid = checks.listing((f'"{name}"' for name in part.kinds), "or")
+        near = [name for name in section if checks.suggest(name, [part.chooser])]
+        hint = f" Is `{near[0]}` meant to be that?" if near else ""
+        raise InputError(f"{title} needs `{part.chooser}`: {valid}.{hint}")
+    if str(given).startswith(CUSTOM):
+        # Only classes that the user has already defined: a plan file never imports code.
+        found = [k for k in _descendants(part.base) if CUSTOM + k.__name__ == given]
+        if not found:
+            raise InputError(
+                f"`{part.chooser}` is {given!r}, a class of your own. Define it in Python, as a "
+                f"subclass of {part.base.__name__}, before reading the plan."
+            )
+        return found[-1]
+    spellings = {key(name): name for name in part.kinds}
+    return part.kinds[checks.choice(part.chooser, spellings.get(key(given), given), part.kinds)]
 
 
 def _descendants(kind: type) -> list[type]:
@@ -84,29 +66,26 @@ def _descendants(kind: type) -> list[type]:
     return [each for child in children for each in (child, *_descendants(child))]
 
 
-KINDS = {
-    "outcome": _Kinds("family", Family, FAMILIES),
-    "dependence": _Kinds("structure", Dependence, STRUCTURES),
-    "missing": _Kinds("mechanism", Missing, MECHANISMS),
-    "aim": _Kinds("kind", Aim, AIMS, "compare"),
-}
-_TOP: tuple[str, ...] = ("format", "title", "within", "design", "arm", "outcome", "response")
-_TOP += ("dependence", "covariate", "missing", "analysis", "aim")
-#: Where a key belongs that people may expect in another place.
-_ELSEWHERE = {
-    **dict.fromkeys(_TOP[:3], " It belongs at the top, above the first section."),
-    **dict.fromkeys(OF_PLAN, " It belongs under [outcome]."),
-    "cluster_size": " It belongs under [design].",
-    **dict.fromkeys(PLANNED, " It belongs under [analysis]."),
-}
+def _of_plan(part: str) -> dict[str, str]:
+    """The keys of a section that are arguments of the plan itself, and those arguments."""
+    fields = PARTS[part].fields.items()
+    return {name: f.argument or name for name, f in fields if f.argument or part == "plan"}
+
+
+def _elsewhere(name: str) -> str:
+    """Where a key belongs that people may expect in another place."""
+    if name == "format" or name in PARTS["plan"].fields:
+        return " It belongs at the top, above the first section."
+    homes = [home for home in ("design", "analysis") if name in PARTS[home].fields]
+    homes += ["outcome"] * (name == _of_plan("outcome").get(name))
+    return f" It belongs under [{homes[0]}]." if homes else ""
 
 
 def _check_keys(title: str, given: Iterable[str], known: Iterable[str]) -> None:
     valid = list(known)
     for name in given:
         if name not in valid:
-            hint = checks.suggest(name, valid)
-            hint = _ELSEWHERE.get(name, hint)
+            hint = _elsewhere(name) or checks.suggest(name, valid)
             keys = checks.listing(f"`{each}`" for each in valid)
             raise InputError(f"{title} has an unknown key, `{name}`.{hint} Its keys are {keys}.")
 
@@ -136,51 +115,42 @@ def as_numbers(value: Any, depth: int = 0) -> Any:
     return value
 
 
-def _build(kind: Any, section: Section, title: str, other: str | None = None) -> Any:
-    """A dataclass from the keys of its section, of which `other` chose the class."""
-    fields = {field.name: field for field in dataclasses.fields(kind)}
-    _check_keys(title, section, [other, *fields] if other else fields)
-    for name, field in fields.items():
-        if name not in section and field.default is field.default_factory:
-            raise InputError(f"{title} needs `{name}`.")
-    return kind(
-        **{
-            name: value if name in _NAMES else as_numbers(value)
-            for name, value in section.items()
-            if name != other
-        }
+def _value(part: str, name: str, value: Any) -> Any:
+    """A key's value. One that holds names stays text: a treatment may well be called "50%"."""
+    named = field_at(f"{part}.{name}").holds in ("words", "names", "options", *SIDES)
+    return value if named else as_numbers(value)
+
+
+def _build(name: str, section: Any, title: str = "") -> Any:
+    """A part of the plan, from the keys of its section."""
+    part, title = PARTS[name], title or f"[{name}]"
+    kind = _kind(part, _section(title, section), title)
+    _check_keys(
+        title, section, filter(None, [part.chooser, *(defaults(kind) if kind else part.fields)])
+    )
+    for field in dataclasses.fields(kind) if kind else ():
+        if field.name not in section and field.default is field.default_factory:
+            raise InputError(f"{title} needs `{field.name}`.")
+    return (kind or dict)(
+        **{k: _value(name, k, v) for k, v in section.items() if k != part.chooser}
     )
 
 
-def _part(name: str, section: Any, title: str) -> Any:
-    kinds, section = KINDS[name], _section(title, section)
-    return _build(kinds.kind(section, title), section, title, kinds.key)
-
-
-def _list(given: Any) -> list[Any]:
-    """The sections under a heading that may be repeated."""
-    return given if isinstance(given, list) else [given]
+def _each(name: str, given: Any) -> list[Any]:
+    """The parts under a heading that may be repeated."""
+    listed = enumerate(given if isinstance(given, list) else [given], start=1)
+    return [_build(name, section, f"[[{name}]] number {count}") for count, section in listed]
 
 
 def to_design(document: Section) -> Design:
     """The design that a parsed file describes."""
-    _check_keys("The plan", document, _TOP)
+    _check_keys("The plan", document, ["format", *_of_plan("plan"), *list(PARTS)[1:]])
     section = _section("[design]", document.get("design"))
     if "arms" in section and "arm" in document:
         raise InputError("[design] has `arms`, and there are [[arm]] sections too. Keep one.")
     if arms := document.get("arm", section.get("arms")):
-        titles = (f"[[arm]] number {count}" for count in itertools.count(1))
-        built = [
-            _build(Arm, _section(t, arm), t) for arm, t in zip(_list(arms), titles, strict=False)
-        ]
-        section = {**section, "arms": built}
-    return _build(Design, section, "[design]")
-
-
-def _analysis(document: Section) -> Section:
-    section = as_numbers(_section("[analysis]", document.get("analysis", {})))
-    _check_keys("[analysis]", section, PLANNED)
-    return section
+        section = {**section, "arms": _each("arm", arms)}
+    return _build("design", section)
 
 
 def _flat(table: Any) -> Any:
@@ -218,8 +188,8 @@ def _by_regimen(rows: Any, design: Design) -> Any:
 
 
 def _outcome(section: Section, design: Design, folder: Path | None) -> Family:
-    family = KINDS["outcome"].kind(section, "[outcome]")
-    own = ["family", "name", *OF_PLAN, "regimen_means", "responders"]
+    family = _kind(PARTS["outcome"], section, "[outcome]")
+    own = ["family", *_of_plan("outcome"), "regimen_means", "responders"]
     _check_keys("[outcome]", section, [*own, *family.parameters()])
     tables = {
         name: _flat(as_numbers(section[name])) for name in family.parameters() if name in section
@@ -283,24 +253,127 @@ def to_plan(document: Section, folder: Path | None) -> Plan:
     outcome = _section("[outcome]", document.get("outcome"))
     if design.occasions > 1:
         _section("[dependence]", document.get("dependence"))
-    optional: Section = {
-        name: _part(name, document[name], f"[{name}]")
-        for name in ("dependence", "missing")
-        if name in document
+    given = {n: _build(n, document[n]) for n in PARTS if n in document and n not in _SPECIAL}
+    for part, keys in [("plan", document), ("outcome", outcome)]:
+        own = _of_plan(part).items()
+        given |= {argument: _value(part, k, keys[k]) for k, argument in own if k in keys}
+    aims = _each("aim", document.get("aim", []))
+    return Plan(design, _outcome(outcome, design, folder), response, aims=aims, **given)
+
+
+def keys_of(name: str, thing: Any) -> Section:
+    """The keys of the section `name` that holds `thing`. Most defaults are left out."""
+    part = PARTS[name]
+    if isinstance(thing, Mapping):
+        return dict(thing)
+    if not dataclasses.is_dataclass(thing):
+        raise InputError(f"{type(thing).__name__} is not a dataclass, so no plan file can hold it.")
+    shown = [k for k in defaults(thing) if k in stated(thing) or field_at(f"{name}.{k}").always]
+    return ({part.chooser: part.name(thing)} if part.chooser else {}) | {
+        k: getattr(thing, k) for k in shown
     }
-    if "covariate" in document:
-        keys = _section("[covariate]", document["covariate"])
-        optional["covariate"] = _build(Covariate, keys, "[covariate]")
-    aims = _list(document.get("aim", []))
-    return Plan(
-        design,
-        _outcome(outcome, design, folder),
-        response,
-        aims=[_part("aim", aim, f"[[aim]] number {count}") for count, aim in enumerate(aims, 1)],
-        analysis=_analysis(document),
-        within=document.get("within", "cell"),
-        title=document.get("title"),
-        **{name: as_numbers(outcome.get(name)) for name in OF_PLAN},
-        outcome_name=outcome.get("name"),
-        **optional,
+
+
+def varies(values: np.ndarray) -> bool:
+    """Whether the rows of a table differ."""
+    return not all(np.array_equal(row, values[0], equal_nan=True) for row in values)
+
+
+def shortest(values: np.ndarray) -> Any:
+    """A table as one number, one row, or a row for each cell."""
+    if (values == values[0, 0]).all():
+        return float(values[0, 0])
+    return values.tolist() if varies(values) else values[0].tolist()
+
+
+def timed(row: Any, design: Design) -> Any:
+    """A row as one would type it: by time if it has gaps, and otherwise as it is."""
+    given = np.flatnonzero(np.isfinite(np.array(row, dtype=float))).tolist()
+    labels = {design.occasion_name(at): at for at in given}
+    clear = [time_of(label, design) for label in labels] == [design.times[at] for at in given]
+    return (
+        {label: row[at] for label, at in labels.items()} if clear and len(given) < len(row) else row
     )
+
+
+def _table(values: np.ndarray, design: Design) -> Any:
+    """A table in its `shortest` form, with its rows labelled unless that would be ambiguous."""
+    short = shortest(values)
+    if not varies(values):
+        return timed(short, design) if isinstance(short, list) else short
+    ambiguous = any(by_names(letter, design) for letter in design.letters)
+    return short if ambiguous else dict(zip(design.letters, short, strict=True))
+
+
+def _tables(plan: Plan) -> Section:
+    """The outcome's tables. Those that were given only in part are kept so, to be edited."""
+    design, typed, keys = plan.design, plan.outcome.inputs, {}
+    for name in (name for name in plan.outcome.parameters() if name in typed):
+        if isinstance(typed[name], ByRegimen):
+            keys["regimen_means"] = _regimen_rows(typed[name].stated(design), design)
+            keys["responders"] = typed[name].responders
+        else:
+            keys[name] = _table(resolve(name, typed[name], design, gaps=True), design)
+    return keys
+
+
+def decision_time(design: Design) -> Any:
+    """The time of a design's decision, or the times of its several looks."""
+    times = [design.times[look - 1] for look in np.atleast_1d(design.decision)]
+    return times if len(times) > 1 else times[0]
+
+
+def regimen_label(regimen: Regimen, design: Design) -> str:
+    """A regimen as the label of a row: the names of its treatments."""
+    cells = design.cells_of(regimen)
+    return joined([cells[0].first, *(cell.second for cell in cells if cell.randomised)])
+
+
+def _regimen_rows(means: np.ndarray, design: Design) -> Section:
+    rows = zip(design.regimens, means, strict=True)
+    return {
+        regimen_label(r, design): timed(row.tolist(), design)
+        for r, row in rows
+        if np.isfinite(row[-1])
+    }
+
+
+def rule_name(rule: Response) -> str | None:
+    """The key of [response] that holds `rule`, if there is one."""
+    for name, (kind, fields) in RULES.items():
+        if type(rule) is kind and all(getattr(rule, field) is not None for field in fields):
+            return name
+    return None
+
+
+def _rule_keys(rule: Response) -> Section:
+    if (name := rule_name(rule)) is None:
+        valid = checks.listing(dict.fromkeys(kind.__name__ for kind, _ in RULES.values()), "or")
+        raise InputError(f"A plan file can hold {valid}, but not {rule!r}.")
+    values = [getattr(rule, field) for field in RULES[name][1]]
+    expected = {"rate": rule.rate} if isinstance(rule, Rule) and rule.rate else {}
+    return {name: values if len(values) > 1 else values[0], **expected}
+
+
+def _response_keys(plan: Plan) -> Section:
+    """The rule of all arms, two rates, or else each arm's own rule."""
+    arms = {arm.name: rule for arm, rule in zip(plan.design.tree, plan.rules, strict=True) if rule}
+    rates = [rule.share for rule in arms.values() if isinstance(rule, Rate)]
+    if len(arms) == len(rates) == 2 and plan.design.coded:
+        return {"rates": rates}
+    if len(set(arms.values())) == 1:
+        return _rule_keys(*set(arms.values()))
+    return {name: _rule_keys(rule) for name, rule in arms.items()}
+
+
+def from_plan(plan: Plan) -> list[tuple[str, Section]]:
+    """A plan's sections, with their names. Whole tables take one form, however they were typed."""
+    given = stated(plan)
+    top, own = ({k: given.get(a) for k, a in _of_plan(p).items()} for p in ("plan", "outcome"))
+    sections = [("plan", top), ("design", keys_of("design", plan.design) | {"arms": None})]
+    sections += [("arm", keys_of("arm", arm)) for arm in plan.design.arms or ()]
+    sections += [("outcome", {"family": PARTS["outcome"].name(plan.outcome)} | own | _tables(plan))]
+    sections += [("response", _response_keys(plan))] * any(plan.rules)
+    sections += [(n, keys_of(n, given[n])) for n in PARTS if n in given and n not in _SPECIAL]
+    aims = () if plan.aims == default_aims(plan.design) else plan.aims
+    return sections + [("aim", keys_of("aim", aim)) for aim in aims]

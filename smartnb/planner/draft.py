@@ -11,9 +11,8 @@ from smartnb.common.storage import bundled
 from smartnb.estimation.trials import Estimator
 from smartnb.model.design import Design
 from smartnb.model.plan import Plan
-from smartnb.planner.entries import WORDS
 from smartnb.planner.sheet import FormPass, Item
-from smartnb.planner.steps import course, response
+from smartnb.planner.steps import ask, ask_rest, course, response
 from smartnb.planner.steps.aims import ask_aims
 from smartnb.planner.steps.analysis import ask_analysis, ask_covariate
 from smartnb.planner.steps.design import DesignStep
@@ -77,16 +76,7 @@ class Draft:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the form shows the plan's doubts itself
             with _step(sheet, "design"):
-                about = "Optional. It becomes the title of the report."
-                title = sheet.ask(
-                    "title",
-                    "Name of the trial",
-                    about,
-                    WORDS,
-                    opened.title,
-                    needed=False,
-                    assumed=True,
-                )
+                title = ask(sheet, "plan.title", opened.title)
                 given: dict[str, Any] = {"title": title, "design": self._design.ask(sheet)}
             numbered = self._design.numbered
             with _step(sheet, "outcome"):
@@ -99,7 +89,8 @@ class Draft:
                 ):
                     ratio = response.ask_responders(sheet, opened, given["within"], by_rate)
                 given["dependence"] = course.ask_dependence(sheet, numbered, opened)
-                given["icc"] = course.ask_icc(sheet, numbered, opened)
+                clustered = numbered.design.clustered
+                given["icc"] = ask(sheet, "outcome.icc", opened.icc) if clustered else None
                 given["missing"] = course.ask_missing(sheet, opened)
             # Beside a stand-in for one of those answers, a sound ratio could be refused.
             settled = given["within"] == "cell" or sheet.sound(sheet.page.children[-1])
@@ -108,7 +99,8 @@ class Draft:
             with _step(sheet, "aims"):
                 given["aims"] = ask_aims(sheet, numbered, opened)
                 given["covariate"] = ask_covariate(sheet, opened)
-                given |= sheet.keep_rest(Plan, opened, [*given, "analysis"])
+                asked, more = [*given, "analysis"], "More about the plan"
+                given |= ask_rest(sheet, "plan", Plan, opened, asked, "plan", more)
                 complete = not sheet.faults
                 given["analysis"], options = ask_analysis(sheet, opened)
             sketch = _sketch(sheet, given) if given["design"] and given["outcome"] else None

@@ -101,13 +101,21 @@ def _options_text(options: Any) -> str:
     return joined(options)
 
 
-WORDS = Entry(str, str)
 NUMBER = Entry(_number, _digits)
 SHARE = Entry(lambda text: _number(text, percent=True), _percentage)
-#: A mean may be a share, as that of a yes/no outcome is.
-AMOUNT = Entry(SHARE.read, _digits)
-NUMBERS = _listed(NUMBER, alone=False)
-ONE_OR_MORE = _listed(NUMBER, alone=True)
-SHARES = _listed(SHARE, alone=True)
-NAMES = Entry(_names, joined)
-OPTIONS = Entry(_options, _options_text)
+#: By the kind of value that a field holds.
+ENTRIES = {
+    "words": Entry(str, str),
+    "number": NUMBER,
+    "share": SHARE,
+    "amount": Entry(SHARE.read, _digits),  # it may be a share, as a yes/no outcome's mean is
+    "numbers": _listed(NUMBER, alone=False),
+    "one or more": _listed(NUMBER, alone=True),
+    "shares": _listed(SHARE, alone=True),
+    "switch": Entry(
+        lambda text: checks.choice("answer", text.lower(), ("yes", "no")) == "yes",
+        lambda value: "yes" if value else "no",
+    ),
+    "names": Entry(_names, joined),
+    "options": Entry(_options, _options_text),
+}

@@ -9,8 +9,9 @@ from typing import Any
 
 import smartnb as sn
 from smartnb.common import checks
-from smartnb.files.plan_keys import decision_time
-from smartnb.model.aims import Aim, default_aims
+from smartnb.files.fields import SIDES, holding, stated
+from smartnb.files.sections import decision_time
+from smartnb.model.aims import default_aims
 from smartnb.model.dependence import Dependence
 from smartnb.model.design import Design
 from smartnb.model.family import Family
@@ -65,22 +66,14 @@ def _call(kind: type, arguments: list[tuple[str, _Bracket | str]]) -> _Bracket:
     return _Bracket(f"{'sn.' * public}{kind.__name__}(", arguments, ")")
 
 
-def _stated(thing: Any) -> dict[str, Any]:
-    """The fields of a dataclass that are not at their defaults."""
-    values = {
-        field: getattr(thing, field.name) for field in dataclasses.fields(thing) if field.init
-    }
-    return {field.name: value for field, value in values.items() if value != field.default}
-
-
 def _design(design: Design) -> _Bracket:
-    stated = _stated(design)
+    given = stated(design)
     if design.decision:
-        del stated["decision"]
-        stated = {"times": design.times, "decision_time": decision_time(design)} | stated
+        del given["decision"]
+        given = {"times": design.times, "decision_time": decision_time(design)} | given
     if design.arms:
-        stated["arms"] = stated.pop("arms")  # last, since it is long
-    return _call(Design, [(f"{name}=", _code(value)) for name, value in stated.items()])
+        given["arms"] = given.pop("arms")  # last, since it is long
+    return _call(Design, [(f"{name}=", _code(value)) for name, value in given.items()])
 
 
 def _code(value: Any, tuples: bool = False) -> _Bracket | str:
@@ -104,21 +97,10 @@ def _code(value: Any, tuples: bool = False) -> _Bracket | str:
         return _call(type(value), [(f"{k}=", _code(table)) for k, table in value.inputs.items()])
     if not dataclasses.is_dataclass(value):
         return repr(value)
-    plain = [
-        f.name
-        for f in dataclasses.fields(value)
-        if not f.kw_only and f.default is f.default_factory
-    ]
-    return _call(
-        type(value),
-        [
-            (
-                "" if name in plain else f"{name}=",
-                _code(each, isinstance(value, Aim) and name != "on"),
-            )
-            for name, each in _stated(value).items()
-        ],
-    )
+    own, sides = dataclasses.fields(value), holding(*SIDES)
+    plain = {f.name: "" for f in own if not f.kw_only and f.default is f.default_factory}
+    given = stated(value).items()
+    return _call(type(value), [(plain.get(k, f"{k}="), _code(v, k in sides)) for k, v in given])
 
 
 def python_cell(plan: Plan, options: Mapping[str, Any]) -> str:

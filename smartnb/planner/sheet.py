@@ -6,9 +6,9 @@ starting value itself, and not with a reading of its text, so an opened plan com
 """
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 from smartnb.common.checks import InputError
@@ -108,14 +108,6 @@ class FormPass:
         self.kept.append(what)
         words = f"Kept from the opened plan, although the form does not show it: {what}. {more}"
         self.add(Item("note", f"{key}.kept", help=words.strip(), style="kept"))
-
-    def keep_rest(self, kind: Any, opened: Any, asked: Collection[str]) -> dict[str, Any]:
-        """The opened values of the arguments of a dataclass that the form does not ask for."""
-        rest = [each for each in fields(kind) if each.name not in asked]
-        for each in rest:
-            if getattr(opened, each.name) != each.default:
-                self.keep(each.name, f"its {each.name}")
-        return {each.name: getattr(opened, each.name) for each in rest}
 
     def _start(self, key: str, like: str, label: str, start: Any, assumed: bool) -> Any:
         if assumed and self.blank:

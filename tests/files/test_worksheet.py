@@ -131,7 +131,6 @@ def test_an_arm_has_boxes_for_looks_of_its_own(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (("D to F: people on Coach", 6, None), r"follow-up for Coach.*Look up the [^=]*$"),
         (("Are your numbers", 2, None), "Row 4 has no answer"),
         (("Is response a rule", 2, "rate"), "known rate, but a share is also expected"),
         (("What is the correlation of neigh", 2, 0.92), r"closer together\. [^=]*$"),
@@ -141,6 +140,12 @@ def test_an_arm_has_boxes_for_looks_of_its_own(tmp_path):
 def test_faults_in_published_numbers_are_named_without_python(change, message, tmp_path):
     with pytest.raises(sn.InputError, match=message):
         edited(cannabis(), tmp_path, change)
+
+
+def test_a_sheet_with_no_spread_at_follow_up_says_what_to_look_up(tmp_path):
+    emptied = [("A to C: people on App", 6, None), ("D to F: people on Coach", 6, None)]
+    with pytest.raises(sn.InputError, match=r"follow-up.*Look up the [^=]*$"):
+        edited(cannabis(), tmp_path, *emptied)
 
 
 @pytest.mark.parametrize("covariate", [None, sn.Covariate(baseline=True)])

@@ -19,9 +19,11 @@ import smartnb as sn
 from smartnb.files.plans import examples, parse_plan, plan_text
 from smartnb.planner import read_back
 from smartnb.planner.draft import Draft, simple_example
-from smartnb.planner.entries import NUMBERS, ONE_OR_MORE, OPTIONS
+from smartnb.planner.entries import ENTRIES
 from smartnb.planner.python_cell import python_cell
 from smartnb.planning.settings import Settings
+
+NUMBERS, ONE_OR_MORE, OPTIONS = ENTRIES["numbers"], ENTRIES["one or more"], ENTRIES["options"]
 
 
 def fields(reading):
@@ -97,7 +99,7 @@ def test_any_plan_from_published_numbers_is_opened_and_saved_unchanged(plan):
 
 @pytest.mark.parametrize("name", ["format-1.toml", "format-1.xlsx"])
 def test_a_file_from_the_first_release_stays_in_the_papers_model(name):
-    plan = sn.read_plan(Path(__file__).parents[2] / "files" / name)
+    plan = sn.read_plan(Path(__file__).parents[1] / "files" / name)
     assert comes_back(plan).plan.within == "cell"
 
 

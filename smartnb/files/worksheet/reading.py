@@ -6,16 +6,15 @@ from typing import Any
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
+from smartnb.files.fields import PARTS, holding
 from smartnb.files.formats import Sheet
-from smartnb.files.sections import KINDS, Section, as_numbers, to_design
+from smartnb.files.sections import Section, as_numbers, to_design
 from smartnb.files.values import folded
-from smartnb.files.worksheet.questions import RATIOS, TIMES
+from smartnb.files.worksheet.writing import RATIOS, TIMES
 from smartnb.model.design import Design
 
 _REPEATED = ("arm", "aim", "response")
-_WORDS = ("title", "name", "time_unit", "first_names", "second_names", "among", "arm")
 _CHOSEN = ("within", "rule")  # typed in any case, and with a space for an underscore
-_SWITCHES = ("baseline", "repair")
 Line = tuple[int, str, str, list[Any]]  # a row's number, its key, its question and its answers
 
 
@@ -30,7 +29,7 @@ def document_of(sheets: Mapping[str, Sheet]) -> Section:
             document |= keys
         elif name in _REPEATED and keys:
             document.setdefault(name, []).append(keys)
-        elif set(keys) - {KINDS[name].key if name in KINDS else ""}:
+        elif set(keys) - {PARTS[name].chooser if name in PARTS else ""}:
             if name in document:
                 raise InputError(f"The worksheet has the section [{name}] twice. Keep one.")
             document[name] = keys
@@ -94,14 +93,14 @@ def _answers(lines: list[Line]) -> Section:
         if None in answers:
             raise InputError(f"Row {number} has an empty box among its answers. Close the gap.")
         text = [f"{a:g}" if checks.is_number(a) else a for a in answers]
-        rows.setdefault(key, []).append(text if key in _WORDS else answers)
+        rows.setdefault(key, []).append(text if key in holding("words", "names") else answers)
     keys: Section = {}
     for key, (first, *others) in rows.items():
         single = len(first) == 1 and key != "times"
         keys[key] = [first, *others] if others else first[0] if single else first
         if key in _CHOSEN and isinstance(keys[key], str):
             keys[key] = re.sub(r"(?<=[a-z]) (?=[a-z])", "_", folded(keys[key]))
-        if key in _SWITCHES:
+        if key in holding("switch"):
             keys[key] = {"yes": True, "no": False}.get(str(keys[key]).strip().lower(), keys[key])
     return _with_ratios(keys, rows)
 

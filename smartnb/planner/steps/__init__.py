@@ -1,1 +1,59 @@
 """The steps of the planner. Each asks its questions on a `Sheet`, and returns a part of a plan."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from smartnb.files.fields import PARTS, defaults, field_at
+from smartnb.planner.entries import ENTRIES
+from smartnb.planner.sheet import AS_OPENED, KEPT, FormPass
+
+
+def ask(sheet: FormPass, path: str, start: Any, key: str = "", **changes: Any) -> Any:
+    """Ask for the declared field at `path`, with any `changes` to the arguments of the question."""
+    field, name = field_at(path), path.partition(".")[2]
+    given: dict[str, Any] = {"label": field.label or field.question, "about": field.about}
+    given |= {"start": start, "names": name, "assumed": field.assumed}
+    if field.choices or "options" in changes:
+        return sheet.choose(key or name, **given | {"options": field.choices} | changes)
+    given |= {"entry": ENTRIES[str(field.holds)], "needed": field.needed, "hint": field.hint}
+    return sheet.ask(key or name, **given | changes)
+
+
+def kinds(path: str, first: str) -> dict[str, str]:
+    """The choices at `path`, and one that keeps what was opened if it is none of them."""
+    choices = dict(field_at(path).choices)
+    return choices | ({KEPT: AS_OPENED} if first == KEPT else {})
+
+
+def first_kind(part: str, start: Any) -> str:
+    """The kind of one part of the opened plan, or KEPT if the form does not offer it."""
+    name = PARTS[part].name(start)
+    return name if name in field_at(f"{part}.{PARTS[part].chooser}").choices else KEPT
+
+
+def ask_rest(
+    sheet: FormPass, part: str, kind: Any, start: Any, asked: Collection[str], key: str, more: str
+) -> dict[str, Any]:
+    """The arguments of `kind` that have not been `asked` for, with the rare ones under `more`.
+
+    They start as in `start`, or else at their defaults. A part with no class is a dict of options.
+    """
+    usual = defaults(kind) if kind else dict.fromkeys(PARTS[part].fields)
+    before = (
+        start if isinstance(start, Mapping) else {n: getattr(start, n, usual[n]) for n in usual}
+    )
+    starts = {name: before.get(name) for name in usual if name not in asked}
+    rare = [name for name in starts if field_at(f"{part}.{name}").rare]
+
+    def answer(name: str) -> Any:
+        if part == "plan" and name in PARTS:
+            own, heading = PARTS[name], f"More: {PARTS[name].heading.lower()}"
+            return ask_rest(sheet, name, own.base, starts[name], (), name, heading) or None
+        plain = {"assumed": False} if starts[name] == usual[name] is not None else {}
+        return ask(sheet, f"{part}.{name}", starts[name], f"{key}.{name}", **plain)
+
+    given = {name: answer(name) for name in starts if name not in rare}
+    if rare:
+        with sheet.folded(f"{key}.more", more, any(starts[name] != usual[name] for name in rare)):
+            given |= {name: answer(name) for name in rare}
+    return given if kind else {name: value for name, value in given.items() if value is not None}

@@ -7,43 +7,21 @@ from typing import Any
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
-from smartnb.model.aims import AIMS, Aim, Compare, FirstStage, SecondStage, aim_list
+from smartnb.files.fields import SIDES, defaults, field_at
+from smartnb.model.aims import AIMS, Aim, aim_list
 from smartnb.model.aims.differences import averaged
 from smartnb.model.aims.main_effects import ALL
 from smartnb.model.design import STATUS
 from smartnb.model.plan import Plan
-from smartnb.planner.entries import NUMBER, NUMBERS
+from smartnb.planner.entries import ENTRIES
 from smartnb.planner.numbered_design import NumberedDesign
-from smartnb.planner.sheet import AS_OPENED, KEPT, FormPass
+from smartnb.planner.sheet import FormPass
+from smartnb.planner.steps import ask, ask_rest, first_kind, kinds
 
 MAX_AIMS = 20
-KINDS = {
-    "compare": "Do two regimens differ?",
-    "first-stage": "Which first treatment is better?",
-    "second-stage": "Which second treatment is better?",
-    "all-equal": "Do the regimens differ at all?",
-    "pick-best": "Which regimen is the best?",
-}
-SUMMARIES = {
-    "end_of_study": "The mean at the last visit",
-    "auc": "The whole course (area under the curve)",
-    "weights": "My own weights for the visits",
-}
-ALTERNATIVES = {
-    "two-sided": "Two-sided",
-    "greater": "One-sided: the first is higher",
-    "less": "One-sided: the first is lower",
-}
-_SIDED = {f'"{name}"': f"“{ALTERNATIVES[name]}”" for name in ("greater", "less")}
-BETTER = {"lower": "Lower outcomes", "higher": "Higher outcomes"}
-#: For each aim with two sides: what they are, and the arguments that hold them.
-_SIDES: dict[type, tuple[str, tuple[str, ...]]] = {
-    Compare: ("Regimen", ("first", "second")),
-    FirstStage: ("First treatment", ("arms",)),
-    SecondStage: ("Second treatment", ("options",)),
-}
+SUMMARIES = {**field_at("aim.on").choices, "weights": "My own weights for the visits"}
+_SIDED = {f'"{name}"': f"“{words}”" for name, words in field_at("aim.alternative").choices.items()}
 _USUAL = {"first": "Each group's first option", "second": "Each group's second option"}
-Member = tuple[str, Any]  # one regimen, arm or option: its name, and how an aim spells it
 
 
 def ask_aims(sheet: FormPass, numbered: NumberedDesign, opened: Plan) -> list[Aim] | None:
@@ -68,138 +46,110 @@ def _ask_aim(
     sheet: FormPass, key: str, numbered: NumberedDesign, start: Any, before: NumberedDesign
 ) -> Callable[[], Aim]:
     """Ask about one aim. The result makes it, once every answer is there."""
-    first = next(
-        (name for name in KINDS if type(start) is AIMS[name]), KEPT if start else "compare"
-    )
-    kinds = KINDS | ({KEPT: AS_OPENED} if first == KEPT else {})
-    about = "N will be large enough to answer it."
-    name = sheet.choose(f"{key}.kind", "Question", about, kinds, first)
-    if name not in KINDS:
+    first = first_kind("aim", start) if start else "compare"
+    name = ask(sheet, "aim.kind", first, f"{key}.kind", options=kinds("aim.kind", first))
+    if name not in AIMS:
         sheet.keep(key, f"the aim {start.label(before.design)}")
         return lambda: start
-    kind, given = AIMS[name], dict[str, Any]()
-    if kind in _SIDES:
-        same = start if type(start) is kind else None
-        given |= _ask_sides(sheet, f"{key}.{name}", kind, numbered, same, before)
+    kind, given, same = AIMS[name], dict[str, Any](), start if name == first else None
+    sides = [each for each in defaults(kind) if field_at(f"aim.{each}").holds in SIDES]
+    if sides:
+        given |= _ask_sides(sheet, f"{key}.{name}", sides, numbered, same, before)
+    if "among" in defaults(kind):
+        given["among"] = _ask_among(sheet, f"{key}.{name}", numbered, same, before)
     on = getattr(start, "on", "end_of_study")
-    about = "The summary of the outcome that is compared."
-    given["on"] = sheet.choose(
-        f"{key}.on", "Judged by", about, SUMMARIES, on if on in SUMMARIES else "weights", names="on"
-    )
+    summary = on if on in SUMMARIES else "weights"
+    given["on"] = ask(sheet, "aim.on", summary, f"{key}.on", options=SUMMARIES)
     if given["on"] == "weights":
         about = "One for each visit. For the change from baseline over three visits, type -1, 0, 1."
-        weights = on if checks.is_list(on) else None
-        given["on"] = sheet.ask(f"{key}.weights", "Weights", about, NUMBERS, weights, names="on")
-    if name == "pick-best":
-        about = "For days of drug use, for example, lower is better."
-        better = getattr(start, "better", None)
-        given["better"] = sheet.choose(f"{key}.better", "What is better", about, BETTER, better)
-        about = "A pick that is this close to the best also counts as right."
-        within = getattr(start, "within", 0)
-        given["within"] = sheet.ask(
-            f"{key}.within", "Close enough", about, NUMBER, within, names="within"
-        )
-    if kind in _SIDES:
-        sides, margin = getattr(start, "alternative", "two-sided"), getattr(start, "margin", 0)
-        with sheet.folded(f"{key}.more", "More about this aim", sides != "two-sided"):
-            about = "A test of non-inferiority is one-sided."
-            given["alternative"] = sheet.choose(
-                f"{key}.sides", "Sides of the test", about, ALTERNATIVES, sides, names="alternative"
-            )
-            sheet.phrases |= _SIDED
-            about = "How much worse the first may be. Leave it at 0 to test for superiority."
-            given["margin"] = sheet.ask(
-                f"{key}.margin", "Non-inferiority margin", about, NUMBER, margin, names="margin"
-            )
-    return lambda: _as_first_spelled(kind(**given), start, numbered)
+        weights, entry = on if checks.is_list(on) else None, ENTRIES["numbers"]
+        given["on"] = sheet.ask(f"{key}.weights", "Weights", about, entry, weights, names="on")
+    sheet.phrases |= _SIDED
+    given |= ask_rest(sheet, "aim", kind, start, [*given, *sides], key, "More about this aim")
+    return lambda: _as_first_spelled(kind(**given), same, sides, numbered)
 
 
-def _as_first_spelled(aim: Any, start: Any, numbered: NumberedDesign) -> Aim:
+def _as_first_spelled(aim: Any, start: Any, sides: list[str], numbered: NumberedDesign) -> Aim:
     """`aim`, with the opened plan's own codes or names if they stand for the same two sides."""
-    if type(start) is type(aim) and type(aim) in _SIDES:
+    if start and sides:
         with suppress(InputError):
-            spelling = {name: getattr(start, name) for name in _SIDES[type(aim)][1]}
-            other = dataclasses.replace(aim, **spelling)
+            other = dataclasses.replace(aim, **{name: getattr(start, name) for name in sides})
             if other.sides(numbered.design) == aim.sides(numbered.design):
                 return other
     return aim
 
 
-def _members(kind: type, numbered: NumberedDesign) -> dict[str, Member]:
-    """All that can stand on one side of an aim, by its key."""
+@dataclasses.dataclass(frozen=True)
+class _Offer:
+    """What can stand on one side of an aim. A side is one key, or several between spaces."""
+
+    key: Callable[[Any], str]  # of a regimen, an arm or a cell
+    members: dict[str, tuple[str, Any]]  # by key: a name, and how an aim spells it
+    averages: list[str]
+    usual: list[Any]  # the sides of an aim that names none
+    words: dict[str, str] = dataclasses.field(default_factory=dict)  # for sides with no members
+
+
+def _offer(holds: Any, numbered: NumberedDesign) -> _Offer:
     design = numbered.design
-    if kind is Compare:
-        return {
-            numbered.regimen(each): (design.regimen_name(each), numbered.spelled(each))
-            for each in design.regimens
+    arms = {numbered.arm(arm): (arm.name, arm.name) for arm in design.tree}
+    if holds == "regimens":
+        own = {
+            numbered.regimen(r): (design.regimen_name(r), numbered.spelled(r))
+            for r in design.regimens
         }
-    if kind is FirstStage:
-        return {numbered.arm(arm): (arm.name, arm.name) for arm in design.tree}
-    return {numbered.cell(c): (c.second, c.second) for c in design.cells if c.randomised}
-
-
-def _stated_sides(aim: Any, numbered: NumberedDesign) -> list[str]:
-    """The keys of the two sides of an aim of the opened plan."""
-    if isinstance(aim, SecondStage) and aim.options is None:
-        return list(_USUAL)
-    keys: dict[type, Any] = {Compare: numbered.regimen, FirstStage: numbered.arm}
-    key = keys.get(type(aim), numbered.cell)
-    return [" ".join(map(key, side)) for side in aim.sides(numbered.design)]
+        by_arm = [" ".join(m for m in own if m.split("-")[0] == arm) for arm in arms]
+        return _Offer(numbered.regimen, own, by_arm, [None, None])
+    if holds == "arms":
+        others = [" ".join(m for m in arms if m != arm) for arm in arms]
+        return _Offer(numbered.arm, arms, others, list(arms) if len(arms) == 2 else [None, None])
+    cells = {numbered.cell(c): (c.second, c.second) for c in design.cells if c.randomised}
+    pairs = all(len(branch.cells) <= 2 for branch in design.all_branches)
+    return _Offer(numbered.cell, cells, [], list(_USUAL) if pairs else [None, None], _USUAL)
 
 
 def _ask_sides(
     sheet: FormPass,
     key: str,
-    kind: type,
+    arguments: list[str],
     numbered: NumberedDesign,
     start: Any,
     before: NumberedDesign,
 ) -> dict[str, Any]:
-    """The arguments that say who is compared. A side is one key, or several between spaces."""
-    members, (noun, arguments) = _members(kind, numbered), _SIDES[kind]
-    offered, starts = list(members), list[Any]([None, None])
-    if kind is Compare:
-        arms = [numbered.arm(arm) for arm in numbered.design.tree]
-        offered += [" ".join(m for m in members if m.split("-")[0] == arm) for arm in arms]
-    elif kind is FirstStage:
-        offered += [" ".join(m for m in members if m != arm) for arm in members if len(members) > 1]
-        starts = offered[:2] if len(members) == 2 else starts
-    elif all(len(branch.cells) <= 2 for branch in numbered.design.all_branches):
-        starts = list(_USUAL)
-    starts = _stated_sides(start, before) if start else starts
-    sides: list[Any] = []
+    """The `arguments` that say who is compared: one for each side, or one for both."""
+    field, sides = field_at(f"aim.{arguments[0]}"), list[Any]()
+    offer, old = _offer(field.holds, numbered), _offer(field.holds, before)
+    members, starts, labels = (
+        offer.members,
+        offer.usual,
+        [field.label, field_at("aim.second").label],
+    )
+    if start:
+        stated = [" ".join(map(old.key, side)) for side in start.sides(before.design)]
+        starts = old.usual if getattr(start, arguments[0]) is None else stated
     with sheet.group(f"{key}.pair", "pair"):
-        for place, label in enumerate([noun, "Compared with"]):
+        for place, label in enumerate(labels):
             own = f"{key}.{place}"
             # Two keys can have one name, as an option of two groups has. The chosen one is shown.
             named = {
                 averaged(dict.fromkeys(members[each][0] for each in side.split())): side
-                for side in [*offered, sheet.typed.get(own, starts[place])]
+                for side in [*members, *offer.averages, sheet.typed.get(own, starts[place])]
                 if side and set(side.split()) <= set(members)
             }
-            options = {side: name for name, side in named.items()}
-            options = (_USUAL if kind is SecondStage else {}) | options
+            options = offer.words | {side: name for name, side in named.items()}
             about = ["The effect starts from this mean.", "This mean is subtracted from it."][place]
-            names = " ".join(arguments)
-            sides.append(
-                sheet.choose(
-                    own, label, about, options, starts[place], names=names, assumed=bool(start)
-                )
-            )
-    given = _ask_among(sheet, key, numbered, start, before) if kind is SecondStage else {}
-    if sides == list(_USUAL) or None in sides:
-        return given
-    if set(sides) & set(_USUAL):
+            how: dict[str, Any] = {"names": " ".join(arguments), "assumed": bool(start)}
+            sides.append(sheet.choose(own, label, about, options, starts[place], **how))
+    if sides in (offer.usual, list(offer.words)) or None in sides:
+        return {}
+    if set(sides) & set(offer.words):
         sheet.faults[f"{key}.1"] = (
             "Name both treatments, or compare each group's first option with its second."
         )
-        return given
+        return {}
     spelled = [list(dict.fromkeys(members[each][1] for each in side.split())) for side in sides]
-    if kind is Compare:
-        sheet.words |= {"first": noun, "second": "Compared with"}
-        return dict(zip(arguments, spelled, strict=True))
-    in_order = kind is FirstStage and len(members) == 2 and sides == list(members)
-    return given if in_order else given | {arguments[0]: spelled}
+    sheet.words |= dict(zip(arguments, labels, strict=False))
+    return dict(zip(arguments, spelled if arguments[1:] else [spelled], strict=True))
 
 
 def _groups(numbered: NumberedDesign) -> dict[str, str]:
@@ -214,13 +164,11 @@ def _groups(numbered: NumberedDesign) -> dict[str, str]:
 
 def _ask_among(
     sheet: FormPass, key: str, numbered: NumberedDesign, start: Any, before: NumberedDesign
-) -> dict[str, Any]:
+) -> str | None:
     groups, stated = _groups(numbered), start.among if start else ALL
     first = next((each for each, name in _groups(before).items() if name == stated), None)
     options = {
         each: f"{name} (whole arm)" if each.isdigit() else name for each, name in groups.items()
     }
-    about = "Only people who were randomised between the two sides take part."
     options[ALL] = "all who are randomised again"
-    among = sheet.choose(f"{key}.among", "Among", about, options, first, names="among")
-    return {"among": groups.get(among)}
+    return groups.get(ask(sheet, "aim.among", first, f"{key}.among", options=options))

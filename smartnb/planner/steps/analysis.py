@@ -1,35 +1,16 @@
-"""The analysis: what it adjusts for, and its options as the package declares them."""
+"""The analysis: what it adjusts for, its options, and those of the search for N."""
 
-from dataclasses import Field
 from typing import Any
 
-from smartnb.model.analysis import PLANNED
+from smartnb.files.fields import PARTS, defaults
 from smartnb.model.covariate import Covariate
 from smartnb.model.plan import Plan
-from smartnb.planner.entries import AMOUNT, NUMBER, SHARE
+from smartnb.planner.entries import NUMBER, SHARE
 from smartnb.planner.sheet import FormPass
+from smartnb.planner.steps import ask, ask_rest
 from smartnb.planning.settings import Settings
 from smartnb.planning.size import check_target
 
-#: The form's words for an option. Any other is shown under its name, in the folded part.
-LABELS = {
-    "alpha": "Significance level",
-    "correction": "Adjustment for several aims",
-    "test": "Test",
-    "working": "Working covariance",
-    "trials": "Simulated trials",
-    "rng": "Seed",
-}
-_USUAL = ("alpha", "correction")
-_NOT_ASKED = ("workers", "progress")  # they change no result
-# Where the declared help speaks of Python.
-_ABOUT = {
-    "alpha": "The chance of finding an effect where there is none. It is usually 0.05.",
-    "correction": "Both methods keep the chance of any false finding at the significance level.",
-    "rng": "Any whole number. The same answers with the same seed give the same N.",
-}
-_DEFAULTS = {"correction": "none"}
-_STARTS: dict[str, Any] = {"rng": 1}
 TARGET = 0.8
 ADJUSTMENTS = {
     "none": "Nothing",
@@ -44,24 +25,19 @@ def ask_covariate(sheet: FormPass, opened: Plan) -> Covariate | None:
     start, first = opened.covariate, "none"
     if start:
         first = "others" if not start.baseline else "both" if start.scored else "baseline"
-    about = "Adjusting for things that predict the outcome lowers N."
-    label = "The analysis adjusts for"
-    with sheet.group("covariate.fields", "fields"):
-        way = sheet.choose("covariate", label, about, ADJUSTMENTS, first, names="covariate")
-        if way not in ("others", "both"):
-            return Covariate(baseline=True) if way == "baseline" else None
-        about = (
-            "How well they predict the outcome together, leaving the baseline outcome aside. If "
-            "you do not know, a low value is the safe choice."
-        )
-        label = "Correlation of the covariates with the outcome"
-        value = start.correlation if start and start.scored else None
-        value = sheet.ask(
-            "predicts", label, about, NUMBER, value, names="correlation", assumed=True
-        )
-    if value is not None:
-        with sheet.refusals("predicts"):
-            return Covariate(value, baseline=way == "both")
+    with sheet.group("covariate.fields", "fields") as group:
+        how = {"options": ADJUSTMENTS, "names": "covariate"}
+        if (way := ask(sheet, "covariate.baseline", first, "covariate", **how)) in ("none", None):
+            return None
+        given: dict[str, Any] = {"baseline": way != "others", "correlation": 0}
+        if way != "baseline":
+            value = start.correlation if start and start.scored else None
+            given["correlation"] = ask(sheet, "covariate.correlation", value, "predicts")
+        more = "More about the covariates"
+        given |= ask_rest(sheet, "covariate", Covariate, start, given, "covariate", more)
+    if sheet.sound(group):
+        with sheet.refusals("covariate" if way == "baseline" else "predicts"):
+            return Covariate(**given)
     return None
 
 
@@ -70,39 +46,39 @@ def ask_analysis(sheet: FormPass, opened: Plan) -> tuple[dict[str, Any], dict[st
 
     Both have only what differs from the defaults.
     """
-    starts = _STARTS | dict(opened.analysis or {})
-    declared = {name: f for name, f in Settings.declared().items() if name not in _NOT_ASKED}
+    usual, fields = defaults(Settings), PARTS["analysis"].fields
     with sheet.group("analysis", "fields") as group:
         about = "The chance of meeting each aim, if your assumptions hold."
         power = sheet.ask("power", "Target power", about, SHARE, TARGET, names="power")
-        given = {name: _ask(sheet, name, declared[name], starts) for name in _USUAL}
+        given = {name: _ask(sheet, name, opened) for name in fields if not fields[name].rare}
         with sheet.folded("analysis.more", "More about the analysis"):
-            rare = [name for name in declared if name not in given]
-            given |= {name: _ask(sheet, name, declared[name], starts) for name in rare}
+            given |= {name: _ask(sheet, name, opened) for name in fields if fields[name].rare}
+            seed = "Any whole number. The same answers with the same seed give the same N."
+            for name, label, about, start in [
+                ("trials", "Simulated trials", _help("trials"), usual["trials"]),
+                ("rng", "Seed", seed, 1),
+            ]:
+                given[name] = sheet.ask(f"option.{name}", label, about, NUMBER, start, names=name)
         sheet.note("analysis.faults")
     if sheet.sound(group):
         with sheet.refusals("analysis.faults"):
-            changed = {name: value for name, value in given.items() if value is not None}
+            changed = {k: v for k, v in given.items() if v not in (None, "default", usual[k])}
             check_target(power, Settings(**changed))
-            analysis = {name: changed.pop(name) for name in PLANNED if name in changed}
+            analysis = {name: changed.pop(name) for name in fields if name in changed}
             return analysis, ({} if power == TARGET else {"power": power}) | changed
     return {}, None
 
 
-def _ask(sheet: FormPass, name: str, option: Field[Any], starts: dict[str, Any]) -> Any:
-    """An option's value, or None if it is left to the package."""
-    key, label = f"option.{name}", LABELS.get(name, name.capitalize())
-    about, default = _ABOUT.get(name, option.metadata["about"].replace("`", "")), option.default
-    choices = list(getattr(option.metadata["check"], "keywords", {}).get("options", ()))
-    choices = [False, True] if isinstance(default, bool) else choices
-    if not choices:
-        start = starts.get(name, default)
-        needed = _STARTS.get(name, default) is not None
-        entry = AMOUNT if name == "alpha" else NUMBER  # people say "the 5% level"
-        value = sheet.ask(key, label, about, entry, start, names=name, needed=needed)
-        return None if value == default else value
-    # The default is a choice of its own, because it may follow the plan or another option.
-    values = {str(value): value for value in choices}
-    options = {"default": _DEFAULTS.get(name, "the default")} | {text: text for text in values}
-    start = str(starts.get(name, "default"))
-    return values.get(sheet.choose(key, label, about, options, start, names=name))
+def _help(name: str) -> str:
+    return Settings.declared()[name].metadata["about"].replace("`", "")
+
+
+def _ask(sheet: FormPass, name: str, opened: Plan) -> Any:
+    field = PARTS["analysis"].fields[name]
+    how, start = dict[str, Any](about=field.about or _help(name)), defaults(Settings)[name]
+    if field.choices:
+        # The default is a choice of its own, because it may follow the plan or another option.
+        words, start = "none" if name == "correction" else "the default", "default"
+        how["options"] = {start: words, **field.choices}
+    start = (opened.analysis or {}).get(name, start)
+    return ask(sheet, f"analysis.{name}", start, f"option.{name}", **how)

@@ -4,29 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from smartnb.common import checks
+from smartnb.files.fields import field_at
 from smartnb.model.design import STATUS, Arm, Design, schedule, shorthand
 from smartnb.model.design.arm import GROUPS
-from smartnb.planner.entries import (
-    NAMES,
-    NUMBER,
-    NUMBERS,
-    ONE_OR_MORE,
-    OPTIONS,
-    SHARE,
-    SHARES,
-    WORDS,
-)
 from smartnb.planner.numbered_design import NumberedDesign, OptionNumbers
 from smartnb.planner.sheet import NEEDED, FormPass
+from smartnb.planner.steps import ask, ask_rest
 
 ANY = "arms"
 CODES = ("+1", "-1")  # what treatments are called until they are named
-SHAPES = {
-    "non-responders": "Two arms; non-responders are randomised again",
-    "everyone": "Two arms; responders and non-responders are randomised again",
-    "non-responders to +1": "Two arms; only non-responders to the first are randomised again",
-    ANY: "Any other design, arm by arm",
-}
+SHAPES = {**field_at("design.rerandomized").choices, ANY: "Any other design, arm by arm"}
 UNITS = {"people": "People", "clusters": "Clusters, such as clinics or schools"}
 SECONDS = {"same": "The same for every group", "own": "Different for each group"}
 NEXT = {
@@ -56,8 +43,7 @@ class DesignStep:
         opened, design = self._opened, None
         with sheet.group("design", "fields") as group:
             start = opened.rerandomized if opened.coded else ANY
-            about = "A responder is someone whom the first treatment has helped enough."
-            shape = sheet.choose("shape", "Kind of design", about, SHAPES, start)
+            shape = ask(sheet, "design.rerandomized", start, "shape", options=SHAPES)
             given, moments = self._schedule(sheet)
             if shape == ANY:
                 members = sheet.members("arm", len(self._arms))
@@ -70,7 +56,8 @@ class DesignStep:
                     given |= self._two_arms(sheet, shape)
                 members = self._order
             given |= self._rare(sheet, shape, given["decision"], moments)
-            given |= sheet.keep_rest(Design, opened, [*given, *_OTHER_WAYS])
+            asked = [*given, *_OTHER_WAYS]
+            given |= ask_rest(sheet, "design", Design, opened, asked, "other", "Other options")
             sheet.note("design.faults")
         sheet.words["arms"] = "The list of arms" if shape == ANY else SHAPES[ANY]
         if sheet.sound(group):
@@ -97,42 +84,17 @@ class DesignStep:
         """The times and the decision; and the moments at which a decision could fall."""
         opened = self._opened
         with sheet.group("schedule", "pair"):
-            about = "When the outcome is measured, starting with baseline."
-            times = sheet.ask(
-                "times",
-                "Times of the visits",
-                about,
-                NUMBERS,
-                opened.times,
-                names="times",
-                assumed=True,
-                hint="such as 0, 4, 8, 12",
-            )
-            about = "Such as day, week or month."
-            unit = sheet.ask(
-                "unit",
-                "Unit of time",
-                about,
-                WORDS,
-                opened.time_unit,
-                names="time_unit",
-                needed=False,
-            )
+            times = ask(sheet, "design.times", opened.times)
+            unit = ask(sheet, "design.time_unit", opened.time_unit, "unit")
         known = self.numbered.design.times
         if times is not None:
             with sheet.refusals("times"):
                 known = schedule.checked_times(times)
         moments = {repr(float(time)): f"After {unit or 'time'} {time:g}" for time in known[:-1]}
         moments["before"] = "Before any outcome is measured"
-        about = "The last visit before anyone moves on to a second treatment."
-        moment = sheet.choose(
-            "decision",
-            "Second randomisation",
-            about,
-            moments,
-            _moment(opened, _looks(opened)[0]),
-            names="decision decision_time",
-            assumed=True,
+        start = _moment(opened, _looks(opened)[0])
+        moment = ask(
+            sheet, "design.decision", start, options=moments, names="decision decision_time"
         )
         return {"times": times, "time_unit": unit, "decision": _count(moment, moments)}, moments
 
@@ -141,18 +103,7 @@ class DesignStep:
         first, seconds = opened.first_names, opened.second_names
         if not opened.coded:
             first = [arm.name for arm in opened.tree[:2]]
-        about = "Two names, with a comma between them."
-        given["first_names"] = first = sheet.ask(
-            "first",
-            "First treatments",
-            about,
-            NAMES,
-            first,
-            names="first_names",
-            needed=False,
-            assumed=True,
-            hint="such as App, Coach",
-        )
+        given["first_names"] = first = ask(sheet, "design.first_names", first, "first")
         if len(set(first or CODES)) == len(first or CODES) == 2:
             self._order = self._firsts.of(first or CODES)
         signs = {
@@ -160,31 +111,21 @@ class DesignStep:
         }
         groups = shorthand.RERANDOMIZED.get(shape, ())
         varied = self._seconds == "own"
-        about = "The two options at the second randomisation, with a comma between them."
-        asked = {"second": ("Second treatments", seconds[0] if varied else seconds)}
+        label = field_at("design.second_names").label
+        asked = {"second": (label, seconds[0] if varied else seconds)}
         if sheet.typed.get("seconds", self._seconds) == "own":
             before = dict(zip(opened.branches, seconds, strict=True)) if varied else {}
             arms = dict(zip(shorthand.SIGNS, [*(first or CODES), "", ""], strict=False))
             asked = {
                 f"second.{signs[a1]}.{r}": (
-                    f"Second treatments for {STATUS[r]} to {arms[a1]}",
+                    f"{label} for {STATUS[r]} to {arms[a1]}",
                     before.get((signs[a1], r), asked["second"][1]),
                 )
                 for a1, r in groups
             }
+        how = {"needed": len(asked) > 1, "like": "second"}
         pairs = [
-            sheet.ask(
-                key,
-                label,
-                about,
-                NAMES,
-                start,
-                names="second_names",
-                needed=len(asked) > 1,
-                assumed=True,
-                like="second",
-                hint="such as Augment, Switch",
-            )
+            ask(sheet, "design.second_names", start, key, label=label, **how)
             for key, (label, start) in asked.items()
         ]
         return given | {"second_names": pairs if len(pairs) > 1 else next(iter(pairs), None)}
@@ -197,61 +138,22 @@ class DesignStep:
         title = "More about the design: several looks, clusters, unequal allocation"
         later = [opened.times[look - 1] for look in _looks(opened)[1:]]
         with sheet.folded("design.more", title, opened.clustered or bool(later) or not usual):
-            given["decision"] = _ask_looks(sheet, "looks", "Later looks", decision, later, moments)
+            given["decision"] = _ask_looks(sheet, "design", "looks", decision, later, moments)
             about = "In a cluster trial, treatment and response belong to the whole cluster."
             start = "clusters" if opened.clustered else "people"
             given["cluster_size"] = None
             if sheet.choose("units", "What is randomised", about, UNITS, start) == "clusters":
-                about = "One size, or a list of sizes from which each cluster's is drawn."
-                given["cluster_size"] = sheet.ask(
-                    "cluster_size",
-                    "People in a cluster",
-                    about,
-                    ONE_OR_MORE,
-                    opened.cluster_size,
-                    names="cluster_size",
-                    assumed=True,
-                    hint="such as 10",
-                )
+                given["cluster_size"] = ask(sheet, "design.cluster_size", opened.cluster_size)
             if shape != ANY:
                 about = "Non-responders to each first treatment may have options of their own."
                 sheet.choose("seconds", "The second treatments are", about, SECONDS, self._seconds)
-                about = "The share of people who start on the treatment that you named first."
-                given["p_first"] = sheet.ask(
-                    "p_first", "First allocation", about, SHARE, opened.p_first, names="p_first"
-                )
-                about = (
-                    "The share who get the option that you named first: one share for all, or one "
-                    "for each group, from the top of the diagram down."
-                )
-                given["p_second"] = sheet.ask(
-                    "p_second",
-                    "Second allocation",
-                    about,
-                    SHARES,
-                    opened.p_second,
-                    names="p_second",
-                )
-            about = (
-                "Usually 1, for baseline. It is more if the arms start with the same care, and 0 "
-                "if there is no baseline."
-            )
-            given["alike_until"] = sheet.ask(
-                "alike",
-                "Visits at which all arms are alike",
-                about,
-                NUMBER,
-                opened.alike_until,
-                names="alike_until",
-            )
+                given["p_first"] = ask(sheet, "design.p_first", opened.p_first)
+                given["p_second"] = ask(sheet, "design.p_second", opened.p_second)
+            given["alike_until"] = ask(sheet, "design.alike_until", opened.alike_until, "alike")
         return given
 
     def _arm(
-        self,
-        sheet: FormPass,
-        members: Sequence[int],
-        at: int,
-        moments: dict[str, str],
+        self, sheet: FormPass, members: Sequence[int], at: int, moments: dict[str, str]
     ) -> Arm | None:
         key, new = f"arm.{at}", at >= len(self._arms)
         start = Arm("new") if new else self._arms[at]
@@ -259,55 +161,32 @@ class DesignStep:
         unnamed = sheet.blank and start.name in CODES
         with sheet.group(key, "fields card") as card:
             sheet.heading("arm", members, at, "Arm")
-            about = "The treatment that this arm starts with."
-            name = sheet.ask(
-                f"{key}.name",
-                "First treatment",
-                about,
-                WORDS,
-                None if new or unnamed else start.name,
-                names="name",
-            )
+            name = ask(sheet, "arm.name", None if new or unnamed else start.name, f"{key}.name")
             assessed = start.responders or start.non_responders
             first = "assessed" if assessed else "everyone" if start.everyone else "nothing"
             about = "What is done with these people at the second randomisation."
             kind = sheet.choose(f"{key}.next", "What happens next", about, NEXT, first)
             given = {}
-            for group in {"assessed": ["non_responders", "responders"], "everyone": [kind]}.get(
-                kind, []
-            ):
-                about = (
-                    "Names with commas between them. For unequal chances, type coach: 2, email: 1."
-                    if group != "responders"
-                    else "Leave it empty if they simply continue."
-                )
+            groups = {"assessed": ["non_responders", "responders"], "everyone": [kind]}
+            for group in groups.get(kind, []):
                 options = getattr(start, group)
-                given[group] = sheet.ask(
-                    f"{key}.{group}",
-                    f"Options for {STATUS[GROUPS[group]]}",
-                    about,
-                    OPTIONS,
-                    None if sheet.blank and set(options or ()) == set(CODES) else options,
-                    names=group,
-                    needed=False,
-                )
+                options = None if sheet.blank and set(options or ()) == set(CODES) else options
+                given[group] = ask(sheet, f"arm.{group}", options, f"{key}.{group}")
             if given and not any(given.values()):
                 sheet.faults.setdefault(f"{key}.{next(iter(given))}", NEEDED)
             times = self._opened.times
             own = schedule.looks_of(start.decision, start.decision_time, times)
             with sheet.folded(f"{key}.more", "More about this arm", start.ratio != 1 or bool(own)):
-                about = "An arm with 2 gets twice as many people as an arm with 1."
-                given["ratio"] = sheet.ask(
-                    f"{key}.ratio", "Allocation ratio", about, NUMBER, start.ratio, names="ratio"
-                )
-                about = "Choose a visit only if this arm's differs from the one above."
+                given["ratio"] = ask(sheet, "arm.ratio", start.ratio, f"{key}.ratio")
                 whens = {"common": "As for the whole trial", **moments}
                 first = "common" if own is None else _moment(self._opened, own[0])
-                moment = sheet.choose(f"{key}.when", "This arm's decision", about, whens, first)
+                moment = ask(sheet, "arm.decision", first, f"{key}.when", options=whens, names="")
                 if moment not in ("common", None):
                     later = [times[look - 1] for look in (own or ())[1:]]
-                    label, decision = "This arm's later looks", _count(moment, moments)
-                    looks = _ask_looks(sheet, f"{key}.looks", label, decision, later, moments)
+                    decision = _count(moment, moments)
+                    looks = _ask_looks(sheet, "arm", f"{key}.looks", decision, later, moments)
+            asked = ["name", "ratio", "decision", "decision_time", *GROUPS]
+            given |= ask_rest(sheet, "arm", Arm, start, asked, f"{key}.other", "Other options")
             sheet.note(f"{key}.faults")
         if not sheet.sound(card):
             return None
@@ -323,14 +202,10 @@ class DesignStep:
 
 
 def _ask_looks(
-    sheet: FormPass, key: str, label: str, first: int, start: list[float], moments: dict[str, str]
+    sheet: FormPass, part: str, key: str, first: int, start: list[float], moments: dict[str, str]
 ) -> list[int]:
     """The occasions, counted from 1, after which response is judged: the `first`, and any more."""
-    about = (
-        "The times of any later visits at which response is judged again. People are randomised "
-        "again at the first look that they fail, and responders are those who never fail."
-    )
-    later = sheet.ask(key, label, about, NUMBERS, start or None, needed=False, assumed=True)
+    later = ask(sheet, f"{part}.decision_time", start or None, key, names="")
     times, looks = [float(moment) for moment in moments if moment != "before"], [first]
     for time in sorted(set(later or ())):
         if first and time in times[first:]:

@@ -6,23 +6,18 @@ import numpy as np
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
+from smartnb.files.fields import field_at
+from smartnb.files.sections import shortest, timed
 from smartnb.model import groups
 from smartnb.model.family import Family, OutOfRange
 from smartnb.model.outcomes import FAMILIES
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.rows import BASELINE
-from smartnb.planner.entries import AMOUNT
+from smartnb.planner.entries import ENTRIES
 from smartnb.planner.numbered_design import NumberedDesign
 from smartnb.planner.sheet import AS_OPENED, KEPT, FormPass, Item
-from smartnb.planner.steps.tables import (
-    by_place,
-    check_fit,
-    shortest,
-    side,
-    table,
-    timed,
-)
+from smartnb.planner.steps.tables import by_place, check_fit, side, table
 
 MAX_ENTRIES = 800  # a browser is slow to draw more fields
 
@@ -87,7 +82,8 @@ class MeansQuestions:
             "its people, responders included. Give the first mean, and the last for at least one "
             "regimen in each arm. Empty ones are worked out from the others, and shown in grey."
         )
-        sheet.add(Item("note", "means.title", help="Mean outcome of each regimen", style="label"))
+        title = field_at("outcome.regimen_means").label
+        sheet.add(Item("note", "means.title", help=title, style="label"))
         with table(sheet, "means.table", design, ""):
             for regimen, own in zip(design.regimens, keys, strict=True):
                 side(sheet, f"means.{numbered.regimen(regimen)}", design.regimen_name(regimen))
@@ -100,7 +96,7 @@ class MeansQuestions:
                             key,
                             f"Mean for {who} at {design.occasion_name(at)}",
                             "",
-                            AMOUNT,
+                            ENTRIES["amount"],
                             self._means.get(key, self._means.get(like)),
                             like=like,
                             needed=False,
@@ -138,7 +134,7 @@ def mark_impossible(sheet: FormPass, outcome: Family) -> None:
     for item in sheet.page.walk():
         if item.key.startswith("mean.") and item.text.strip() and checks.is_number(size):
             try:
-                outcome.distribution(means=AMOUNT.read(item.text.strip()), **others)
+                outcome.distribution(means=ENTRIES["amount"].read(item.text.strip()), **others)
             except OutOfRange as error:
                 if error.name == "means":
                     sheet.faults.pop("means", None)

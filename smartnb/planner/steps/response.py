@@ -3,39 +3,17 @@
 from dataclasses import replace
 from typing import Any
 
-from smartnb.files.plan_keys import rule_name
-from smartnb.files.sections import RULES
+from smartnb.files.fields import RULES, field_at
+from smartnb.files.sections import rule_name
 from smartnb.model.family import Family
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.response import Change, Rate, Response, Rule
-from smartnb.planner.entries import AMOUNT, NUMBER, SHARE
 from smartnb.planner.numbered_design import NumberedDesign
-from smartnb.planner.sheet import AS_OPENED, KEPT, FormPass
+from smartnb.planner.sheet import KEPT, FormPass
+from smartnb.planner.steps import ask, kinds
 
-#: The form's words for each rule of a plan file.
-KINDS = {
-    "at_most": "Those whose outcome is at most a cutoff",
-    "above": "Those whose outcome is above a cutoff",
-    "between": "Those whose outcome is within a range",
-    "falls_share": "Those who fall from their baseline by a percentage",
-    "falls_points": "Those who fall from their baseline by some points",
-    "rises_share": "Those who rise from their baseline by a percentage",
-    "rises_points": "Those who rise from their baseline by some points",
-    "rate": "A known share, judged by something other than the outcome",
-}
-_IN_POINTS = "In the outcome's own unit. A change of exactly this much counts."
-_LIMITS = {
-    "cutoff": ("Cutoff", "It is applied at each visit at which response is judged."),
-    "low": ("Lowest responding value", "This value counts as a response."),
-    "high": ("Highest responding value", "This value counts as a response too."),
-    "falls_share": ("Least fall", "Type 50% for “at least 50% below baseline”."),
-    "falls_points": ("Least fall in points", _IN_POINTS),
-    "rises_share": ("Least rise", "Type 25% for “at least 25% above baseline”."),
-    "rises_points": ("Least rise in points", _IN_POINTS),
-    "share": ("Share who respond", "Such as 40%."),
-}
-EXPECTED = "Share expected to respond"
+RULE, EXPECTED = field_at("response.rule"), field_at("response.rate").label
 WAYS = {"same": "The same way in every arm", "own": "Differently in each arm"}
 
 
@@ -48,7 +26,7 @@ def ask_response(sheet: FormPass, numbered: NumberedDesign, opened: Plan) -> tup
     before = {str(at): rule for at, rule in enumerate(opened.rules) if rule}
     if not arms:
         return None, False
-    sheet.words["Rates"] = KINDS["rate"]
+    sheet.words["Rates"] = RULE.choices["rate"]
     with sheet.group("response.fields", "fields") as group:
         way = "own" if len(set(before.values())) > 1 else "same"
         if len(arms) > 1:
@@ -61,12 +39,12 @@ def ask_response(sheet: FormPass, numbered: NumberedDesign, opened: Plan) -> tup
         asked = [("rule", f"rule.{next(iter(names))}", "", first)]
         if way == "own":
             asked = [(f"rule.{k}", "rule", name, before.get(k, first)) for k, name in names.items()]
-        kinds, rules = zip(*(_rule(sheet, *each, clustered) for each in asked), strict=True)
+        chosen, rules = zip(*(_rule(sheet, *each, clustered) for each in asked), strict=True)
         # A refusal of the whole plan may be about any arm's rule.
-        sheet.note("response", label="Who responds", names="response" + " rate" * (way == "own"))
+        sheet.note("response", label=RULE.label, names="response" + " rate" * (way == "own"))
         sheet.words["rate"] = EXPECTED
     response = dict(zip(names.values(), rules, strict=True)) if way == "own" else rules[0]
-    return response if sheet.sound(group) else None, "rate" in kinds
+    return response if sheet.sound(group) else None, "rate" in chosen
 
 
 def _rule(
@@ -74,12 +52,11 @@ def _rule(
 ) -> tuple[str, Any]:
     """The kind of one rule, and the rule, which is None if it has a fault."""
     first = (rule_name(start) or KEPT) if start else "at_most"
-    kinds = KINDS | ({KEPT: AS_OPENED} if first == KEPT else {})
     name, whom = "rate", f" to {arm}" if arm else ""
     if not clustered:
-        about = "This is judged before the second randomisation."
-        name = sheet.choose(key, f"Who responds{whom}", about, kinds, first, like=like)
-    if name not in KINDS:
+        offered, label = kinds("response.rule", first), RULE.label + whom
+        name = ask(sheet, "response.rule", first, key, label=label, options=offered, like=like)
+    if name not in RULE.choices:
         sheet.keep(key, f"the rule of response{whom}")
         return name, start
     (kind, parts), values = RULES[name], dict[str, Any]()
@@ -87,31 +64,17 @@ def _rule(
         for part in parts:
             # A fall, a rise and a known rate all have a `share`, but never the same answer.
             own = name if issubclass(kind, Change) else part
-            label, about = _LIMITS[own]
+            label = field_at(f"response.{own}").label
             label = "Share of clusters that respond" if clustered else label
-            values[part] = sheet.ask(
-                f"{key}.{own}",
-                label + (whom if kind is Rate else whom.replace(" to ", " for ", 1)),
-                about,
-                SHARE if part == "share" else NUMBER,
-                getattr(start, part, None) if name == first or part == "cutoff" else None,
-                names="response" if kind is Rate else part,
-                assumed=True,
-                like=f"{like}.{own}",
-            )
+            label += whom if kind is Rate else whom.replace(" to ", " for ", 1)
+            value = getattr(start, part, None) if name == first or part == "cutoff" else None
+            how = {"label": label, "like": f"{like}.{own}", "assumed": True}
+            names = "response" if kind is Rate else part
+            values[part] = ask(sheet, f"response.{own}", value, f"{key}.{own}", names=names, **how)
         if kind is not Rate:
-            values["rate"] = sheet.ask(
-                f"{key}.rate",
-                EXPECTED + whom,
-                "If you leave it empty, it follows from the means and spreads.",
-                SHARE,
-                (start.rate or None) if isinstance(start, Rule) else None,
-                names="rate",
-                needed=False,
-                assumed=True,
-                like=f"{like}.rate",
-                hint="such as 40%",
-            )
+            value = (start.rate or None) if isinstance(start, Rule) else None
+            how = {"label": EXPECTED + whom, "like": f"{like}.rate"}
+            values["rate"] = ask(sheet, "response.rate", value, f"{key}.rate", **how)
     if sheet.sound(pair):
         with sheet.refusals(f"{key}.{own}"):
             rule = kind(**values)
@@ -127,17 +90,7 @@ def ask_responders(sheet: FormPass, opened: Plan, within: str, by_rate: bool) ->
     start = _ratio(opened)
     if within == "regimen" and not by_rate and (opened.within == "cell" or start == 1):
         return None
-    return sheet.ask(
-        "responders",
-        "Responders' mean, as a multiple",
-        "After the second randomisation. Type 0.5 if responders have half the mean of the "
-        "non-responders in their arm, or 1 if you expect no difference.",
-        AMOUNT,
-        start,
-        names="responders",
-        needed=False,
-        assumed=start != 1,
-    )
+    return ask(sheet, "outcome.responders", start, assumed=start != 1)
 
 
 def with_responders(sheet: FormPass, outcome: Family, ratio: float) -> Family:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from smartnb.common import checks
+from smartnb.files.fields import PARTS
+from smartnb.files.sections import shortest, timed, varies
 from smartnb.model.design import Design, DesignArm
 from smartnb.model.family import Family
 from smartnb.model.plan import Plan
@@ -14,23 +16,11 @@ from smartnb.model.rows import by_letters
 from smartnb.planner.entries import NUMBER, SHARE
 from smartnb.planner.numbered_design import NumberedDesign
 from smartnb.planner.sheet import AS_OPENED, KEPT, FormPass, Item
-from smartnb.planner.steps.tables import (
-    by_place,
-    check_fit,
-    shortest,
-    side,
-    table,
-    timed,
-    varies,
-)
+from smartnb.planner.steps.tables import by_place, check_fit, side, table
 
-SPREADS = {
-    "sds": "Standard deviation",
-    "zeros": "Share of zeros",
-    "variances": "Variance",
-    "dispersions": "Dispersion",
-}
-USUAL_SPREADS = ("sds", "zeros")
+_TABLES = {name: f for name, f in PARTS["outcome"].fields.items() if f.holds == "table"}
+SPREADS = {name: field.label for name, field in _TABLES.items() if not name.endswith("means")}
+USUAL_SPREADS = [name for name in SPREADS if not _TABLES[name].rare]
 ABOUT = {
     "regimen": (
         "How much the people of a whole arm differ. Give one value at baseline, and one at the "

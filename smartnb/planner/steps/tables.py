@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
 from smartnb.model.design import Design
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
-from smartnb.model.rows import time_of
 from smartnb.model.tables import resolve
 from smartnb.planner.sheet import FormPass, Item
 
@@ -60,26 +58,3 @@ def table(sheet: FormPass, key: str, design: Design, corner: str) -> Iterator[No
 def side(sheet: FormPass, key: str, words: str) -> None:
     """The words at the start of a row."""
     sheet.add(Item("note", f"{key}.side", help=words, style="side"))
-
-
-def timed(row: list[Any], design: Design) -> Any:
-    """A row as one would type it: by time if it has gaps, and otherwise as a list."""
-    given = [at for at, value in enumerate(row) if value is not None]
-    labels = [design.occasion_name(at) for at in given]
-    if len(given) == len(row) or [time_of(x, design) for x in labels] != [
-        design.times[at] for at in given
-    ]:
-        return row
-    return {label: row[at] for label, at in zip(labels, given, strict=True)}
-
-
-def varies(values: np.ndarray) -> bool:
-    """Whether the cells' rows differ."""
-    return not all(np.array_equal(row, values[0], equal_nan=True) for row in values)
-
-
-def shortest(values: np.ndarray) -> Any:
-    """One number, one row, or a row for each cell."""
-    if (values == values[0, 0]).all():
-        return float(values[0, 0])
-    return values.tolist() if varies(values) else values[0].tolist()
