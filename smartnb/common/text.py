@@ -38,6 +38,34 @@ def html_text(words: str) -> str:
     return words.translate(_ENTITIES | _OPENS_MATHS)
 
 
+def capital(text: str) -> str:
+    """`text`, starting with a capital and otherwise as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def number(value: float) -> str:
+    """Three significant digits, or every whole one, and never an exponent.
+
+    A number that is exact with a fourth digit, such as 11.25, keeps it.
+    """
+    digits = 2 - int(np.floor(np.log10(abs(value) or 1)))
+    exact = abs(round(value, digits + 1) - value) <= 1e-9 * abs(value)
+    digits = max(digits + int(exact), 0)
+    text = f"{value:,.{digits}f}"
+    return text.rstrip("0").rstrip(".") if digits else text
+
+
+def percent(share: float) -> str:
+    """A share that was typed, or that follows from one, as a percentage."""
+    return f"{100 * share:.5g}%"
+
+
+def span(values: np.ndarray) -> str:
+    """The lowest value and the highest, or the one that they round to."""
+    low, high = number(np.nanmin(values)), number(np.nanmax(values))
+    return low if low == high else f"{low} to {high}"
+
+
 def signed(codes: Sequence[int]) -> str:
     """Treatment codes as the paper writes them: (+1,-1)."""
     return "(" + ",".join(f"{code:+d}" if code else "0" for code in codes) + ")"

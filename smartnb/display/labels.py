@@ -3,11 +3,10 @@
 import re
 import textwrap
 from collections.abc import Sequence
-from fractions import Fraction
 
+from smartnb.common.text import capital
 from smartnb.model.aims import Aim
 from smartnb.model.design import Design
-from smartnb.model.response import Response
 
 LONGEST = 110  # letters of an aim's question that are shown in full
 
@@ -17,26 +16,9 @@ def minus(text: str) -> str:
     return re.sub(r"(?<![^\s(,])-1(?![^\s),:])", "−1", text)
 
 
-def capital(text: str) -> str:
-    """`text`, starting with a capital and otherwise as it is."""
-    return text[:1].upper() + text[1:]
-
-
 def size_label(design: Design) -> str:
     """The name of an axis or a slider for N, which in a cluster trial counts clusters."""
     return f"{capital(design.units)}, N"
-
-
-def chance(probability: float) -> str:
-    """A randomisation's probability, exactly where that is short: 0.25, or 1/3."""
-    fraction = Fraction(probability).limit_denominator(100)
-    repeats = 1000 % fraction.denominator and abs(fraction - probability) < 1e-12
-    return str(fraction) if repeats else f"{probability:.3g}"
-
-
-def condition(rule: Response) -> str:
-    """What makes a responder, without the time: "an outcome of at most 2"."""
-    return rule.description.removesuffix(" at the decision")
 
 
 def aim_names(aims: Sequence[Aim], design: Design) -> tuple[str, list[str]]:

@@ -24,7 +24,7 @@ from smartnb.model.headings import check_headings
 from smartnb.model.margins import Discrete, Interval
 from smartnb.model.missing import Missing
 from smartnb.model.moments import Moments
-from smartnb.model.response import Response, Rule, rules_of
+from smartnb.model.response import Response, rules_of
 from smartnb.model.within import MODELS, Population
 from smartnb.model.within.population import Parts, each
 
@@ -98,21 +98,6 @@ class Assumptions:
     def response_rates(self) -> dict[Code, float]:
         """The share who respond in each arm that has a response: the paper's p and q."""
         return dict(self.population.rates)
-
-    @property
-    def response_description(self) -> str:
-        """How response is defined, and how many respond, in a sentence."""
-        arms: dict[str, list[str]] = {}
-        for arm, rule in zip(self.design.tree, self.rules, strict=True):
-            if rule:
-                when = "each of " * (len(arm.looks) > 1) + self.design.look_names(arm)
-                words = rule.description.replace("the decision", when)
-                if len(arm.looks) > 1 and not isinstance(rule, Rule):
-                    words += f", with the same chance of failing at {when}"
-                share = f"{self.population.rates[arm.code]:.1%} respond to {arm.name}"
-                arms.setdefault(words, []).append(share)
-        parts = [f"{rule}: {checks.listing(shares)}" for rule, shares in arms.items()]
-        return f"Response is defined by {'; and by '.join(parts)}." if parts else ""
 
     @cached_property
     def mechanism(self) -> Missing | None:

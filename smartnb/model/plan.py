@@ -12,6 +12,7 @@ import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.text import Printable
+from smartnb.model import words
 from smartnb.model.aims import Aim
 from smartnb.model.assumptions import Assumptions
 from smartnb.model.changes import changed, with_means
@@ -116,6 +117,11 @@ class Plan(Assumptions, Printable):
     def doubts(self) -> list[str]:
         """A sentence for each thing that this plan implies and that is hard to believe."""
         return [*self._doubts.values(), *surprises(self)]
+
+    @property
+    def response_description(self) -> str:
+        """How response is defined, and how many respond."""
+        return f"{words.response(self)} {words.response_rates(self)}".strip()
 
     def effect(self, aim: Aim) -> float:
         """The true effect for `aim`: the paper's Δ_Q."""

@@ -3,19 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-import pandas as pd
-
 from smartnb.common.text import html_text
-from smartnb.model.description import (
-    Blocks,
-    by_response,
-    by_time,
-    correlations,
-    describe,
-    from_rates,
-    low_baselines,
-)
+from smartnb.model import description
 from smartnb.model.plan import Plan
+from smartnb.model.words import correlation
 from smartnb.planner import markup
 from smartnb.planner.draft import STEPS, Reading
 
@@ -24,47 +15,28 @@ MOST_NAMED = 12  # of the answers that one caution lists
 NAMES_ONLY = ("title", "outcome_name", "first", "second")  # answers that cannot change N
 
 
-def _by_regimen(title: str, values: pd.DataFrame, plan: Plan) -> str:
-    names = [plan.design.regimen_name(regimen) for regimen in plan.design.regimens]
-    table = markup.table(by_time(values, names, "regimen", plan.design))
-    return f"<h3>{title}</h3>{table}" if len(names) <= MOST_ROWS else markup.folded(title, table)
-
-
-def _outcome(plan: Plan) -> str:
-    tables = _by_regimen("The standard deviations that follow", plan.regimen_sds, plan)
-    if plan.discrete and plan.regimen_zeros.to_numpy().max() >= 0.005:
-        percent = (100 * plan.regimen_zeros).round()
-        tables += _by_regimen("The percentage of people with a zero", percent, plan)
-    return tables
-
-
-def _headed(blocks: Blocks) -> str:
-    """Tables that each follow their heading. Only the first, if it is short, is unfolded."""
+def _headed(blocks: description.Blocks, unfolded: int = 1) -> str:
+    """Tables that each follow their heading. Only the first, if they are short, are unfolded."""
     parts: list[str] = []
     for heading, table in zip(blocks[::2], blocks[1::2], strict=True):
         title, inside = html_text(str(heading).removesuffix(":")), markup.blocks([table])
-        short = not parts and len(table) <= MOST_ROWS
+        short = len(parts) < unfolded and len(table) <= MOST_ROWS
         parts.append(f"<h3>{title}</h3>{inside}" if short else markup.folded(title, inside))
     return "".join(parts)
 
 
 def _course(plan: Plan) -> str:
-    response = [plan.response_description, *low_baselines(plan), from_rates(plan)]
-    parts, by_visit = [" ".join(filter(None, response))], correlations(plan)
-    if plan.dependence and plan.design.occasions > 1 and not by_visit:
-        parts.append(str(plan.dependence.describe(plan.solved)[0]))
-    tables = _headed(by_response(plan)) + _headed(by_visit)
-    return f"<h3>What follows</h3>{markup.blocks([*parts, plan.missing_description])}{tables}"
+    said = markup.blocks([plan.response_description, correlation(plan), plan.missing_description])
+    tables = _headed(description.by_response(plan)) + _headed(description.correlations(plan))
+    return f"<h3>What follows</h3>{said}{tables}"
 
 
 def _aims(plan: Plan) -> str:
-    sizes = [plan.standardised_effect(aim) for aim in plan.aims]
     words = (
         "An effect is the true difference under your assumptions. Divided by the standard "
         "deviation, it can be set beside the effects of other trials."
     )
-    table = plan.effects.assign(**{"in SDs": sizes})
-    return f"<h3>The effects to detect</h3>{markup.blocks([table, words])}"
+    return f"<h3>The effects to detect</h3>{markup.blocks([description.effects(plan)[1], words])}"
 
 
 def words(reading: Reading) -> dict[str, str | None]:
@@ -74,7 +46,7 @@ def words(reading: Reading) -> dict[str, str | None]:
     settled = sketch if reading.sheet.sound(steps["course"]) else None
     return {
         "design": markup.paragraph(design.description) if design else None,
-        "outcome": _outcome(sketch) if sketch else None,
+        "outcome": _headed(description.spreads(sketch), 2) if sketch else None,
         "course": _course(settled) if settled else None,
         "aims": _aims(plan) if plan else None,
     }
@@ -138,4 +110,6 @@ def to_check(reading: Reading) -> str:
     """What stands in the way of finding N, or else the whole plan to read."""
     if reading.plan is None or not reading.ready:
         return markup.bullets("These answers are still needed:", faults(reading), "caution")
-    return markup.folded("Read the whole plan back", markup.blocks(describe(reading.plan)))
+    return markup.folded(
+        "Read the whole plan back", markup.blocks(description.describe(reading.plan))
+    )

@@ -5,18 +5,21 @@ import pandas as pd
 
 import smartnb
 from smartnb.common.checks import listing
-from smartnb.model.analysis import imputes
+from smartnb.common.text import number, percent
+from smartnb.estimation.inference.multiplicity import Multiplicity
+from smartnb.model.aims.base import Aim, Terms
+from smartnb.model.analysis import CORRECTIONS, imputes
 from smartnb.model.design import phrases
 from smartnb.model.missing import MAR, Dropout
 from smartnb.model.plan import Plan
 from smartnb.model.response import Rule
+from smartnb.model.words import assumptions, group, trial
 from smartnb.planning.coverage import short_coverage, with_runs
 from smartnb.planning.settings import Settings
 from smartnb.planning.size import SampleSize
 from smartnb.planning.tally import RARE
-from smartnb.report import aim_words, assumption_words, design_words
-from smartnb.report.rounding import percent
 
+USUAL_LEVEL = 0.05
 CITED = "Yap et al. (2023)"
 CITATION = (
     "Yap J, Dziak JJ, Maiti R, Lynch K, McKay JR, Chakraborty B, Nahum-Shani I (2023). Sample size "
@@ -34,6 +37,66 @@ _WORKING = {
 }
 
 
+def multiplicity_of(size: SampleSize) -> Multiplicity:
+    """Which of the aims have a test, and how they are corrected."""
+    return Multiplicity(size.aims, size.settings.correction)
+
+
+def goal(size: SampleSize) -> str:
+    """What N gives, in a few words. Picking the best has no test, and so no power."""
+    tested, target = multiplicity_of(size).tested, percent(size.target)
+    if tested.all():
+        return f"{target} power"
+    return f"a probability of {target} of {'success' if tested.any() else 'a right pick'}"
+
+
+def _achieved(size: SampleSize, aim: Aim) -> str:
+    """What the target means for one aim, to follow "N participants give"."""
+    effect, alpha = size.table["effect"].iloc[size.aims.index(aim)], percent(size.settings.alpha)
+    level = f"at the {alpha} level"
+    if multiplicity_of(size).tests > 1:
+        level = f"at a level corrected for a familywise error rate of {alpha}"
+    terms = Terms(percent(size.target), number(effect), level, size.settings.test == "wald")
+    return aim.claim(size.plan.design, terms)
+
+
+def shared_level(size: SampleSize) -> str:
+    """How the level is shared, or nothing where there is at most one test."""
+    tests, settings = int(multiplicity_of(size).tested.sum()), size.settings
+    level = percent(settings.alpha)
+    if tests < 2:
+        return ""
+    if settings.correction:
+        return (
+            f"The {tests} tests are corrected for multiplicity by "
+            f"{CORRECTIONS[settings.correction]}'s method, for a nominal familywise type I error "
+            f"rate of {level}."
+        )
+    each = f"Each of the {tests} tests is at the {level} level"
+    if settings.alpha >= USUAL_LEVEL:
+        return f"{each}, with no further correction for multiplicity."
+    # A level below the usual one may well be the user's own correction.
+    return (
+        f"{each}, so by Bonferroni's inequality the nominal familywise type I error rate is at "
+        f"most {100 * min(tests * settings.alpha, 1):.3g}%."
+    )
+
+
+def together(size: SampleSize) -> str:
+    """The chances of meeting all the aims and any, or nothing where there is one aim."""
+    if len(size.aims) == 1:
+        return ""
+    joint = size.joint.iloc[0]
+    chances = [
+        "over 99%" if share >= 0.995 else f"about {share:.0%}" for share in joint[["all", "any"]]
+    ]
+    every = "both aims" if len(size.aims) == 2 else f"all {len(size.aims)} aims"
+    return (
+        f"With {size.n:,} {phrases.units(size.plan.design)}, the chance of meeting {every} is "
+        f"{chances[0]}, and the chance of meeting at least one is {chances[1]}."
+    )
+
+
 def counted(size: SampleSize) -> str:
     """N with what it counts."""
     return f"{size.n:,} {phrases.units(size.plan.design)}"
@@ -48,7 +111,7 @@ def _size_words(size: SampleSize) -> str:
     design, units = size.plan.design, phrases.units(size.plan.design)
     smallest = len(design.cells)  # no search goes below one person, or cluster, a cell
     aims = [
-        "at least " * (n <= smallest) + aim_words.achieved(size, aim)
+        "at least " * (n <= smallest) + _achieved(size, aim)
         for aim, n in zip(size.aims, size.table["n"], strict=True)
     ]
     low, high = size.interval
@@ -59,7 +122,7 @@ def _size_words(size: SampleSize) -> str:
     needs = zip(size.table["n"], aims, strict=True)
     each = [f"For aim {k}, {n:,} {units} give {aim}." for k, (n, aim) in enumerate(needs, 1)]
     most = f"There are {len(aims)} aims, and this is the most that any of them needs."
-    parts = [enrol, most, *each, aim_words.multiplicity(size), aim_words.together(size)]
+    parts = [enrol, most, *each, shared_level(size), together(size)]
     return " ".join(filter(None, parts))
 
 
@@ -82,13 +145,13 @@ def _analysis_words(size: SampleSize) -> str:
             )
             words.append(
                 "That correlation is of the covariates taken together, within "
-                f"{assumption_words.group(plan)}. They were simulated as one normal score"
+                f"{group(plan)}. They were simulated as one normal score"
                 f"{f', which {does}' * any(plan.rules)}"
                 f"{' and has the ICC of the outcome' * design.clustered}."
             )
     if len(design.cluster_sizes) > 1:
         words.append("The means are over participants, so a larger cluster counts for more.")
-    if aim_words.family(size).tested.any():
+    if multiplicity_of(size).tested.any():
         unit = ", with the cluster as the independent unit" * design.clustered
         words.append(f"Standard errors come from the sandwich estimator{unit}.")
         words.append(settings.test_description)
@@ -99,7 +162,7 @@ def _allowance(plan: Plan, settings: Settings) -> str:
     """What is assumed of missing data, and what the analysis does about them."""
     if not plan.missing:
         return "The calculation makes no allowance for missing data or dropout."
-    words = f"The sample size allows for missing data ({missing_words(plan)})."
+    words = f"The sample size allows for missing data ({plan.missing.described(plan.design)})."
     selective = isinstance(plan.missing, MAR) and (
         plan.missing.baseline or plan.missing.interaction
     )
@@ -124,7 +187,7 @@ def _allowance(plan: Plan, settings: Settings) -> str:
 
 def _simulation_words(size: SampleSize) -> str:
     settings, design = size.settings, size.plan.design
-    found = "power" if aim_words.family(size).tested.all() else "the probability of success"
+    found = "power" if multiplicity_of(size).tested.all() else "the probability of success"
     precision = "with the precision of" if size.donors else "from"
     beyond = ["clusters"] * design.clustered
     beyond += ["assumptions that describe whole arms"] * (size.plan.within == "regimen")
@@ -150,15 +213,9 @@ def _simulation_words(size: SampleSize) -> str:
     )
 
 
-def missing_words(plan: Plan) -> str:
-    """The plan's missing data. Without a baseline, any outcome may be missing."""
-    words = plan.missing.description if plan.missing else "none"
-    return words if plan.design.alike else words.replace(" after baseline", "")
-
-
 def _coverage_words(size: SampleSize, check: pd.DataFrame) -> str:
     """Coverage at the trial's own N, of the aims that have a test."""
-    settings, family = size.settings, aim_words.family(size)
+    settings, family = size.settings, multiplicity_of(size)
     kinds: dict[str, list[float]] = {}
     short = []
     for k in np.flatnonzero(family.tested):
@@ -206,9 +263,9 @@ def paragraphs(size: SampleSize, check: pd.DataFrame) -> list[str]:
     """
     checked = [_simulation_words(size), _coverage_words(size, check), _failure_words(size, check)]
     return [
-        design_words.description(size.plan),
+        trial(size.plan),
         _size_words(size),
-        assumption_words.description(size.plan),
+        " ".join(assumptions(size.plan)),
         _analysis_words(size),
         " ".join(filter(None, checked)),
     ]

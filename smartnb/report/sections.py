@@ -1,30 +1,36 @@
 """What the report says, section by section."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 import smartnb
 from smartnb.common.checks import listing
+from smartnb.common.text import number, percent
 from smartnb.display.labels import capital, size_label
-from smartnb.model.analysis import TESTS, usual_working
-from smartnb.model.description import by_time, describe
+from smartnb.model.analysis import TESTS, imputes, usual_working
+from smartnb.model.description import regimen_table, tables
 from smartnb.model.design import Design
 from smartnb.model.outcomes import FAMILIES
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
+from smartnb.model.response import Rule
+from smartnb.model.words import stated_means, trial
 from smartnb.planning.assurance.tornado import Tornado
 from smartnb.planning.coverage import short_coverage, with_runs
 from smartnb.planning.size import SampleSize
-from smartnb.report import aim_words, assumption_words, design_words, protocol
+from smartnb.report import protocol
 from smartnb.report.document import Aside, Block, Code, Heading, Picture, TextTable
-from smartnb.report.rounding import INTERVAL, intervals, number, percent
-from smartnb.report.sensitivity import sensitivity
 
 WIDEST = 8  # occasions in one table
+INTERVAL = "95% Monte Carlo interval"
+_INPUTS = {
+    "tau": "largest correlation over time, tau",
+    "structure": "structure of the correlation",
+    "covariates": "covariates' correlation",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +49,7 @@ def contents(findings: Findings) -> tuple[str, list[Block]]:
     """The report's title and its blocks."""
     size, plan = findings.size, findings.size.plan
     (low, high), every = size.interval, " for every aim" if len(size.aims) > 1 else ""
-    lead = f"N = {size.n:,}{' clusters' * plan.design.clustered} gives {aim_words.goal(size)}"
+    lead = f"N = {size.n:,}{' clusters' * plan.design.clustered} gives {protocol.goal(size)}"
     lead += f"{every} ({INTERVAL} {low:,} to {high:,})."
     lead += f" That is {protocol.people(size)}." if plan.design.clustered else ""
     blocks: list[Block] = [
@@ -60,7 +66,7 @@ def contents(findings: Findings) -> tuple[str, list[Block]]:
         *_assumptions(plan),
         *_size(size),
         *_coverage(findings),
-        *sensitivity(size, findings.sensitivities),
+        *_sensitivity(size, findings.sensitivities),
         Heading("Citation"),
         protocol.CITATION,
         *_reproduction(findings),
@@ -75,7 +81,7 @@ def _design(plan: Plan) -> Iterator[Block]:
         plan,
         f"The design, with its {len(design.cells)} cells (treatment sequences) and "
         f"{len(design.regimens)} embedded regimens.",
-        design_words.description(plan),
+        trial(plan),
         kind="design",
     )
     cells = design.table.reset_index().rename(columns=capital)
@@ -106,27 +112,20 @@ def _tables(caption: str, frame: pd.DataFrame) -> Iterator[TextTable]:
 
 
 def _stated(given: ByRegimen, design: Design) -> Iterator[TextTable]:
-    names = [design.regimen_name(regimen) for regimen in design.regimens]
-    table = by_time(given.stated(design), names, "regimen", design)
+    table = regimen_table(given.stated(design), design)
     table = table[table.iloc[:, -1].notna()]
     empty = " An empty entry was worked out, as the text says." * bool(table.isna().any(axis=None))
     return _tables(f"The means as they were stated, by regimen.{empty}", table)
 
 
 def _assumptions(plan: Plan) -> Iterator[Block]:
-    """The plan's own read-back, in which each table follows its caption."""
-    blocks = describe(plan)[bool(plan.title) :]
-    given = assumption_words.stated_means(plan)
     yield Heading("Assumptions")
-    for words, after in pairwise([*blocks, ""]):
-        if isinstance(words, str) and isinstance(after, pd.DataFrame):
-            if given:  # what was stated comes before the first table of what follows from it
-                yield from _stated(given, plan.design)
-                given = None
-            yield from _tables(f"{words.removesuffix(':')}.", after)
-        elif isinstance(words, str):
-            told = plan.missing.description if plan.missing else "none"
-            yield words.replace(told, protocol.missing_words(plan))
+    yield "These tables give the assumptions of the text above in full, and what follows from them."
+    if given := stated_means(plan):
+        yield from _stated(given, plan.design)
+    blocks = tables(plan)
+    for heading, table in zip(blocks[::2], blocks[1::2], strict=True):
+        yield from _tables(f"{str(heading).removesuffix(':')}.", pd.DataFrame(table))
     divided = any(len(arm.cells) > 1 and arm.decision > 1 for arm in plan.design.tree)
     if divided and plan.within == "cell":
         yield (
@@ -140,15 +139,21 @@ def _assumptions(plan: Plan) -> Iterator[Block]:
     )
 
 
+def _intervals(table: pd.DataFrame) -> list[str]:
+    """Each row's `low` to `high`, or nothing for a row that has none."""
+    pairs = zip(table["low"], table["high"], strict=True)
+    return ["" if pd.isna(low) else f"{low:,} to {high:,}" for low, high in pairs]
+
+
 def _size(size: SampleSize) -> Iterator[Block]:
-    table, target, goal = size.table, percent(size.target), aim_words.goal(size)
+    table, target, goal = size.table, percent(size.target), protocol.goal(size)
     units = size.plan.design.units
     yield Heading("Sample size")
     columns = {
         "Aim": table["aim"],
         "True effect": table["effect"].map(number),
         size_label(size.plan.design): table["n"].map("{:,}".format),
-        INTERVAL: intervals(table),
+        INTERVAL: _intervals(table),
     }
     if "people" in table:
         columns["People expected"] = table["people"].map("{:,}".format)
@@ -166,7 +171,7 @@ def _size(size: SampleSize) -> Iterator[Block]:
         "the section on sensitivity."
     )
     parts = [words, *dict.fromkeys(aim.remark for aim in size.aims)]
-    yield " ".join(filter(None, [*parts, aim_words.multiplicity(size), aim_words.together(size)]))
+    yield " ".join(filter(None, [*parts, protocol.shared_level(size), protocol.together(size)]))
 
 
 def _with_errors(shares: pd.Series, errors: pd.Series) -> list[str]:
@@ -174,11 +179,8 @@ def _with_errors(shares: pd.Series, errors: pd.Series) -> list[str]:
 
 
 def _coverage(findings: Findings) -> Iterator[Block]:
-    check, settings, family = (
-        findings.check,
-        findings.size.settings,
-        aim_words.family(findings.size),
-    )
+    check, settings = findings.check, findings.size.settings
+    family = protocol.multiplicity_of(findings.size)
     coverage, fitted = check["coverage"], settings.trials - check["failed"]
     covered = _with_errors(coverage, np.sqrt(coverage * (1 - coverage) / fitted))
     columns = {
@@ -213,6 +215,68 @@ def _coverage(findings: Findings) -> Iterator[Block]:
     )
     own = [caution for caution in findings.cautions if caution not in findings.size.plan.doubts]
     yield from (Aside(caution, "caution") for caution in own)
+
+
+def _changes(tornado: Tornado, trials: int, start: str) -> Iterator[Block]:
+    table, size = tornado.table, tornado.size
+    low, high = size.interval
+    own = pd.DataFrame([{"input": start, "value": "", "n": size.n, "low": low, "high": high}])
+    rows = pd.concat([own, table], ignore_index=True) if len(table) else own
+    columns = {
+        "Input": [capital(_INPUTS.get(name, name)) for name in rows["input"]],
+        "Changed to": rows["value"],
+        size_label(size.plan.design): ["" if pd.isna(n) else f"{n:,}" for n in rows["n"]],
+        INTERVAL: _intervals(rows),
+    }
+    yield TextTable(
+        f"N for {protocol.goal(size)} when one input changes and the others stay as in the "
+        f"first row, from {trials:,} simulated trials for each change.",
+        pd.DataFrame(columns),
+    )
+    for row in table[table["refused"] != ""].itertuples():
+        yield f"There is no N with {row.input} {row.value}. {row.refused}"
+
+
+def _planned(plan: Plan) -> list[str]:
+    """The plan's own values of the inputs that the sensitivity table moves."""
+    found = [
+        plan.design.occasions > 1 and f"the largest correlation over time (tau) is {plan.tau:.2f}",
+        plan.icc and f"the ICC is {plan.icc:g}",
+        plan.covariate
+        and plan.covariate.correlation
+        and f"the covariates' correlation is {abs(plan.covariate.correlation):g}",
+        (share := getattr(plan.missing, "share", 0)) and f"the share missing is {share:g}",
+    ]
+    values = [each for each in found if isinstance(each, str)]
+    return [f"In the plan, {listing(values)}."] if values else []
+
+
+def _sensitivity(size: SampleSize, tornados: Sequence[tuple[Tornado, int]]) -> Iterator[Block]:
+    """How N moves when one assumption changes, from each tornado and the trials behind its rows."""
+    plan, (*imputed, (tornado, trials)) = size.plan, tornados
+    yield Heading("Sensitivity")
+    yield " ".join(["Each row changes one assumption, and finds N again.", *_planned(plan)])
+    for one, few in imputed:
+        yield from _changes(one, few, "As planned")
+    if imputes(plan):
+        yield (
+            f"N is {size.n:,} with the planned missing data, and {tornado.size.n:,} with "
+            "none. To save time, the sizes below are for complete data. To allow for missing data, "
+            f"multiply them by about {size.n / tornado.size.n:.2f}."
+        )
+    yield from _changes(tornado, trials, "Complete data" if imputes(plan) else "As planned")
+    pairs = zip(plan.design.tree, plan.rules, strict=True)
+    held = plan.population.tuning.solved
+    implied = any(isinstance(rule, Rule) and arm.position not in held for arm, rule in pairs)
+    if "variances" in set(tornado.table["input"]) and implied:
+        yield "Changing the variances also changes the response rates, which follow from them."
+    if tornado.table["n"].notna().any():
+        yield Picture.of(
+            tornado,
+            f"The same sizes{', for complete data' * imputes(plan)}, from the input that "
+            "moves N most to the one that moves it least.",
+            f"Of the inputs that were changed, “{tornado.table['input'].iloc[0]}” moves N most.",
+        )
 
 
 def _reproduction(findings: Findings) -> Iterator[Block]:

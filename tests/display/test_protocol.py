@@ -10,12 +10,14 @@ from example_plans import FAMILY_NAMES, WORKINGS, Z, plans, uneven
 from hypothesis import given, settings
 
 import smartnb as sn
+from smartnb.common.text import number
 from smartnb.estimation.trials import Estimator
 from smartnb.model.moments import Moments
+from smartnb.model.words import assumptions, trial
 from smartnb.planning.planned_aims import analyse, judge
 from smartnb.planning.power import planned_aims_of
 from smartnb.planning.settings import Settings
-from smartnb.report import assumption_words, design_words, protocol, rounding
+from smartnb.report import protocol
 
 pytestmark = pytest.mark.filterwarnings("ignore:Coverage is", "ignore:.*could not be fitted")
 SMALL = sn.Plan(
@@ -66,7 +68,7 @@ def test_any_plan_states_its_own_numbers(every_plan):
 @given(plans())
 @settings(max_examples=25, deadline=None, derandomize=True)
 def test_the_design_can_be_read_back_from_its_words(plan):
-    design, text = plan.design, design_words.description(plan)
+    design, text = plan.design, trial(plan)
     choices = []
     pattern = r"randomised(?:[^“.]|\.\d)* to (“[^.]*?”) with "
     pattern += r"(?:equal probability|probabilities (.*?))\.\s"
@@ -116,7 +118,7 @@ def test_the_design_can_be_read_back_from_its_words(plan):
     ],
 )
 def test_who_is_randomised_to_what_and_when(plan_named, name, words):
-    assert words in design_words.description(plan_named(name))
+    assert words in trial(plan_named(name))
 
 
 @pytest.mark.parametrize(
@@ -278,7 +280,7 @@ def test_equal_clusters_have_an_exact_total_and_gaps_that_are_not_random_are_fla
 
 def test_a_plan_by_regimen_is_told_as_it_was_stated(plan_named):
     plan = plan_named("by regimen")
-    text = assumption_words.description(plan)
+    text = " ".join(assumptions(plan))
     for words in [
         "Its mean is 8 at week 0 in all arms; 5 at week 24 under [“App”, then “Switch” for "
         "non-responders]; 3.5 at week 24 under [“Coach”, then “Augment” for non-responders].",
@@ -291,7 +293,7 @@ def test_a_plan_by_regimen_is_told_as_it_was_stated(plan_named):
     ]:
         assert words in text
     whole = sn.ByRegimen({"App": [8, 7, 6, 6, 5.125], "Coach": [8, 7, 6, 5, 4]})
-    text = assumption_words.description(plan.replace(means=whole, tau=0.3))
+    text = " ".join(assumptions(plan.replace(means=whole, tau=0.3)))
     assert "5.125 at week 24 under every regimen that starts with “App”" in text
     assert not re.search("interpolated|Nothing was stated|0.6 between", text)
 
@@ -299,7 +301,7 @@ def test_a_plan_by_regimen_is_told_as_it_was_stated(plan_named):
 @given(plans(lambda means: sn.Normal(means=means, sds=2)))
 @settings(max_examples=15, deadline=None, derandomize=True)
 def test_any_plan_can_be_told_by_regimen(plan):
-    text = assumption_words.description(plan.replace(means=sn.ByRegimen(plan.regimen_means)))
+    text = " ".join(assumptions(plan.replace(means=sn.ByRegimen(plan.regimen_means))))
     assert re.search("Its mean is|stated by regimen", text)
     assert not re.search(r"interpolated|Nothing was stated|\bnan\b|  | [,.;]", text)
 
@@ -307,7 +309,7 @@ def test_any_plan_can_be_told_by_regimen(plan):
 def test_spreads_of_two_kinds_and_outcomes_above_a_ceiling_are_told():
     outcome = sn.NegativeBinomial(means=4, sds={"baseline": 4}, zeros={2: 0.3})
     plan = sn.Plan(sn.Design([0, 1, 2], 2), outcome, 0.4, sn.AR1(rho=0.3), ceiling=30)
-    text = assumption_words.description(plan)
+    text = " ".join(assumptions(plan))
     assert "30% zeros at time 2" in text
     assert "a standard deviation of 4 at time 0" in text
     assert f"cannot exceed 30, but up to {plan.distribution('A', 3).sf(30):.1%} of" in text
@@ -353,4 +355,4 @@ def test_blocks_and_strata_give_the_same_power_or_a_little_more(strata):
     [(-11.25, "-11.25"), (11.2534, "11.3"), (0.1 + 0.2, "0.3"), (1200.0, "1,200"), (0.0, "0")],
 )
 def test_a_number_keeps_a_fourth_digit_that_makes_it_exact(value, text):
-    assert rounding.number(value) == text
+    assert number(value) == text

@@ -260,30 +260,24 @@ def test_refusals(make, message):
 
 
 @pytest.mark.parametrize(
-    ("stated", "words"),
+    ("stated", "unequal"),
     [
-        ({"p_first": 2 / 3}, "The first randomisation is unequal: 66.7% to +1 and 33.3% to -1."),
-        (
-            {"p_first": 0.25, "first_names": ["App", "Coach"]},
-            "The first randomisation is unequal: 25% to App and 75% to Coach.",
-        ),
+        ({"p_first": 2 / 3}, ["treatment -1 with probabilities 2/3 and 1/3"]),
         (
             {"p_second": 0.6, "second_names": ["Add", "Switch"]},
-            "For non-responders, the second randomisation is unequal: 60% to Add and 40% to "
-            "Switch.",
+            ["“Add” or “Switch” with probabilities 0.6 and 0.4"],
         ),
         (
             {"arms": [sn.Arm("control"), sn.Arm("app", ratio=3, responders={"go": 4, "stop": 1})]},
-            "The first randomisation is unequal: 25% to control and 75% to app. For responders to "
-            "app, the second randomisation is unequal: 80% to go and 20% to stop.",
+            ["“app” with probabilities 0.25 and 0.75", "“stop” with probabilities 0.8 and 0.2"],
         ),
-        ({}, ""),
-        ({"arms": [sn.Arm(name, non_responders=["x", "y", "z"]) for name in "abc"]}, ""),
+        ({}, []),
+        ({"arms": [sn.Arm(name, non_responders=["x", "y", "z"]) for name in "abc"]}, []),
     ],
 )
-def test_unequal_chances_are_read_back_by_name(stated, words):
+def test_unequal_chances_are_read_back_by_name(stated, unequal):
     design = sn.Design([0, 1, 2], 2, **stated)
     for printed in (design, sn.Plan(design, sn.Normal(means=1, sds=1), 0.4, sn.AR1(tau=0.3))):
         shown = " ".join(str(printed).split())
-        assert words in shown
-        assert shown.count("unequal") == words.count("unequal")
+        assert all(words in shown for words in unequal)
+        assert shown.count("probabilities") == len(unequal)

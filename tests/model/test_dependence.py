@@ -55,7 +55,7 @@ def test_fading_has_its_three_numbers_and_a_line_in_the_log_lag_between():
     plan = COUNTS.replace(dependence=sn.Fading(adjacent=0.5, distant=0.3, baseline=0.1))
     np.testing.assert_allclose(strongest(plan)[[1, 1, 0], [2, 3, 2]], [0.5, 0.3, 0.1], atol=1e-5)
     assert strongest(plan.replace(tau=0.2).replace(baseline=0.2))[1, 2] == pytest.approx(0.5)
-    assert "0.5 between adjacent visits" in " ".join(repr(plan).split())
+    assert "0.5 between neighbouring" in " ".join(repr(plan).split())
 
 
 @given(st.floats(0, 0.9))

@@ -169,10 +169,10 @@ def test_the_read_back_says_what_was_filled_in():
     shown = " ".join(repr(cannabis()).split())
     assert "`" not in shown
     for words in (
-        "interpolated at week 4, 8 and 12",
-        "responders have 0.5 times",
-        "Nothing was stated for non-responders to App given Augment",
-        "dispersion of the occasion before is kept",
+        "(weeks 4, 8 and 12), the mean is interpolated",
+        "0.5 times that of the non-responders",
+        "Nothing was stated for “Augment” after “App”",
+        "dispersion of the occasion before",
         "B C: non-responders to App",
         "week 24",
         "standard deviations",

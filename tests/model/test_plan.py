@@ -77,12 +77,12 @@ def test_a_plan_survives_pickling():
 def test_a_plan_prints_what_it_implies_and_keeps_a_title_as_text():
     plan = scenario(title="Days <b>dry</b> & *more*")
     for expected in (
-        "zeros 0.4 throughout",
-        "40.0% respond to +1",
+        "40% zeros",
+        "40% to first treatment +1",
         "1.917",
         "4.760",
         "1.960",
-        "tau 0.520",
+        "tau, is 0.52 ",
     ):
         assert expected in " ".join(repr(plan).split())
     assert plan._repr_markdown_().startswith(r"Days &lt;b&gt;dry&lt;/b&gt; &amp; \*more\*")

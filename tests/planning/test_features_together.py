@@ -182,7 +182,7 @@ def test_a_design_with_no_baseline_is_described_without_one():
 
 def test_the_printout_says_what_was_worked_out(plan):
     assert "Implied means, by cell" in str(plan)
-    assert "standard deviations at week 0" in " ".join(str(plan).split())
+    assert "keeps the dispersion" in " ".join(str(plan).split())
 
 
 @pytest.mark.parametrize(

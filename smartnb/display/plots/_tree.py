@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch
 
 from smartnb.common.text import signed
-from smartnb.display.labels import capital, chance, minus
+from smartnb.display.labels import capital, minus
 from smartnb.display.palette import GREY, GRID, INK, PALE, legible, tint
 from smartnb.display.style import colors
 from smartnb.model.design import STATUS, Branch, Cell, Code, Design, DesignArm
+from smartnb.model.design.phrases import chance
 
 LINE = 0.15
 MOST_LOOKS = 4  # that are each named

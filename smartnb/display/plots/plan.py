@@ -5,13 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from smartnb.common import checks
-from smartnb.display.labels import condition
 from smartnb.display.plots import _regimens, draw
 from smartnb.display.plots.design import Diagram
 from smartnb.display.uncertainty import Z
 from smartnb.estimation.fit import Fit
 from smartnb.model.plan import Plan
 from smartnb.model.response import Rule
+from smartnb.model.words import condition
 
 INTERVALS = {"wald": "Wald", "t": "t", "skew": "skew-aware"}
 

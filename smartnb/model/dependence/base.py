@@ -103,9 +103,24 @@ class Dependence:
     def _changed(self, changes: dict[str, Any]) -> Self:
         raise NotImplementedError
 
-    def describe(self, solved: Latent) -> list[str | pd.DataFrame]:
-        """A sentence for a plan's printout, and then any tables."""
-        return [f"Dependence is {self.label}, with tau {solved.tau:.3f} (rho {solved.rho:.3f})."]
+    def _strength(self, solved: Latent, whole: bool) -> str:
+        """How strong the correlations are. With the structure, the largest says it all."""
+        pair = "two of a participant's outcomes"
+        return f"the largest correlation between {pair}, tau, is {round(solved.tau, 3) + 0.0:g}"
+
+    def describe(self, solved: Latent, whole: bool = False) -> list[str | pd.DataFrame]:
+        """Its sentences, and then any tables. It is within cells, unless of `whole` arms."""
+        words = (
+            f"Within {'an arm' if whole else 'a treatment sequence'}, "
+            f"{self._strength(solved, whole)} ({self.label} structure, simulated by a Gaussian "
+            f"copula whose largest correlation, rho, is {round(solved.rho, 3) + 0.0:g})."
+        )
+        if solved.repair:
+            words += (
+                " The stated correlations could not all hold, and were repaired: the latent ones "
+                f"moved by up to {solved.repair:.3f}."
+            )
+        return [words]
 
     def __repr__(self) -> str:
         given = [(f.name, getattr(self, f.name), f.default) for f in dataclasses.fields(self)]

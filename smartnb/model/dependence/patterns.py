@@ -12,6 +12,7 @@ from scipy import optimize
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
+from smartnb.common.text import span
 from smartnb.model.calibration import Margins, Pairwise, largest
 from smartnb.model.dependence import matrices
 from smartnb.model.dependence.base import STRENGTHS, Dependence, ImpossibleCorrelation, Latent
@@ -90,28 +91,24 @@ class Pattern(Dependence):
             changes = dict.fromkeys(STRENGTHS) | changes
         return dataclasses.replace(self, **changes, **sizes)
 
-    def _stated(self, occasions: int) -> str:
-        """What was assumed, to follow the structure's name in a sentence."""
-        return ""
+    def _strength(self, solved: Latent, whole: bool) -> str:
+        pairs = solved.correlations[:, *np.triu_indices(len(solved.matrix), 1)]
+        if np.isnan(pairs).all():
+            return super()._strength(solved, whole)
+        low, high = np.nanmin(pairs), np.nanmax(pairs)
+        return f"correlations between a participant's outcomes run from {low:.2f} to {high:.2f}"
 
-    def describe(self, solved: Latent) -> list[str | pd.DataFrame]:
-        rescaled = self.largest_tau is not None or self.largest_rho is not None
-        words = (
-            f"Dependence is {self.label}{self._stated(len(solved.matrix))}"
-            f"{', and then rescaled' * rescaled}. Its largest correlation is tau "
-            f"{solved.tau:.3f} (rho {solved.rho:.3f})."
-        )
-        if solved.repair:
-            words += (
-                " The stated correlations could not all hold, and were repaired: the latent ones "
-                f"moved by up to {solved.repair:.3f}."
-            )
-        if len(solved.matrix) > MOST_SHOWN:
-            return [words]
-        low, high = (extreme.reduce(solved.correlations) for extreme in (np.fmin, np.fmax))
-        occasions = pd.RangeIndex(1, len(low) + 1, name="occasion")
-        table = pd.DataFrame(np.where(-low > high, low, high), occasions, occasions)
-        return [words, "Correlations of the outcomes, in the cell where each is strongest:", table]
+    def describe(self, solved: Latent, whole: bool = False) -> list[str | pd.DataFrame]:
+        words, occasions = super().describe(solved, whole), range(1, len(solved.matrix) + 1)
+        if len(occasions) > MOST_SHOWN:
+            return words
+        table = pd.DataFrame(_strongest(solved), occasions, occasions)
+        return [*words, "Correlations of the outcomes, in the cell where each is strongest:", table]
+
+
+def _strongest(solved: Latent) -> np.ndarray:
+    low, high = (extreme.reduce(solved.correlations) for extreme in (np.fmin, np.fmax))
+    return np.array(np.where(-low > high, low, high))
 
 
 def _with_largest(
@@ -288,10 +285,15 @@ class Fading(Pattern, name="fading"):
         names = np.where(later, np.where(far > 0.5, "distant", "adjacent"), "baseline")
         return _calibrated(margins, targets, names.item)
 
-    def _stated(self, occasions: int) -> str:
-        parts = [
-            f"{self.adjacent:g} between adjacent visits",
-            f"{self.distant:g} between distant ones",
-        ][: occasions - 1 - (self.baseline is not None)]
-        parts += [] if self.baseline is None else [f"{self.baseline:g} with baseline"]
-        return f", with correlations of {checks.listing(parts)}"
+    def _strength(self, solved: Latent, whole: bool) -> str:
+        strongest, first = _strongest(solved).round(2), int(self.baseline is not None)
+        parts = {
+            "between neighbouring follow-ups": np.diagonal(strongest[first:, first:], 1),
+            "between the first follow-up and the last": strongest[first, first + 2 :][-1:],
+            "between baseline and a follow-up": strongest[:first, 1:],
+        }
+        found = [f"{span(v)} {between}" for between, v in parts.items() if np.isfinite(v).any()]
+        if not found:
+            return super()._strength(solved, whole)
+        verb = "is" if whole else "reaches"
+        return f"the correlation of a participant's outcomes {verb} {checks.listing(found)}"

@@ -13,9 +13,9 @@ import pandas as pd
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.common.text import Printable, signed
-from smartnb.model.design import names, schedule, shorthand
+from smartnb.model.design import names, phrases, schedule, shorthand
 from smartnb.model.design.arm import Arm
-from smartnb.model.design.tree import STATUS, Branch, Cell, Code, DesignArm, Regimen, grow
+from smartnb.model.design.tree import Branch, Cell, Code, DesignArm, Regimen, grow
 
 
 @checks.known_options
@@ -319,10 +319,10 @@ class Design(Printable):
         """The name of an occasion, such as "week 4". Here occasions are counted from 0."""
         return f"{self.time_unit or 'time'} {self.times[occasion]:g}"
 
-    def look_names(self, arm: DesignArm, last: str = "and") -> str:
+    def look_names(self, arm: DesignArm) -> str:
         """When an arm's response is judged, such as "week 4" or "week 2, 4 and 8"."""
         times = (f"{self.times[max(look - 1, 0)]:g}" for look in arm.looks)
-        return f"{self.time_unit or 'time'} {checks.listing(times, last)}"
+        return f"{self.time_unit or 'time'} {checks.listing(times)}"
 
     def first_name(self, a1: Code) -> str:
         """The name of a first treatment, or its code."""
@@ -351,68 +351,10 @@ class Design(Printable):
     @property
     def description(self) -> str:
         """The design in a few sentences."""
-        times = [f"{time:g}" for time in self.times]
-        shown = times if len(times) <= 12 else [*times[:3], "...", times[-1]]
-        again = [branch for branch in self.all_branches if branch.randomised]
-        moments: dict[tuple[int, ...], list[Branch]] = {}
-        for branch in again:
-            looks = self.tree[branch.arm].looks
-            moments.setdefault(looks[-1:] if branch.r else looks, []).append(branch)
-        steps = [f"of {self._who(moments[at])} {self._when(at)}" for at in sorted(moments)]
-        second = f"a second randomisation {'; and '.join(steps)}" if steps else "one randomisation"
-        words = f"Measured at {self.time_unit or 'time'} {checks.listing(shown)}, with {second}."
-        if self.clustered:
-            sizes = self.cluster_sizes
-            span = f"{sizes.min():,} to {sizes.max():,} people ({sizes.mean():.3g} on average)"
-            words += (
-                f" Clusters of {span if np.ptp(sizes) else f'{sizes[0]:,} people'} are randomised."
-            )
-        if self.alike > 1:
-            words += f" The arms are alike up to {self.occasion_name(self.alike - 1)}."
-        return " ".join([words, *self._unequal()])
-
-    def _when(self, looks: tuple[int, ...]) -> str:
-        if len(looks) > 1:
-            arm = next(arm for arm in self.tree if arm.looks == looks)
-            return f"at the first look that they fail, at {self.look_names(arm, 'or')}"
-        at = looks[0]
-        return f"after {self.occasion_name(at - 1)}" if at else "before the first occasion"
-
-    def _unequal(self) -> list[str]:
-        """A sentence for each randomisation whose chances are not equal."""
-        first = _split({arm.name: arm.chance for arm in self.tree})
-        words = [f"The first randomisation is unequal: {first}."] if first else []
-        alike: dict[str, list[Branch]] = {}
-        for branch in self.all_branches:
-            if second := _split({cell.second: cell.p_second for cell in branch.cells}):
-                alike.setdefault(second, []).append(branch)
-        return words + [
-            f"For {self._who(branches)}, the second randomisation is unequal: {second}."
-            for second, branches in alike.items()
-        ]
-
-    def _who(self, branches: Sequence[Branch]) -> str:
-        """Some branches in few words: "non-responders to A and B, and responders to B"."""
-        if len(branches) == len(self.all_branches):
-            return "everyone"
-        groups, by_response = [], {r: [b.arm for b in branches if b.r == r] for r in (0, 1, None)}
-        if by_response[0] == by_response[1]:  # then the whole of those arms is randomised
-            by_response = {None: sorted(by_response[0] + by_response[None])}
-        for r, places in by_response.items():
-            if arms := [self.tree[place].name for place in places]:
-                which = f" {'on' if r is None else 'to'} {checks.listing(arms)}"
-                groups.append(STATUS[r] + (which if len(arms) < len(self.tree) else ""))
-        return ", and ".join(groups)
+        return phrases.description(self)
 
     def _blocks(self) -> list[str | pd.DataFrame]:
         return [self.description, self.table]
-
-
-def _split(chances: Mapping[str, float]) -> str:
-    """Unequal chances in words, "75% to App and 25% to Coach", or nothing if they are equal."""
-    if np.ptp(list(chances.values())) < 1e-9:
-        return ""
-    return checks.listing(f"{100 * chance:.3g}% to {name}" for name, chance in chances.items())
 
 
 def _cluster_size(given: Any) -> int | tuple[int, ...]:

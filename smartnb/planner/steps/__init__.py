@@ -14,7 +14,8 @@ def ask(sheet: FormPass, path: str, start: Any, key: str = "", **changes: Any) -
     given: dict[str, Any] = {"label": field.label or field.question, "about": field.about}
     given |= {"start": start, "names": name, "assumed": field.assumed}
     if field.choices or "options" in changes:
-        return sheet.choose(key or name, **given | {"options": field.choices} | changes)
+        given["options"] = field.choices
+        return sheet.choose(key or name, **given | changes)
     given |= {"entry": ENTRIES[str(field.holds)], "needed": field.needed, "hint": field.hint}
     return sheet.ask(key or name, **given | changes)
 

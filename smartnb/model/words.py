@@ -1,44 +1,41 @@
-"""A plan's assumptions in a protocol's words: as they were stated, and what was filled in."""
+"""A plan's facts in sentences, each once, for its printout, the planner and the protocol."""
 
 import numpy as np
 
 from smartnb.common.checks import listing
-from smartnb.display.labels import capital
-from smartnb.model.dependence import ONE_NUMBER, Fading
-from smartnb.model.description import carried_from, from_rates, uses_responders
+from smartnb.common.text import number, span
+from smartnb.model.assumptions import Assumptions
 from smartnb.model.design import Design, phrases
+from smartnb.model.design.phrases import MOST_LISTED
 from smartnb.model.margins import Interval
-from smartnb.model.outcomes import Binary
-from smartnb.model.plan import Plan
+from smartnb.model.outcomes import FAMILIES, Binary
 from smartnb.model.regimen_means import ByRegimen
-from smartnb.model.response import Rule
+from smartnb.model.response import Change, Response, Rule
 from smartnb.model.within.population import each
-from smartnb.report.rounding import number, span
 
-MOST_LISTED = 12  # numbers that a sentence gives one by one; of more, it gives the range
 _SPREADS = {"sds": "standard deviation", "variances": "variance", "dispersions": "dispersion"}
 
 
-def stated_means(plan: Plan) -> ByRegimen | None:
-    """The plan's means, if they were given by regimen."""
+def stated_means(plan: Assumptions) -> ByRegimen | None:
+    """The plan's means, if they were given by regimen and have not been scaled since."""
     means = plan.outcome.inputs.get("means")
     return means if isinstance(means, ByRegimen) else None
 
 
-def group(plan: Plan) -> str:
+def group(plan: Assumptions) -> str:
     """Whom the plan's spreads and correlations describe."""
     return "an arm" if plan.within == "regimen" else "a treatment sequence"
 
 
-def _groups(plan: Plan) -> str:
+def _groups(plan: Assumptions) -> str:
     return f"{group(plan).partition(' ')[2]}s"
 
 
-def _stated_sds(plan: Plan) -> np.ndarray:
+def _stated_sds(plan: Assumptions) -> np.ndarray:
     return np.sqrt(each(plan.population.stated, "variance"))
 
 
-def _mean(plan: Plan) -> tuple[str, str]:
+def _mean(plan: Assumptions) -> tuple[str, str]:
     binary = isinstance(plan.outcome, Binary)
     return ("probability", "probabilities") if binary else ("mean", "means")
 
@@ -48,7 +45,7 @@ def _at_times(row: np.ndarray, design: Design) -> str:
     return listing(f"{row[k]:,.8g} at {design.occasion_name(k)}" for k in known)
 
 
-def _by_regimen(plan: Plan, given: ByRegimen) -> list[str]:
+def _by_regimen(plan: Assumptions, given: ByRegimen) -> list[str]:
     """The means that were stated, and how the others follow from them."""
     design, (mean, means) = plan.design, _mean(plan)
     stated, early = given.stated(design), np.arange(design.occasions) < design.alike
@@ -74,7 +71,8 @@ def _by_regimen(plan: Plan, given: ByRegimen) -> list[str]:
     if gaps.any():
         times = phrases.schedule(design, np.flatnonzero(gaps))
         words.append(f"Where none was stated ({times}), the {mean} is interpolated over time.")
-    if uses_responders(plan):
+    # Otherwise the correlations, and not this ratio, say how responders do.
+    if any(rule and (plan.within == "cell" or not isinstance(rule, Rule)) for rule in plan.rules):
         ratio = "the same as" if given.responders == 1 else f"{given.responders:g} times"
         words.append(
             f"After response is assessed, the responders' {mean} is {ratio} that of the "
@@ -101,7 +99,7 @@ def _spread(name: str, values: np.ndarray) -> str:
     return f"a {_SPREADS.get(name, name)} of {span(values)}"
 
 
-def _partial_spreads(plan: Plan) -> list[str]:
+def _partial_spreads(plan: Assumptions) -> list[str]:
     """The spreads as they were stated, if each was given at only some occasions."""
     design, family = plan.design, plan.outcome
     tables = {name: t for name, t in family.tables(design).items() if name in family.spreads}
@@ -113,24 +111,39 @@ def _partial_spreads(plan: Plan) -> list[str]:
         if len(known := np.flatnonzero(np.isfinite(table).any(axis=0)))
     ]
     words = [f"The outcome has {listing(parts)}."]
-    if family.spread_left_out(design).any():
+    if (left_out := family.spread_left_out(design)).any():
+        source = "the occasion before"
+        if plan.within == "regimen":
+            lacking = bool(left_out[:, min(design.alike, 1) :].all(axis=1).any())
+            source = "the nearest follow-up that has one" + " (in another arm if need be)" * lacking
         words.append(
-            f"At the other occasions it keeps the dispersion of {carried_from(plan)}, which gives "
+            f"At the other occasions it keeps the dispersion of {source}, which gives "
             f"standard deviations of {span(_stated_sds(plan))} within {_groups(plan)}."
         )
     return words
 
 
-def _outcome(plan: Plan) -> list[str]:
+def constant(table: np.ndarray) -> bool:
+    """Whether a table is the same everywhere, but for rounding."""
+    return bool(np.ptp(table) <= 1e-9 * np.abs(table).max())
+
+
+def outcome(plan: Assumptions) -> str:
+    """The outcome's family, means and spreads."""
     design, inputs, given = plan.design, plan.inputs, stated_means(plan)
-    limit = f", with a ceiling of {span(inputs['size'])}" if "size" in inputs else ""
+    known = type(plan.outcome) in FAMILIES.values()
+    # A user's family may mean anything by its names. Its tables that vary are printed.
+    own = [f"{k} {table[0, 0]:.4g}" for k, table in inputs.items() if not known and constant(table)]
+    limit = f", with {listing(own)} throughout" if own else ""
+    limit += f", with a ceiling of {span(inputs['size'])}" if known and "size" in inputs else ""
     words = [f"We assume that the outcome is {plan.outcome.label}{limit}."]
+    words += ["Its spreads and correlations are those of whole arms."] * (plan.within == "regimen")
     means = each(plan.population.stated, "mean")
     ranges = [] if given else [f"{_mean(plan)[1]} of {span(means)}"]
     if not (partial := _partial_spreads(plan)):
-        if "zeros" in inputs:
-            ranges.append(_spread("zeros", inputs["zeros"]))
-        elif set(inputs) - {"means"}:
+        typed = [name for name in plan.outcome.spreads if name in inputs and name != "sds"]
+        ranges += [_spread(name, inputs[name]) for name in typed]
+        if "zeros" not in typed and set(inputs) - {"means"}:
             ranges.append(f"standard deviations of {span(_stated_sds(plan))}")
     words += _by_regimen(plan, given) if given else []
     if ranges:
@@ -144,10 +157,58 @@ def _outcome(plan: Plan) -> list[str]:
                 f"The real outcome cannot exceed {plan.ceiling:g}, but up to {above:.1%} of the "
                 "simulated outcomes of a treatment sequence do."
             )
-    return words
+    return " ".join(words)
 
 
-def _response(plan: Plan) -> list[str]:
+def condition(rule: Response) -> str:
+    """What makes a responder, without the time: "an outcome of at most 2"."""
+    return rule.description.removesuffix(" at the decision")
+
+
+def _low_baselines(plan: Assumptions) -> list[str]:
+    """What a change from baseline means for people who start at or near zero, if any can."""
+    baseline, found = plan.population.stated[0][0], []
+    for rule in dict.fromkeys(plan.rules):
+        if isinstance(rule, Change) and not baseline.share(Interval(high=-1e-300)):
+            if rule.share:
+                share = baseline.share(Interval(0, 0))
+            else:
+                share = baseline.share(Interval(high=np.nextafter(rule.points or 0, 0)))
+            if share and rule.at_zero:
+                found.append(f"{rule.at_zero.removesuffix('.')} ({share:.1%} of people).")
+    return found
+
+
+def response(plan: Assumptions) -> str:
+    """How and when response is judged in each arm, or nothing if it plays no part."""
+    rules = {at: condition(r) if isinstance(r, Rule) else "" for at, r in enumerate(plan.rules)}
+    return " ".join([phrases.response(plan.design, rules), *_low_baselines(plan)])
+
+
+def trial(plan: Assumptions) -> str:
+    """The whole design, with the plan's definition of response and its name for the outcome."""
+    return phrases.description(plan.design, response(plan), plan.outcome_name)
+
+
+def _from_rates(plan: Assumptions) -> str:
+    """What was worked out from the expected response rates, in a sentence, if anything was."""
+    design, found = plan.design, dict[str, dict[str, list[str]]]()
+    for position, (what, occasions) in plan.population.tuning.solved.items():
+        arm = design.tree[position]
+        margins = [plan.population.stated[arm.cells[0].position][j] for j in occasions]
+        values = [m.mean if what == "mean" else m.variance**0.5 for m in margins]
+        name = "mean" if what == "mean" else "standard deviation"
+        times = listing(f"{design.times[occasion]:g}" for occasion in occasions)
+        arms = found.setdefault(f"the {name} at {design.time_unit or 'time'} {times}", {})
+        arms.setdefault(listing(f"{value:.3g}" for value in values), []).append(arm.name)
+    parts = [
+        f"{what} ({'; '.join(f'{v} for {listing(names)}' for v, names in arms.items())})"
+        for what, arms in found.items()
+    ]
+    return f"The expected response rate decides {', and '.join(parts)}." if parts else ""
+
+
+def response_rates(plan: Assumptions) -> str:
     """Each arm's response rate, or nothing where no arm has a response."""
     design = plan.design
     rates = [
@@ -155,13 +216,13 @@ def _response(plan: Plan) -> list[str]:
         for code, rate in plan.response_rates.items()
     ]
     if not rates:
-        return []
+        return ""
     pairs = zip(design.tree, plan.rules, strict=True)
     given = [arm for arm, rule in pairs if rule and not isinstance(rule, Rule)]
     noun = "response rates" if len(rates) > 1 else "a response rate"
     among, tuning = " among clusters" * design.clustered, plan.population.tuning
     start = "We expect" if given or tuning.solved else "These distributions imply"
-    words = [f"{start} {noun}{among} of {listing(rates)}.", from_rates(plan)]
+    words = [f"{start} {noun}{among} of {listing(rates)}.", _from_rates(plan)]
     if any(arm.decision for arm in given):
         which = "Response" if len(given) == len(rates) else "Response by another measure"
         tied = plan.within == "regimen" and getattr(stated_means(plan), "responders", 1) != 1
@@ -175,56 +236,20 @@ def _response(plan: Plan) -> list[str]:
             "from their own outcomes, so the differences between responders and non-responders "
             "follow from the spreads and correlations."
         )
-    return list(filter(None, words))
+    return " ".join(filter(None, words))
 
 
-def _correlations(plan: Plan) -> str:
-    """Tau, which with the structure says it all; or, for a pattern, its parts or its range."""
-    correlations, first = plan.solved.correlations, min(plan.design.alike, 1)
-    pairs = correlations[:, *np.triu_indices(plan.design.occasions, 1)]
-    if type(plan.dependence) in ONE_NUMBER.values() or np.isnan(pairs).all():
-        return f"the largest correlation between two of a participant's outcomes is {plan.tau:.2f}"
-    if not isinstance(plan.dependence, Fading):
-        low, high = np.nanmin(pairs), np.nanmax(pairs)
-        return f"correlations between a participant's outcomes run from {low:.2f} to {high:.2f}"
-    low, high = np.fmin.reduce(correlations), np.fmax.reduce(correlations)
-    strongest = np.where(-low > high, low, high).round(2)
-    later = strongest[first:, first:]
-    parts = {
-        "between neighbouring follow-ups": np.diagonal(later, 1),
-        "between the first follow-up and the last": later[0, 2:][-1:],
-        "between baseline and a follow-up": strongest[:first, 1:],
-    }
-    found = [f"{span(v)} {between}" for between, v in parts.items() if np.isfinite(v).any()]
-    verb = "is" if plan.within == "regimen" else "reaches"
-    return f"the correlation of a participant's outcomes {verb} {listing(found)}"
+def correlation(plan: Assumptions) -> str:
+    """How one person's outcomes are correlated, and those of one cluster."""
+    words, repeated = [], plan.design.occasions > 1
+    if plan.dependence and repeated:
+        words.append(str(plan.dependence.describe(plan.solved, plan.within == "regimen")[0]))
+    if plan.design.clustered:
+        where = f"within {group(plan)}{' and at every occasion' * repeated}"
+        words.append(f"The intraclass correlation (ICC) is {plan.icc:g}, {where}.")
+    return " ".join(words)
 
 
-def _clusters(plan: Plan) -> list[str]:
-    sizes = plan.design.cluster_sizes
-    words = f"Each cluster has {sizes[0]:,} participant{'s' * int(sizes[0] > 1)}."
-    if len(sizes) > 1:
-        choices = f"is {listing((f'{size:,}' for size in sizes), 'or')}"
-        if len(sizes) > MOST_LISTED:
-            choices = f"is one of {len(sizes):,} listed sizes from {span(sizes)}"
-        words = (
-            f"A cluster's size {choices}, with equal probability (mean {number(sizes.mean())}, "
-            f"coefficient of variation {sizes.std() / sizes.mean():.2f}), and is unrelated to its "
-            "outcomes."
-        )
-    return [
-        words,
-        f"The intraclass correlation (ICC) is {plan.icc:g}, within {group(plan)}"
-        f"{' and at every occasion' * (plan.design.occasions > 1)}.",
-    ]
-
-
-def description(plan: Plan) -> str:
-    """The outcome, response, the correlation over time and any clusters."""
-    words = [*_outcome(plan), *_response(plan)]
-    if plan.dependence and plan.design.occasions > 1:
-        words.append(
-            f"Within {group(plan)}, {_correlations(plan)} ({plan.dependence.label} "
-            "structure, simulated by a Gaussian copula)."
-        )
-    return " ".join(map(capital, [*words, *(_clusters(plan) if plan.design.clustered else [])]))
+def assumptions(plan: Assumptions) -> list[str]:
+    """What is assumed of the outcome, of response and of the correlations."""
+    return list(filter(None, [outcome(plan), response_rates(plan), correlation(plan)]))
