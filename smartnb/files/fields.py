@@ -50,7 +50,7 @@ class Field:
 
 
 @dataclass(frozen=True)
-class Part:
+class PlanPart:
     """One section of a plan. It makes a `base`, or else a dict of options.
 
     If there are several `kinds` of that class, the first field chooses among them.
@@ -311,16 +311,16 @@ _AIM = {
 
 #: The sections of a plan, in the order of its file. The fields of "plan" stand above them all.
 PARTS = {
-    "plan": Part("", _PLAN),
-    "design": Part("The design", _DESIGN, Design),
-    "arm": Part("An arm", _ARM, Arm),
-    "outcome": Part("The outcome", _OUTCOME, Family, FAMILIES),
-    "response": Part("Who responds", _RESPONSE, response.Response),
-    "dependence": Part("How alike one person's outcomes are", _DEPENDENCE, Dependence, STRUCTURES),
-    "missing": Part("Missing data", _MISSING, Missing, MECHANISMS),
-    "covariate": Part("Baseline covariates", _COVARIATE, Covariate),
-    "analysis": Part("The analysis", _ANALYSIS),
-    "aim": Part("An aim", _AIM, Aim, AIMS, "compare"),
+    "plan": PlanPart("", _PLAN),
+    "design": PlanPart("The design", _DESIGN, Design),
+    "arm": PlanPart("An arm", _ARM, Arm),
+    "outcome": PlanPart("The outcome", _OUTCOME, Family, FAMILIES),
+    "response": PlanPart("Who responds", _RESPONSE, response.Response),
+    "dependence": PlanPart("How alike one person's outcomes are", _DEPENDENCE, Dependence, STRUCTURES),
+    "missing": PlanPart("Missing data", _MISSING, Missing, MECHANISMS),
+    "covariate": PlanPart("Baseline covariates", _COVARIATE, Covariate),
+    "analysis": PlanPart("The analysis", _ANALYSIS),
+    "aim": PlanPart("An aim", _AIM, Aim, AIMS, "compare"),
 }
 
 

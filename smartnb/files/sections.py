@@ -17,7 +17,7 @@ from smartnb.files.fields import (
     PARTS,
     RULES,
     SIDES,
-    Part,
+    PlanPart,
     defaults,
     field_at,
     stated,
@@ -38,7 +38,7 @@ FORMAT = 1
 _SPECIAL = ("plan", "design", "arm", "outcome", "response", "aim")
 
 
-def _kind(part: Part, section: Section, title: str) -> Any:
+def _kind(part: PlanPart, section: Section, title: str) -> Any:
     """The class that a section stands for."""
     if not part.chooser or not part.base:
         return part.base
