@@ -22,6 +22,7 @@ from smartnb.model.outcomes import FAMILIES
 CUSTOM = "custom:"
 #: The kinds of value that name the two sides of an aim, by what stands on a side.
 SIDES = ("regimens", "arms", "cells")
+NAMING = ("words", "names", "options", *SIDES)  # those that may hold a treatment's name
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,12 @@ class PlanPart:
         """The field that says which kind it is."""
         return next(iter(self.fields)) if self.kinds else None
 
+    def arguments(self, kind: Any) -> dict[str, Any]:
+        """Those of one of its classes, or its options, each with its default or else None."""
+        own = [each for each in dataclasses.fields(kind) if each.init] if kind else []
+        usual = {f.name: None if f.default is dataclasses.MISSING else f.default for f in own}
+        return usual if kind else dict.fromkeys(self.fields)
+
     def name(self, thing: Any) -> str:
         """The name of `thing`'s kind, as a file has it."""
         names = {kind: name for name, kind in self.kinds.items()}
@@ -88,6 +95,18 @@ RULES: dict[str, tuple[type[response.Response], tuple[str, ...]]] = {
     "rises_points": (response.Rises, ("points",)),
     "rate": (response.Rate, ("share",)),
     "rates": (response.Rates, ("plus", "minus")),
+}
+#: How to give the spread, in each model of the outcomes.
+SPREAD_HELP = {
+    "regimen": "The spread is how much the people of a whole arm differ. Give it at baseline, and "
+    "at the last visit at least. Look that up at the last follow-up of a similar trial: the "
+    "baseline's cannot stand in for it, because a trial enrols people who are alike. If a paper "
+    "gives only a standard error, multiply it by the square root of the arm's size. An arm with a "
+    "lower mean count usually has a lower spread too. An empty visit takes the dispersion of the "
+    "nearest follow-up that has one.",
+    "cell": "The spread is how much people differ: after the second randomisation, among the "
+    "responders, or among the non-responders given one option. Give it at the first visit and at "
+    "the last. An empty visit keeps the dispersion of the one before.",
 }
 _OPTIONS = "Names with commas between them. For unequal chances, type coach: 2, email: 1."
 _POINTS = "In the outcome's own unit. A change of exactly this much counts."
@@ -316,7 +335,9 @@ PARTS = {
     "arm": PlanPart("An arm", _ARM, Arm),
     "outcome": PlanPart("The outcome", _OUTCOME, Family, FAMILIES),
     "response": PlanPart("Who responds", _RESPONSE, response.Response),
-    "dependence": PlanPart("How alike one person's outcomes are", _DEPENDENCE, Dependence, STRUCTURES),
+    "dependence": PlanPart(
+        "How alike one person's outcomes are", _DEPENDENCE, Dependence, STRUCTURES
+    ),
     "missing": PlanPart("Missing data", _MISSING, Missing, MECHANISMS),
     "covariate": PlanPart("Baseline covariates", _COVARIATE, Covariate),
     "analysis": PlanPart("The analysis", _ANALYSIS),
@@ -333,12 +354,6 @@ def field_at(path: str) -> Field:
 def holding(*kinds: str) -> set[str]:
     """The names of the fields, in any part, that hold these kinds of value."""
     return {name for p in PARTS.values() for name, f in p.fields.items() if f.holds in kinds}
-
-
-def defaults(kind: Any) -> dict[str, Any]:
-    """The arguments of a dataclass, each with its default, or with None if it has none."""
-    own = (each for each in dataclasses.fields(kind) if each.init)
-    return {f.name: None if f.default is dataclasses.MISSING else f.default for f in own}
 
 
 def stated(thing: Any) -> dict[str, Any]:

@@ -12,16 +12,7 @@ from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.common.spelling import key
 from smartnb.files.elicited import read_elicited
-from smartnb.files.fields import (
-    CUSTOM,
-    PARTS,
-    RULES,
-    SIDES,
-    PlanPart,
-    defaults,
-    field_at,
-    stated,
-)
+from smartnb.files.fields import CUSTOM, NAMING, PARTS, RULES, PlanPart, field_at, stated
 from smartnb.files.values import Unreadable, parse_number
 from smartnb.model.aims import default_aims
 from smartnb.model.design import Design, Regimen
@@ -117,23 +108,19 @@ def as_numbers(value: Any, depth: int = 0) -> Any:
 
 def _value(part: str, name: str, value: Any) -> Any:
     """A key's value. One that holds names stays text: a treatment may well be called "50%"."""
-    named = field_at(f"{part}.{name}").holds in ("words", "names", "options", *SIDES)
-    return value if named else as_numbers(value)
+    return value if field_at(f"{part}.{name}").holds in NAMING else as_numbers(value)
 
 
 def _build(name: str, section: Any, title: str = "") -> Any:
     """A part of the plan, from the keys of its section."""
     part, title = PARTS[name], title or f"[{name}]"
     kind = _kind(part, _section(title, section), title)
-    _check_keys(
-        title, section, filter(None, [part.chooser, *(defaults(kind) if kind else part.fields)])
-    )
+    _check_keys(title, section, filter(None, [part.chooser, *part.arguments(kind)]))
     for field in dataclasses.fields(kind) if kind else ():
         if field.name not in section and field.default is field.default_factory:
             raise InputError(f"{title} needs `{field.name}`.")
-    return (kind or dict)(
-        **{k: _value(name, k, v) for k, v in section.items() if k != part.chooser}
-    )
+    given = {k: _value(name, k, value) for k, value in section.items() if k != part.chooser}
+    return kind(**given) if kind else given
 
 
 def _each(name: str, given: Any) -> list[Any]:
@@ -268,10 +255,9 @@ def keys_of(name: str, thing: Any) -> Section:
         return dict(thing)
     if not dataclasses.is_dataclass(thing):
         raise InputError(f"{type(thing).__name__} is not a dataclass, so no plan file can hold it.")
-    shown = [k for k in defaults(thing) if k in stated(thing) or field_at(f"{name}.{k}").always]
-    return ({part.chooser: part.name(thing)} if part.chooser else {}) | {
-        k: getattr(thing, k) for k in shown
-    }
+    shown = {*stated(thing), *(k for k, field in part.fields.items() if field.always)}
+    chosen = {part.chooser: part.name(thing)} if part.chooser else {}
+    return chosen | {k: getattr(thing, k) for k in part.arguments(thing) if k in shown}
 
 
 def varies(values: np.ndarray) -> bool:
@@ -290,10 +276,8 @@ def timed(row: Any, design: Design) -> Any:
     """A row as one would type it: by time if it has gaps, and otherwise as it is."""
     given = np.flatnonzero(np.isfinite(np.array(row, dtype=float))).tolist()
     labels = {design.occasion_name(at): at for at in given}
-    clear = [time_of(label, design) for label in labels] == [design.times[at] for at in given]
-    return (
-        {label: row[at] for label, at in labels.items()} if clear and len(given) < len(row) else row
-    )
+    unclear = [time_of(label, design) for label in labels] != [design.times[at] for at in given]
+    return row if unclear or len(given) == len(row) else {k: row[at] for k, at in labels.items()}
 
 
 def _table(values: np.ndarray, design: Design) -> Any:
@@ -310,7 +294,9 @@ def _tables(plan: Plan) -> Section:
     design, typed, keys = plan.design, plan.outcome.inputs, {}
     for name in (name for name in plan.outcome.parameters() if name in typed):
         if isinstance(typed[name], ByRegimen):
-            keys["regimen_means"] = _regimen_rows(typed[name].stated(design), design)
+            rows = zip(design.regimens, typed[name].stated(design).tolist(), strict=True)
+            whole = {regimen_label(r, design): row for r, row in rows if np.isfinite(row[-1])}
+            keys["regimen_means"] = {label: timed(row, design) for label, row in whole.items()}
             keys["responders"] = typed[name].responders
         else:
             keys[name] = _table(resolve(name, typed[name], design, gaps=True), design)
@@ -327,15 +313,6 @@ def regimen_label(regimen: Regimen, design: Design) -> str:
     """A regimen as the label of a row: the names of its treatments."""
     cells = design.cells_of(regimen)
     return joined([cells[0].first, *(cell.second for cell in cells if cell.randomised)])
-
-
-def _regimen_rows(means: np.ndarray, design: Design) -> Section:
-    rows = zip(design.regimens, means, strict=True)
-    return {
-        regimen_label(r, design): timed(row.tolist(), design)
-        for r, row in rows
-        if np.isfinite(row[-1])
-    }
 
 
 def rule_name(rule: Response) -> str | None:

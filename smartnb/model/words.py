@@ -198,8 +198,7 @@ def _from_rates(plan: Assumptions) -> str:
         margins = [plan.population.stated[arm.cells[0].position][j] for j in occasions]
         values = [m.mean if what == "mean" else m.variance**0.5 for m in margins]
         name = "mean" if what == "mean" else "standard deviation"
-        times = listing(f"{design.times[occasion]:g}" for occasion in occasions)
-        arms = found.setdefault(f"the {name} at {design.time_unit or 'time'} {times}", {})
+        arms = found.setdefault(f"the {name} at {phrases.schedule(design, occasions)}", {})
         arms.setdefault(listing(f"{value:.3g}" for value in values), []).append(arm.name)
     parts = [
         f"{what} ({'; '.join(f'{v} for {listing(names)}' for v, names in arms.items())})"

@@ -1,6 +1,6 @@
 """The planner: a form that takes an investigator from no plan to a paragraph for a protocol.
 
-`steps/` asks the questions on a `Sheet`, and `Draft` turns the answers into a plan. Neither uses
+`steps/` asks the questions on a `FormPass`, and `Draft` turns the answers into a plan. Neither uses
 widgets. `controls` draws a sheet, `form` puts the page together, `results` runs each simulation in
 a `Job`, and `server` serves the page. They load on first use, so that a job starts quickly.
 """

@@ -1,5 +1,6 @@
 import base64
 import re
+import sys
 import warnings
 from html.parser import HTMLParser
 
@@ -57,7 +58,7 @@ def undrawn(monkeypatch):
 def brief(monkeypatch, undrawn):
     """And its sensitivity table has one row."""
     one = {"effect": {"larger": {"effect_scale": 1.2}}}
-    monkeypatch.setattr("smartnb.report.usual_variations", lambda _: one)
+    monkeypatch.setattr(sys.modules["smartnb.report"], "usual_variations", lambda _: one)
 
 
 def written(plan, path, **options):

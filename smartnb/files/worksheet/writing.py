@@ -10,7 +10,7 @@ import numpy as np
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.files import sections
-from smartnb.files.fields import PARTS, RULES, defaults, field_at
+from smartnb.files.fields import PARTS, RULES, SPREAD_HELP, field_at
 from smartnb.files.sections import FORMAT, Section
 from smartnb.model import tables
 from smartnb.model.design import Cell, Design, shorthand
@@ -28,19 +28,6 @@ ABOUT = (
     "add an aim, copy the whole rows of another. If you rename a treatment or change the times, "
     "change them in the tables and the aims too. Then give this file to smartnb as the plan."
 )
-SPREAD_NOTES = {
-    "regimen": (
-        "Give the spread at baseline, and each arm's at the last follow-up. Look up the standard "
-        "deviation of this outcome at the last follow-up of a similar trial, in a whole arm. If a "
-        "paper gives only a standard error, multiply it by the square root of the arm's size. The "
-        "baseline's cannot stand in for it, because a trial enrols people who are alike. A visit "
-        "that is left empty takes the dispersion of the nearest follow-up that has one."
-    ),
-    "cell": (
-        "After the decision, a spread is that among the responders, or among the non-responders "
-        "given one option. A visit that is left empty keeps the dispersion of the visit before."
-    ),
-}
 RULE_NOTE = (
     "The rules at_most, above and between are on the outcome itself. With falls_share and 50%, "
     "responders are at least 50% below their own baseline, and with falls_points and 5, at least 5 "
@@ -68,8 +55,8 @@ class Row:
 def _rows(plan: Plan) -> Iterator[Row]:
     """The plan's answers, and empty boxes for the usual questions that it leaves open."""
     parts = [part for part in sections.from_plan(plan)[1:] if part[0] != "aim"]
-    parts += [("missing", {"mechanism": "dropout"})] * (not plan.missing)
-    parts += [("covariate", {})] * (not plan.covariate)
+    left_open = [n for n in PARTS if getattr(plan, n, "") is None and _boxes_of(n)]
+    parts += [(n, {"mechanism": "dropout"} if n == "missing" else {}) for n in left_open]
     for key in PARTS["plan"].fields:
         yield from _answers("plan", key, getattr(plan, key))
     for name, keys in parts + [("aim", sections.keys_of("aim", aim)) for aim in plan.aims]:
@@ -84,12 +71,16 @@ def _rows(plan: Plan) -> Iterator[Row]:
                 yield from _answers(name, key, value)
 
 
+def _boxes_of(name: str) -> Section:
+    return {key: [None] * field.boxes for key, field in PARTS[name].fields.items() if field.boxes}
+
+
 def _asked(name: str, keys: Section, design: Design) -> Section:
     """A section's keys, with boxes for those that it may well need."""
     part = PARTS[name]
-    kind = part.kinds.get(keys.get(part.chooser or "", ""), None if part.kinds else part.base)
-    own = defaults(kind) if kind else {}
-    usual: Section = {k: [None] * f.boxes for k, f in part.fields.items() if f.boxes and k in own}
+    kind = part.kinds.get(keys[part.chooser]) if part.chooser else part.base
+    own = part.arguments(kind) if kind or not part.base else {}  # a user's own class has no boxes
+    usual = {key: boxes for key, boxes in _boxes_of(name).items() if key in own}
     if name == "design":
         usual |= {k: own[k] for k in shorthand.FIELDS if own[k] is not None}
         usual = {k: v for k, v in usual.items() if design.coded or k not in shorthand.FIELDS}
@@ -162,7 +153,7 @@ def _outcome(plan: Plan, keys: Section) -> Iterator[Row]:
             rows = _by_history(values, design, name == "means" or whole, whole)
             yield from (Row(name, *row) for row in rows)
     if plan.outcome.spreads:
-        yield Row("", SPREAD_NOTES[plan.within])
+        yield Row("", SPREAD_HELP[plan.within])
 
 
 def _by_regimen(given: ByRegimen, design: Design) -> Iterator[Row]:

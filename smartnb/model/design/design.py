@@ -320,9 +320,8 @@ class Design(Printable):
         return f"{self.time_unit or 'time'} {self.times[occasion]:g}"
 
     def look_names(self, arm: DesignArm) -> str:
-        """When an arm's response is judged, such as "week 4" or "week 2, 4 and 8"."""
-        times = (f"{self.times[max(look - 1, 0)]:g}" for look in arm.looks)
-        return f"{self.time_unit or 'time'} {checks.listing(times)}"
+        """When an arm's response is judged, such as "week 4" or "weeks 2, 4 and 8"."""
+        return phrases.schedule(self, (max(look - 1, 0) for look in arm.looks))
 
     def first_name(self, a1: Code) -> str:
         """The name of a first treatment, or its code."""

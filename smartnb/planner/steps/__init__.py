@@ -1,9 +1,9 @@
-"""The steps of the planner. Each asks its questions on a `Sheet`, and returns a part of a plan."""
+"""The steps of the planner. Each asks its questions on a `FormPass`, and returns a part of a plan."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from smartnb.files.fields import PARTS, defaults, field_at
+from smartnb.files.fields import PARTS, field_at
 from smartnb.planner.entries import ENTRIES
 from smartnb.planner.sheet import AS_OPENED, KEPT, FormPass
 
@@ -22,8 +22,7 @@ def ask(sheet: FormPass, path: str, start: Any, key: str = "", **changes: Any) -
 
 def kinds(path: str, first: str) -> dict[str, str]:
     """The choices at `path`, and one that keeps what was opened if it is none of them."""
-    choices = dict(field_at(path).choices)
-    return choices | ({KEPT: AS_OPENED} if first == KEPT else {})
+    return {**field_at(path).choices, **({KEPT: AS_OPENED} if first == KEPT else {})}
 
 
 def first_kind(part: str, start: Any) -> str:
@@ -39,11 +38,9 @@ def ask_rest(
 
     They start as in `start`, or else at their defaults. A part with no class is a dict of options.
     """
-    usual = defaults(kind) if kind else dict.fromkeys(PARTS[part].fields)
-    before = (
-        start if isinstance(start, Mapping) else {n: getattr(start, n, usual[n]) for n in usual}
-    )
-    starts = {name: before.get(name) for name in usual if name not in asked}
+    usual = PARTS[part].arguments(kind)
+    before = start if isinstance(start, Mapping) else getattr(start, "__dict__", {})
+    starts = {name: before.get(name, usual[name]) for name in usual if name not in asked}
     rare = [name for name in starts if field_at(f"{part}.{name}").rare]
 
     def answer(name: str) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 
 from smartnb.common import checks
 from smartnb.common.checks import InputError
-from smartnb.files.fields import SIDES, defaults, field_at
+from smartnb.files.fields import PARTS, SIDES, field_at
 from smartnb.model.aims import AIMS, Aim, aim_list
 from smartnb.model.aims.differences import averaged
 from smartnb.model.aims.main_effects import ALL
@@ -52,10 +52,11 @@ def _ask_aim(
         sheet.keep(key, f"the aim {start.label(before.design)}")
         return lambda: start
     kind, given, same = AIMS[name], dict[str, Any](), start if name == first else None
-    sides = [each for each in defaults(kind) if field_at(f"aim.{each}").holds in SIDES]
+    arguments = PARTS["aim"].arguments(kind)
+    sides = [each for each in arguments if field_at(f"aim.{each}").holds in SIDES]
     if sides:
         given |= _ask_sides(sheet, f"{key}.{name}", sides, numbered, same, before)
-    if "among" in defaults(kind):
+    if "among" in arguments:
         given["among"] = _ask_among(sheet, f"{key}.{name}", numbered, same, before)
     on = getattr(start, "on", "end_of_study")
     summary = on if on in SUMMARIES else "weights"

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from smartnb.files.fields import PARTS, defaults
+from smartnb.files.fields import PARTS
 from smartnb.model.covariate import Covariate
 from smartnb.model.plan import Plan
 from smartnb.planner.entries import NUMBER, SHARE
@@ -46,7 +46,7 @@ def ask_analysis(sheet: FormPass, opened: Plan) -> tuple[dict[str, Any], dict[st
 
     Both have only what differs from the defaults.
     """
-    usual, fields = defaults(Settings), PARTS["analysis"].fields
+    fields = PARTS["analysis"].fields
     with sheet.group("analysis", "fields") as group:
         about = "The chance of meeting each aim, if your assumptions hold."
         power = sheet.ask("power", "Target power", about, SHARE, TARGET, names="power")
@@ -55,14 +55,16 @@ def ask_analysis(sheet: FormPass, opened: Plan) -> tuple[dict[str, Any], dict[st
             given |= {name: _ask(sheet, name, opened) for name in fields if fields[name].rare}
             seed = "Any whole number. The same answers with the same seed give the same N."
             for name, label, about, start in [
-                ("trials", "Simulated trials", _help("trials"), usual["trials"]),
+                ("trials", "Simulated trials", _help("trials"), Settings.trials),
                 ("rng", "Seed", seed, 1),
             ]:
                 given[name] = sheet.ask(f"option.{name}", label, about, NUMBER, start, names=name)
         sheet.note("analysis.faults")
     if sheet.sound(group):
         with sheet.refusals("analysis.faults"):
-            changed = {k: v for k, v in given.items() if v not in (None, "default", usual[k])}
+            changed = {
+                k: v for k, v in given.items() if v not in (None, "default", getattr(Settings, k))
+            }
             check_target(power, Settings(**changed))
             analysis = {name: changed.pop(name) for name in fields if name in changed}
             return analysis, ({} if power == TARGET else {"power": power}) | changed
@@ -75,7 +77,7 @@ def _help(name: str) -> str:
 
 def _ask(sheet: FormPass, name: str, opened: Plan) -> Any:
     field = PARTS["analysis"].fields[name]
-    how, start = dict[str, Any](about=field.about or _help(name)), defaults(Settings)[name]
+    how, start = dict[str, Any](about=field.about or _help(name)), getattr(Settings, name)
     if field.choices:
         # The default is a choice of its own, because it may follow the plan or another option.
         words, start = "none" if name == "correction" else "the default", "default"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from smartnb.common import checks
-from smartnb.files.fields import PARTS
+from smartnb.files.fields import PARTS, SPREAD_HELP
 from smartnb.files.sections import shortest, timed, varies
 from smartnb.model.design import Design, DesignArm
 from smartnb.model.family import Family
@@ -21,19 +21,6 @@ from smartnb.planner.steps.tables import by_place, check_fit, side, table
 _TABLES = {name: f for name, f in PARTS["outcome"].fields.items() if f.holds == "table"}
 SPREADS = {name: field.label for name, field in _TABLES.items() if not name.endswith("means")}
 USUAL_SPREADS = [name for name in SPREADS if not _TABLES[name].rare]
-ABOUT = {
-    "regimen": (
-        "How much the people of a whole arm differ. Give one value at baseline, and one at the "
-        "last visit at least. Look that up at the last follow-up of a similar trial. If a paper "
-        "gives only a standard error, multiply it by the square root of the arm's size. An arm "
-        "with a lower mean count usually has a lower spread too."
-    ),
-    "cell": (
-        "How much people differ: after the second randomisation, among the responders or among "
-        "the non-responders. Give one value at the first visit, and one at the last. An empty "
-        "visit keeps the dispersion of the one before."
-    ),
-}
 NO_STAND_IN = (
     " That at baseline cannot stand in for it, because a trial enrols people who are alike. N "
     "could be less than half of what is needed."
@@ -101,7 +88,7 @@ class Spread:
             sheet.add(Item("note", "spread.title", help="Spread of the outcome", style="label"))
             with table(sheet, "spread.table", numbered.design, ""):
                 spreads = self._table(sheet, numbered, [n for n in names if n in USUAL_SPREADS])
-            sheet.note("spread", ABOUT[within], label="Spread", names=" ".join(SPREADS))
+            sheet.note("spread", SPREAD_HELP[within], label="Spread", names=" ".join(SPREADS))
             other = "all" if self._arms(sheet, numbered.design)[0] else "arm"
             sheet.add(Item("button", "spread.switch", ROWS[other], sets=("spread.rows", other)))
         sheet.words |= SPREADS
