@@ -1,4 +1,4 @@
-"""The steps of the planner. Each asks its questions on a `FormPass`, and returns a part of a plan."""
+"""The steps of the planner. Each asks its questions on a `FormPass`, and gives a plan's part."""
 
 from collections.abc import Collection, Mapping
 from typing import Any

@@ -120,11 +120,8 @@ def _ask_sides(
     """The `arguments` that say who is compared: one for each side, or one for both."""
     field, sides = field_at(f"aim.{arguments[0]}"), list[Any]()
     offer, old = _offer(field.holds, numbered), _offer(field.holds, before)
-    members, starts, labels = (
-        offer.members,
-        offer.usual,
-        [field.label, field_at("aim.second").label],
-    )
+    members, starts = offer.members, offer.usual
+    labels = [field.label, field_at("aim.second").label]
     if start:
         stated = [" ".join(map(old.key, side)) for side in start.sides(before.design)]
         starts = old.usual if getattr(start, arguments[0]) is None else stated
