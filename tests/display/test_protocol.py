@@ -10,10 +10,12 @@ from example_plans import FAMILY_NAMES, WORKINGS, Z, plans, uneven
 from hypothesis import given, settings
 
 import smartnb as sn
-from smartnb.common.text import number
+from smartnb.common.text import html_text, number
 from smartnb.estimation.trials import Estimator
 from smartnb.model.moments import Moments
-from smartnb.model.words import assumptions, trial
+from smartnb.model.words import assumptions, correlation, trial
+from smartnb.planner import read_back
+from smartnb.planner.draft import Draft
 from smartnb.planning.planned_aims import analyse, judge
 from smartnb.planning.power import planned_aims_of
 from smartnb.planning.settings import Settings
@@ -63,6 +65,14 @@ def test_any_plan_states_its_own_numbers(every_plan):
     assert ("correlation" in text) == ("working covariance" in text) == (design.occasions > 1)
     assert ("response" in text.lower()) == any(arm.assessed for arm in design.tree)
     assert not re.search(r"\b(nan|None|inf)\b|  | [,.]|\.\.", text)
+
+
+def test_the_printout_and_the_planner_have_the_protocols_own_sentences(every_plan):
+    printed = " ".join(repr(every_plan).split())
+    assert all(words in printed for words in [trial(every_plan), *assumptions(every_plan)])
+    shown = read_back.words(Draft(every_plan).read())
+    assert html_text(every_plan.design.description) in shown["design"]
+    assert html_text(correlation(every_plan)) in shown["course"]
 
 
 @given(plans())

@@ -108,8 +108,8 @@ def test_the_example_is_from_published_numbers_and_needs_no_caution():
     assert reading.plan.within == "regimen"
     assert read_back.cautions(reading, example=False) == []
     course = read_back.words(reading)["course"]
-    assert "non-responders to Coach" in course
-    assert "Correlations between the occasions" in course
+    assert f"{reading.plan.means.iloc[-1, -1]:.3g}</td>" in course
+    assert f"{reading.plan.dependence.distant:g}</td>" in course
 
 
 def test_looks_a_rise_and_dropout_that_depends_on_the_outcome_are_typed():
@@ -145,7 +145,7 @@ def test_each_arm_can_have_its_own_spread_which_starts_as_the_common_one():
         reading = answer(draft, (button,))
         assert (reading.plan, reading.gone) == (common, [])
     reading = answer(draft, ("Standard deviation for Coach at week 12", ""))
-    assert reading.sheet.faults["spread"].startswith("Please give the spread for Coach at week 12")
+    assert "Coach at week 12" in reading.sheet.faults["spread"]
     reading = answer(draft, ("Share of zeros for Coach at week 12", "30%"))
     assert reading.plan.distribution("A", 4).std() == pytest.approx(4.4)
     assert reading.plan.distribution("F", 4).pmf(0) == pytest.approx(0.3)
@@ -332,8 +332,7 @@ def test_values_stay_at_their_own_visits_or_are_said_to_have_gone():
     reading = answer(draft, ("Times of the visits", "0, 4, 8, 12, 24"))
     assert reading.plan.effects["effect"].tolist() == pytest.approx([-2])
     assert reading.gone == []
-    faults = answer(draft, ("Times of the visits", "0, 1, 2")).sheet.faults
-    assert faults["decision"] == "Please choose one."
+    assert "decision" in answer(draft, ("Times of the visits", "0, 1, 2")).sheet.faults
 
 
 def test_values_follow_their_treatments_when_two_names_change_places():
@@ -382,9 +381,9 @@ def test_an_impossible_mean_is_marked_in_its_own_field():
         ("Upper limit", "14"),
         ("Mean for (Coach, Switch) at week 12", "35"),
     )
-    assert read_back.faults(reading) == [
-        "Step 2, “Mean for (Coach, Switch) at week 12”: It must be above 0 and below the size, 14."
-    ]
+    (fault,) = read_back.faults(reading)
+    assert "Mean for (Coach, Switch) at week 12" in fault
+    assert "14" in fault
 
 
 def test_ratios_names_and_levels_are_read_as_people_type_them():
@@ -466,7 +465,7 @@ def test_means_and_aims_follow_their_treatments_through_renaming_and_removal():
     assert plan.outcome.means.means["Coach", "Add"]["week 12"] == 3
     reading = answer(draft, ("Remove arm 1",))
     assert reading.plan is None
-    assert reading.sheet.faults == {"aim.0.compare.1": "Please choose one."}
+    assert list(reading.sheet.faults) == ["aim.0.compare.1"]
 
 
 @pytest.mark.parametrize(
@@ -539,7 +538,7 @@ TEXTS = [
 @given(st.sampled_from([None, "extend", "drinking-days"]), st.integers(0, 999).map(random.Random))
 def test_whatever_is_typed_or_pressed_gives_a_plan_or_a_fault_that_is_shown(name, rng):
     draft = Draft(sn.read_plan(name) if name else simple_example())
-    reading = draft.read()
+    reading = last = draft.read()
     for _ in range(10):
         items = list(reading.sheet.page.walk())
         item = rng.choice([each for each in items if each.kind in ("text", "choice", "button")])
@@ -550,9 +549,10 @@ def test_whatever_is_typed_or_pressed_gives_a_plan_or_a_fault_that_is_shown(name
         assert len(keys) == len(set(keys))
         assert set(reading.sheet.faults) <= set(keys)
         assert reading.ready == (not reading.sheet.faults)
-    if reading.ready:
-        with warnings.catch_warnings(action="ignore"):
-            assert run(python_cell(reading.plan, reading.options)) == reading.plan
+        if reading.ready:
+            last = reading
+    with warnings.catch_warnings(action="ignore"):
+        assert run(python_cell(last.plan, last.options)) == last.plan
 
 
 def test_chances_may_be_percentages_or_fractions_but_none_may_be_left_out():

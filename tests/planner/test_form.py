@@ -85,7 +85,7 @@ def test_the_form_gives_the_packages_n_and_hides_it_when_an_answer_changes(recwa
     assert "sn.sample_size(plan, trials=300, rng=12345678901234567890)" in form.code
     form.controls.field("rule.cutoff").value = "4"
     assert form.size is None
-    assert "does not apply" in page(form).text
+    assert results.OUT_OF_DATE in page(form).text
     assert not page(form).select(".sn-answer, blockquote")
     form.controls.field("rule.cutoff").value = "3"
     assert form.size.n == expected.n

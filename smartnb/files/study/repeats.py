@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smartnb.common.checks import InputError, is_number, listing
-from smartnb.common.spelling import key, spelled
+from smartnb.common.checks import MAX_OCCASIONS, InputError, listing
+from smartnb.common.spelling import key
 from smartnb.files.columns import Table
-from smartnb.files.dates import is_date
 from smartnb.files.study import windows
+from smartnb.files.study.clocks import is_date
 from smartnb.files.study.layout import Rows
 from smartnb.files.study.options import ReadingOptions
 from smartnb.files.study.roles import STAGES, named_like
-from smartnb.files.values import code_of, quoted
+from smartnb.files.values import code_of, quoted, typed
 from smartnb.model.occasions import label_of
 
 _IMPUTATION = re.compile(r".*imputation.*|imp(num|no)?|mim|mj")  # as SAS, SPSS, R and Stata name it
@@ -44,15 +44,9 @@ def _surplus(groups: np.ndarray) -> int:
     return len(groups) - len(pd.unique(groups))
 
 
-def _plain(entry: Any) -> Any:
-    """An entry as it is typed in an option."""
-    code = code_of(entry)
-    return int(code) if is_number(code) and str(code) == f"{spelled(entry)}.0" else spelled(entry)
-
-
 def _stacked(table: Table, column: int, options: ReadingOptions) -> str:
     name, entries = table.header[column], table.distinct(column)[1]
-    original = f", with `where={ {**(options.where or {}), name: 0}!r}`"
+    original = f", with {table.advise('where', {**(options.where or {}), name: 0})}"
     return (
         f"The data seem to be {len(entries)} copies of the same people, numbered by `{name}`, as "
         "stacked imputations are. They would count as many times. Give the original data with "
@@ -81,7 +75,7 @@ class Repeats:
         if self.counter is not None:
             at = quoted(table.body.iloc[second, self.counter])
             what = f"has `{table.header[self.counter]}` {at}"
-        raise InputError(
+        raise table.refusal(
             f"Person {rows.ids[rows.person[second]]} {what} twice in {table.name}: in "
             f"{table.row(first)} and {table.row(second)}. "
             + self._cause(read, _groups(slots), first, second)
@@ -92,9 +86,8 @@ class Repeats:
 
     def _cause(self, read: np.ndarray, slots: np.ndarray, first: int, second: int) -> str:
         table, long = self.rows.table, len(self.outcomes) == 1 or self.counter is not None
-        others = sorted(
-            set(range(len(table.header))) - {table.person, self.counter, *self.outcomes}
-        )
+        used = {table.person, self.counter, *self.outcomes}
+        others = [at for at in range(len(table.header)) if at not in used]
         left = {at: _surplus(_groups(slots, self._codes(at, read))) for at in others}
         telling = [at for at in others if left[at] < _surplus(slots) and table.header[at]]
         outcomes = _groups(slots, *(self._codes(at, read) for at in self.outcomes))
@@ -115,11 +108,8 @@ class Repeats:
         ways = list(self._filters(read, slots, telling, {})) if _surplus(slots) else []
         if ways:
             names = listing(f"`{name}`" for name in dict.fromkeys(n for way in ways for n in way))
-            pasted = (f"`where={ {**(self.options.where or {}), **way}!r}`" for way in ways)
-            causes.append(
-                f"The rows are told apart by {names}. Choose those to read: "
-                f"{listing(pasted, 'or')}."
-            )
+            pasted = table.advise("where", *({**(self.options.where or {}), **way} for way in ways))
+            causes.append(f"The rows are told apart by {names}. Choose those to read: {pasted}.")
         elif _surplus(slots):
             causes.append(self._differences(others, first, second))
         if long and clock is None and not (self.counter is not None and ways):
@@ -141,33 +131,29 @@ class Repeats:
 
     def _clock(self, read: np.ndarray, telling: list[int]) -> int | None:
         """The column that seems to say when, and does most to tell a person's rows apart."""
-        table, person, left = self.rows.table, self.rows.person[read], {}
+        table, person, left, cost = self.rows.table, self.rows.person[read], {}, {}
         for at in telling:
             entries, codes = table.distinct(at)[1], self._codes(at, read)
             dated = all(map(is_date, entries[:20]))
-            if (codes >= 0).mean() > 0.9 and (
-                dated or all(label_of(e).is_occasion for e in entries[:20])
-            ):
-                left[at] = (
-                    _surplus(_groups(person, codes)),
-                    0.5 + windows.MAX_OCCASIONS if dated else len(entries),
-                )
-        # A measurement tells rows apart too, but by chance, and with more values than it needs.
-        best = min(
-            left, key=lambda at: left[at][0] / len(self.rows.ids) + left[at][1] / 100, default=None
-        )
-        enough = best is not None and (self.counter is None or not left[best][0])
+            timed = dated or all(label_of(entry).is_occasion for entry in entries[:20])
+            if timed and (codes >= 0).mean() > 0.9:
+                # A measurement tells rows apart too, but by chance, and with needless values.
+                values = 0.5 + MAX_OCCASIONS if dated else len(entries)
+                left[at] = _surplus(_groups(person, codes))
+                cost[at] = left[at] / len(self.rows.ids) + values / 100
+        best = min(cost, key=cost.__getitem__, default=None)
+        enough = best is not None and (self.counter is None or not left[best])
         return best if enough and self.options.windows is None else None
 
     def _when(self, clock: int, read: np.ndarray) -> str:
         table = self.rows.table
         name, entries = table.header[clock], table.distinct(clock)[1]
-        sentence = f"{_VISITS} `{name}` seems to say when: `occasion={name!r}`."
+        sentence = f"{_VISITS} `{name}` seems to say when: {table.advise('occasion', name)}."
         if len(entries) <= 2 * np.bincount(self.rows.person[read]).max() and len(entries) < 14:
             return sentence
         marked = np.isin(np.arange(len(table.body)), read)
         days = windows.days_for_advice(self.rows, clock, marked)
-        return f"{sentence} {windows.advice(days, self.options)}"
+        return f"{sentence} {windows.advice(table, days, self.options)}"
 
     def _filters(
         self, read: np.ndarray, slots: np.ndarray, columns: list[int], chosen: dict[str, Any]
@@ -189,10 +175,9 @@ class Repeats:
                 best = (left, -kept["slots"].max()), at, kept.index[: _WAYS if not chosen else 2]
         if best is not None:
             _, at, values = best
-            codes, entries = self._codes(at, read), [*table.distinct(at)[1], ""]
+            codes, entries = self._codes(at, read), [*table.shown(at), ""]
             for code in values:
-                value = _plain(table.labels.get(at, {}).get(entries[code], entries[code]))
-                inside, more = codes == code, {**chosen, table.header[at]: value}
+                inside, more = codes == code, {**chosen, table.header[at]: typed(entries[code])}
                 yield from self._filters(read[inside], slots[inside], columns, more)
 
 
@@ -212,13 +197,12 @@ def refuse_copies(
         blocks = order[np.argsort(codes, kind="stable")].reshape(count, -1)
         one, other = y[blocks[0]], y[blocks[-1]]
         # Imputations differ only in the gaps, and far less than two people do.
-        differ, by_chance = (
-            (np.abs(one - own) > 0).mean() for own in (other, np.roll(other, 1, 0))
-        )
+        differ, by_chance = ((np.abs(one - np.roll(other, by, 0)) > 0).mean() for by in (0, 1))
         share = 0.9 if _IMPUTATION.fullmatch(key(title)) else 0.5
         same = differ < share * by_chance and (arm is None or (arm[blocks] == arm[blocks[0]]).all())
         if "imputation" in key(title) or (same and by_chance * one.size > 40):
-            raise InputError(f"In {table.name}, people repeat. {_stacked(table, column, options)}")
+            cause = _stacked(table, column, options)
+            raise table.refusal(f"In {table.name}, people repeat. {cause}")
     # A pilot's reading has no use for these two columns, but its people would count twice too.
     roles = {role: at for role in ("r", "a2") for at in named_like(table, STAGES[role])} | {**roles}
     if "a2" not in roles or "r" not in roles or arm is None:

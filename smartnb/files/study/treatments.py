@@ -41,15 +41,6 @@ def _warn_of_slips(column: Column, counts: Mapping[Code, int]) -> None:
         )
 
 
-def _say_spellings(column: Column, codes: list[Code]) -> None:
-    for code in codes:
-        if isinstance(code, str) and len(words := column.spellings[code]) > 1:
-            column.table.say(
-                f"In `{column.title}`, the spellings {listing(map(repr, words))} are taken as one "
-                "treatment."
-            )
-
-
 def _renames(chosen: Any) -> bool:
     return isinstance(chosen, Mapping) and any(isinstance(name, str) for name in chosen)
 
@@ -108,11 +99,12 @@ def _usual_sides(column: Column, found: list[Code]) -> Sides:
         return {+1: plus, -1: minus}
     pair.sort(key=lambda code: (code not in plus, code in minus))
     if len(found) <= 2:
-        label = column.labels[pair[-1]]
+        way = checks.advice("coding", {column.role: column.labels[pair[-1]]})
         checks.warn(
             f"`{column.title}` does not say which treatment is +1, so {column.words(pair[:1])} is "
             f"taken as +1{f' and {column.words(pair[1:])} as -1' * (len(pair) > 1)}. To choose, "
-            f"give the one for +1, as in `coding={{{column.role!r}: {label!r}}}`."
+            f"give the one for +1, as in {way}.",
+            [way],
         )
     return {+1: pair[:1], -1: pair[1:]}
 
@@ -129,9 +121,7 @@ def _refuse_third(column: Column, pair: list[Code], randomised: np.ndarray) -> N
 def _signs(column: Column, sides: Sides) -> Treatments:
     """Everyone's treatment as +1, -1 or NaN."""
     labels = {sign: [column.labels[c] for c in codes] for sign, codes in sides.items() if codes}
-    coding = {
-        s: own[0] if len(own) == 1 else " or ".join(map(str, own)) for s, own in labels.items()
-    }
+    coding = {s: " or ".join(map(str, own)) if own[1:] else own[0] for s, own in labels.items()}
     column.table.say(in_words(STAGES.get(column.role, "Treatment"), coding))
     signs = np.select([column.has(*sides[+1]), column.has(*sides[-1])], [1.0, -1.0], np.nan)
     return Treatments(signs, coding)
@@ -158,7 +148,10 @@ def _treatments(
     """
     randomised = np.any(groups, axis=0)
     counts = column.counts(randomised)
-    _say_spellings(column, list(counts))
+    for code in counts:
+        if isinstance(code, str) and len(column.spellings[code]) > 1:
+            words = f"the spellings {listing(map(repr, column.spellings[code]))}"
+            column.table.say(f"In `{column.title}`, {words} are taken as one treatment.")
     if _by_name(column, chosen, design, named):
         if design is None and chosen is None:
             _warn_of_slips(column, counts)
@@ -265,10 +258,13 @@ class Second:
         if other and {1, -1} <= set(signs[r == 1]):
             _refuse_third(column, pair, (r == 1) & column.has(*other))
         elif any(len(set(other) & set(column.among((r == 1) & a))) > 1 for a in self.arms):
+            example = {"a2": {+1: ["Add", "Maintain"], -1: ["Switch", "Taper"]}}
+            way = checks.advice("coding", example)
             checks.warn(
                 f"Responders have {column.words(other)} for `{column.title}`, which non-responders "
                 "do not, so it is left empty for them. If they were randomised too, list every "
-                "label, as in `coding={'a2': {+1: ['Add', 'Maintain'], -1: ['Switch', 'Taper']}}`."
+                f"label, as in {way}.",
+                [way],
             )
         # Where 0 is a treatment, it is still a filler in a group that has nothing else. Randomised
         # responders would have both treatments.

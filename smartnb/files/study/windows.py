@@ -15,16 +15,16 @@ from smartnb.common.spelling import key, spelled
 from smartnb.estimation.people import per_person, refuse
 from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.files.columns import Table
-from smartnb.files.dates import days_of, is_date
 from smartnb.files.study import clocks
+from smartnb.files.study.clocks import days_of, is_date
 from smartnb.files.study.layout import Rows, TableLayout
 from smartnb.files.study.options import RECORDED, ReadingOptions
+from smartnb.files.study.order import listed, matching
 from smartnb.files.study.roles import named_like
-from smartnb.files.study.schedule import listed, matching
-from smartnb.files.values import Unreadable, code_of, is_numeral, quoted
+from smartnb.files.values import Unreadable, code_of, is_numeral, quoted, typed
 from smartnb.model.occasions import COUNTERS, DAYS, label_of, parse
 
-_EXAMPLE = "{0: (-6, 0), 4: (22, 28)}"
+_EXAMPLE = {0: (-6, 0), 4: (22, 28)}
 _MINUS = re.compile(r"(?i)(((?<![a-z])|(?<=day))(m|minus|neg)_?|(?<=[a-z])-)(?=\d)")
 
 
@@ -38,7 +38,7 @@ class Windows:
 
     @classmethod
     def of(cls, given: Any) -> Self:
-        checks.instance("windows", given, Mapping, _EXAMPLE)
+        checks.instance("windows", given, Mapping, str(_EXAMPLE))
         checks.whole("len(windows)", len(given), 1, MAX_OCCASIONS)
         spans = {}
         for time, days in given.items():
@@ -51,9 +51,8 @@ class Windows:
             spans[checks.number("windows", time)] = [checks.number("windows", day) for day in pair]
         times = sorted(spans)
         found = cls(times, *np.array([spans[time] for time in times]).T)
-        for at in np.flatnonzero(
-            (found.last < found.first) | (found.first <= [-np.inf, *found.last[:-1]])
-        ):
+        overlaps = found.first <= [-np.inf, *found.last[:-1]]
+        for at in np.flatnonzero((found.last < found.first) | overlaps):
             raise InputError(
                 f"`windows` has {found.names[at]} for time {times[at]:g}, but a window must run "
                 "forward, and start after the one before it ends. No day can count twice."
@@ -94,9 +93,7 @@ def _labelled_days(labels: Sequence[Any], given: Any, where: str) -> np.ndarray:
     # Stata, SAS and SPSS allow no minus sign in a name, so people spell it. What every label has
     # is no sign, as in day-1 and day-2.
     signed = [_MINUS.sub(" -", spelled(label)) for label in labels]
-    parsed = parse(
-        signed if any(a == spelled(b) for a, b in zip(signed, labels, strict=True)) else labels
-    )
+    parsed = parse(signed if any(map(str.__eq__, signed, map(spelled, labels))) else labels)
     for at, label in enumerate(parsed):
         odd_sign = re.fullmatch(r"\(\d+\)|.*\d-", signed[at])  # as accountants write a minus
         if len(label.numbers) != 1 or label.words != parsed[0].words or odd_sign:
@@ -198,9 +195,9 @@ class Days:
         """Say what the days count from, and ask if a column of dates could be that too."""
         rows, table = self.rows, self.rows.table
         if self.start is not None:
-            return table.say(f"For each person, {table.titles([self.start])} is day 0.")
-        if not self.dated:
-            return None
+            table.say(f"For each person, {table.titles([self.start])} is day 0.")
+        if self.start is not None or not self.dated:
+            return
         table.say("Each person's first date is day 0, so nobody may have missed the first record.")
         self._compare_first_visits()
         for column, days in clocks.dates(table).items():
@@ -211,9 +208,8 @@ class Days:
                     table.doubt(
                         f"`{name}` has one date for each person, and for {(gap > 0).sum():,} "
                         "people it is not their first. If the windows count from it, give "
-                        f"`start={name!r}`."
+                        f"{table.advise('start', name)}."
                     )
-        return None
 
     def _compare_first_visits(self) -> None:
         """Warn if a column of visits shows that somebody's first record is a later one."""
@@ -227,7 +223,6 @@ class Days:
                     f"`{table.header[column]}` than most. If they missed the first visit, all "
                     "their records are placed too early. Give the column of day 0 as `start`."
                 )
-        return None
 
 
 def windowed(
@@ -237,11 +232,8 @@ def windowed(
     table, windows, day = rows.table, Windows.of(options.windows), days.day
     place = windows.place(day)
     filled = np.column_stack([table.distinct(at)[0] >= 0 for at in outcomes])
-    if (
-        counter is not None
-        and options.occasions is None
-        and (undated := filled & np.isnan(day)).any()
-    ):
+    undated = filled & np.isnan(day)
+    if counter is not None and options.occasions is None and undated.any():
         raise InputError(
             f"In {table.name}, {rows.who(int(undated.argmax()))} has an outcome, but no "
             f"{days.title}. Add it."
@@ -279,18 +271,8 @@ def windowed(
             f"Of the {filled.sum():,} records, {outside:,} fell outside every window, and are "
             "left out."
         )
-    times, recorded = windows.times, counts if summed else None
-    return TableLayout(
-        outcomes,
-        place,
-        list(times),
-        windows.names,
-        "`windows`",
-        times,
-        counter,
-        days.start,
-        recorded,
-    )
+    times, names, sums = windows.times, windows.names, counts if summed else None
+    return TableLayout(outcomes, place, times, names, "`windows`", times, counter, days.start, sums)
 
 
 def _nearest(
@@ -306,8 +288,8 @@ def _nearest(
     sentence = f"In each window, the record nearest to day {days} is used{others}."
     if ask and (counts > 1).sum() > (counts == 1).sum() / 2:
         table.doubt(
-            f"{sentence} If this is a diary, give `combine='sum'` to add up its days. Otherwise "
-            "confirm it with `combine='nearest'`."
+            f"{sentence} If this is a diary, give {table.advise('combine', 'sum')} to add up its "
+            f"days. Otherwise confirm it with {table.advise('combine', 'nearest')}."
         )
     else:
         table.say(sentence)
@@ -318,8 +300,8 @@ def _summed(
     table: Table, windows: Windows, counts: np.ndarray, day: np.ndarray, options: ReadingOptions
 ) -> np.ndarray:
     """Which people's windows give an outcome: (people, occasions). A gap is never a zero."""
-    if (odd := np.concatenate([windows.first, windows.last, day]) % 1 != 0).any():
-        found = np.concatenate([windows.first, windows.last, day])[odd][0]
+    days = np.concatenate([windows.first, windows.last, day])
+    for found in days[days % 1 != 0]:
         raise InputError(f"A sum is over whole days, but `windows` or the data have day {found:g}.")
     table.say("Each outcome is the sum of the days in its window.")
     if options.by_days:
@@ -327,13 +309,14 @@ def _summed(
     whole = counts == windows.last - windows.first + 1
     ways = (
         "If a day without a record was a day without any events, add it with a 0. To keep such "
-        f"sums, and compare rates for each day that was recorded, give `exposure={RECORDED!r}`."
+        "sums, and compare rates for each day that was recorded, give "
+        f"{table.advise('exposure', RECORDED)}."
     )
     for at in np.flatnonzero(~whole.any(axis=0))[:1]:
         held = set(day.tolist())
         span = range(int(windows.first[at]), int(windows.last[at]) + 1)
         absent = next((f" Nobody has day {each}." for each in span if each not in held), "")
-        raise InputError(
+        raise table.refusal(
             f"Nobody in {table.name} has a record for each of {windows.names[at]}, so no sum is "
             f"complete.{absent} Check `windows` and `start`, from which the days count. {ways}"
         )
@@ -346,23 +329,23 @@ def _summed(
     return whole
 
 
-def advice(days: np.ndarray, options: ReadingOptions) -> str:
+def advice(table: Table, days: np.ndarray, options: ReadingOptions) -> str:
     """How to give `windows`, with a guess at them if the `days` of the records come in groups."""
     distinct = np.unique(days[~np.isnan(days)])
     groups = np.split(distinct, np.flatnonzero(np.diff(distinct) > 3) + 1)
-    how = f"Give each occasion's time with its first and last day, as in `windows={_EXAMPLE}`."
+    how, spans = ", as in", _EXAMPLE
     if 2 <= len(groups) <= 20:
         middles = (np.median(days[(days >= g[0]) & (days <= g[-1])]) for g in groups)
         times = [0 if g[0] <= 0 <= g[-1] else m for g, m in zip(groups, middles, strict=True)]
-        check = "against the protocol, and name each window by the design's time for it"
+        check = ", and name each window by the design's time for it"
         if len(options.times) == len(groups):
-            times, check = list(options.times), "against the protocol"
-        spans = (f"{t:g}: ({g[0]:g}, {g[-1]:g})" for t, g in zip(times, groups, strict=True))
-        how = (
-            "Give each occasion's time with its first and last day. This is a guess, so check it "
-            f"{check}: `windows={{{', '.join(spans)}}}`."
-        )
-    return f"{how} For a diary, add `combine='sum'`."
+            times, check = list(options.times), ""
+        how = f". This is a guess, so check it against the protocol{check}:"
+        spans = {typed(t): (typed(g[0]), typed(g[-1])) for t, g in zip(times, groups, strict=True)}
+    return (
+        f"Give each occasion's time with its first and last day{how} "
+        f"{table.advise('windows', spans)}. For a diary, add {table.advise('combine', 'sum')}."
+    )
 
 
 def days_for_advice(rows: Rows, counter: int, read: np.ndarray) -> np.ndarray:
@@ -390,11 +373,10 @@ def ask_for_windows(
     distinct = np.unique(days)
     runs = np.diff(np.flatnonzero(np.diff([-np.inf, *distinct, np.inf]) != 1))
     daily = unit == 1 or (unit is None and name not in COUNTERS)
+    how = advice(table, days, options)
     has = f"In {table.name}, {what} has {count:,} different values"
     if count > MAX_OCCASIONS:
-        raise InputError(
-            f"{has}, but the limit is {MAX_OCCASIONS} occasions. {advice(days, options)}"
-        )
+        raise table.refusal(f"{has}, but the limit is {MAX_OCCASIONS} occasions. {how}")
     if 2 * most < count and count > 6:
         seems = (
             f"but nobody has more than {most} of them, so they seem to be when visits fell, and "
@@ -404,8 +386,5 @@ def ask_for_windows(
         seems = "as in a diary. With each as an occasion, the end of the study is a single day"
     else:
         return
-    options.ask(
-        table,
-        f"{has}, {seems}. {advice(days, options)} If each value is an occasion, confirm that with "
-        "a design whose `times` has them all.",
-    )
+    confirm = "If each value is an occasion, confirm that with a design whose `times` has them all."
+    options.ask(table, f"{has}, {seems}. {how} {confirm}")

@@ -19,6 +19,7 @@ from smartnb.model.response import Change, Cutoff, Rate, Response, response_rate
 from smartnb.model.within.expected_rates import Tuning, tuned
 from smartnb.model.within.population import TYPICAL, Parts, Population, outcomes_of
 
+ONE_SPREAD = checks.Snippet("Put None for the other.", "Leave the other empty.")
 _WAY = 'Give the plan within="regimen", in which each person is followed forward from baseline.'
 Arrays = dict[str, np.ndarray]  # each (cells, occasions)
 
@@ -55,7 +56,7 @@ class WithinCells(Population):
                 raise InputError(
                     f"`response` is {rule}, a change from baseline, but in the paper's model, "
                     f"which is a plan's default, baseline says nothing about who responds. {_WAY}"
-                )
+                ).about("response", rule)
 
     def _rate_under(self, arm: DesignArm, tuning: Tuning) -> float:
         design, family, rule = self.parts.design, self.parts.outcome, self.parts.rules[arm.position]
@@ -123,19 +124,24 @@ def complete(
 def _check_spreads(spreads: Arrays, design: Design) -> None:
     """An occasion has one spread for each cell, or none at all; and the first has one."""
     given = np.isfinite(list(spreads.values())).sum(axis=0)
-    names = checks.listing(f"`{name}`" for name in spreads)
+    names, first = checks.listing(f"`{name}`" for name in spreads), next(iter(spreads))
     for cell, occasion in np.argwhere(given > 1):
-        fault = ", but only one of them may be given there. Put None for the other."
-        raise tables.refusal(design.cells[cell], occasion, design, f"{names} are given for", fault)
+        fault = f", but only one of them may be given there. {ONE_SPREAD}"
+        words = f"{names} are given for", fault
+        raise tables.refusal(design.cells[cell], occasion, design, *words).about(
+            first, way_out=(ONE_SPREAD,)
+        )
     for cell, occasion in np.argwhere(given < given.any(axis=0)):
         fault = " is empty, but other cells have a value then. Give one for all, or for none."
-        raise tables.refusal(design.cells[cell], occasion, design, f"{names} for", fault)
+        raise tables.refusal(design.cells[cell], occasion, design, f"{names} for", fault).about(
+            first
+        )
     if not given[0, 0]:
+        way = checks.Snippet(', as in sds={"baseline": 4.5}', "")
         raise InputError(
             f"{names} has nothing at {design.occasion_name(0)}. An occasion without a spread keeps "
-            "the dispersion of the one before it, so give a spread at the first occasion too, as "
-            'in sds={"baseline": 4.5}.'
-        )
+            f"the dispersion of the one before it, so give a spread at the first occasion too{way}."
+        ).about(first, way_out=(way,))
 
 
 def _fill(

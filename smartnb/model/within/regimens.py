@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from smartnb.common.checks import InputError
+from smartnb.common.checks import InputError, Snippet
 from smartnb.common.numerics import even_normals
 from smartnb.model.calibration import Margins, Pairwise
 from smartnb.model.dependence import Latent
@@ -117,15 +117,17 @@ class WithinRegimens(Population):
     def _check_baseline(self, rule: Change, baseline: Margin) -> None:
         start = f"`response` is {rule}, a change from baseline, but"
         if not self._tables.has_spread[0, 0]:
+            way = Snippet(', as in sds={"baseline": 4.5, ...}', "")
             raise InputError(
                 f"{start} no spread is given at baseline, and who responds depends on it. Give "
-                'one, as in sds={"baseline": 4.5, ...}.'
-            )
+                f"one{way}.",
+                way_out=[way],
+            ).about("response", rule)
         if rule.share and (below := baseline.share(Interval(high=-1e-300))) > NEGATIVE:
             raise InputError(
                 f"{start} {below:.0%} of baselines are negative, and a share of those has no "
                 "meaning. Give the change in `points`."
-            )
+            ).about("response", rule)
 
     @cached_property
     def margins(self) -> Margins:
@@ -192,7 +194,7 @@ def _link(
         raise InputError(
             f"{start}, but the mean of {judge.arm.name} is not above 0 after the decision. Leave "
             "it out, or give `response` as a rule on the outcome."
-        )
+        ).about("responders", ratio)
     # The correlation of an outcome with not responding, for each unit of this gap.
     gap, per_gap = (1 - ratio) / (1 - rate + rate * ratio), np.sqrt(rate * (1 - rate)) * means / sds
     failing, targets = Discrete(np.arange(2.0), np.array([rate, 1 - rate])), gap * per_gap
@@ -208,5 +210,5 @@ def _link(
         raise InputError(
             f"{start}, but with {why} the {design.units} who respond to {judge.arm.name} cannot "
             f"differ so much from the others. The limit is about {limit:.2f}. Bring it nearer to 1."
-        )
+        ).about("responders", ratio)
     return latent[:, late] @ slopes
