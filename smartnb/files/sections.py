@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from smartnb.common import checks
-from smartnb.common.checks import InputError
+from smartnb.common.checks import InputError, Snippet
 from smartnb.common.spelling import key
 from smartnb.files.elicited import read_elicited
 from smartnb.files.fields import CUSTOM, NAMING, PARTS, RULES, PlanPart, field_at, stated
@@ -125,8 +125,15 @@ def _build(name: str, section: Any, title: str = "") -> Any:
 
 def _each(name: str, given: Any) -> list[Any]:
     """The parts under a heading that may be repeated."""
-    listed = enumerate(given if isinstance(given, list) else [given], start=1)
-    return [_build(name, section, f"[[{name}]] number {count}") for count, section in listed]
+    parts = []
+    for count, section in enumerate(given if isinstance(given, list) else [given], start=1):
+        place = Snippet(f"[[{name}]] number {count}", f"{name.capitalize()} {count}")
+        try:
+            parts.append(_build(name, section, str(place)))
+        except InputError as error:
+            error.place = error.place or place
+            raise
+    return parts
 
 
 def to_design(document: Section) -> Design:
