@@ -210,7 +210,8 @@ def trial_of(data: Any, arguments: Mapping[str, Any]) -> pd.DataFrame:
     for role in (role for role in MARKED if role in trial.attrs):
         trial[f"{role}_column"] = trial.attrs[role]
     for stage in (stage for stage in codings if design is None and stage not in chosen):
-        if codings[stage] and any(isinstance(code, str) for code in study.columns[stage].codes):
+        own = study.columns[stage].labels if codings[stage] else {}
+        if any(isinstance(code, str) and own[code] in codings[stage].values() for code in own):
             trial[f"{stage}_label"] = trial[stage].map(codings[stage]).astype("category")
     return trial if design is None else for_design(trial, design)
 

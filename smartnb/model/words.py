@@ -13,6 +13,7 @@ from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.response import Change, Response, Rule
 from smartnb.model.within.population import each
 
+FEW_SPREADS = 3  # occasions whose spreads are each given
 _SPREADS = {"sds": "standard deviation", "variances": "variance", "dispersions": "dispersion"}
 
 
@@ -42,7 +43,9 @@ def _mean(plan: Assumptions) -> tuple[str, str]:
 
 def _at_times(row: np.ndarray, design: Design) -> str:
     known = np.flatnonzero(np.isfinite(row)).tolist()
-    return listing(f"{row[k]:,.8g} at {design.occasion_name(k)}" for k in known)
+    # A typed value keeps its digits, and one that was estimated is rounded.
+    shown = [f"{v:,.8g}" if float(f"{v:.5g}") == round(v, 10) else number(v) for v in row[known]]
+    return listing(f"{v} at {design.occasion_name(k)}" for v, k in zip(shown, known, strict=True))
 
 
 def _by_regimen(plan: Assumptions, given: ByRegimen) -> list[str]:
@@ -70,7 +73,11 @@ def _by_regimen(plan: Assumptions, given: ByRegimen) -> list[str]:
     gaps = np.isnan((stated if tuned is None else tuned)[whole]).any(axis=0)
     if gaps.any():
         times = phrases.schedule(design, np.flatnonzero(gaps))
-        words.append(f"Where none was stated ({times}), the {mean} is interpolated over time.")
+        rated = any(what == "mean" for what, _ in plan.population.tuning.solved.values())
+        unless = ", unless a response rate decides it" * rated
+        words.append(
+            f"Where none was stated ({times}), the {mean} is interpolated over time{unless}."
+        )
     # Otherwise the correlations, and not this ratio, say how responders do.
     if any(rule and (plan.within == "cell" or not isinstance(rule, Rule)) for rule in plan.rules):
         ratio = "the same as" if given.responders == 1 else f"{given.responders:g} times"
@@ -105,20 +112,26 @@ def _partial_spreads(plan: Assumptions) -> list[str]:
     tables = {name: t for name, t in family.tables(design).items() if name in family.spreads}
     if not any(np.isnan(table).any() for table in tables.values()):
         return []
-    parts = [
-        f"{_spread(name, table[:, known])} at {phrases.schedule(design, known)}"
-        for name, table in tables.items()
-        if len(known := np.flatnonzero(np.isfinite(table).any(axis=0)))
-    ]
+    parts = []
+    for name, table in tables.items():
+        known = np.flatnonzero(np.isfinite(table).any(axis=0))
+        for at in [known] if len(known) > FEW_SPREADS else known[:, None]:
+            parts.append(f"{_spread(name, table[:, at])} at {phrases.schedule(design, at)}")
     words = [f"The outcome has {listing(parts)}."]
-    if (left_out := family.spread_left_out(design)).any():
+    left_out = family.spread_left_out(design)
+    carried = left_out.copy()
+    for position, (what, occasions) in plan.population.tuning.solved.items():
+        rows = [cell.position for cell in design.tree[position].cells]
+        carried[np.ix_(rows, occasions)] &= what != "spread"
+    if carried.any():
+        unless = ", unless a response rate decides it" * bool((carried != left_out).any())
         source = "the occasion before"
         if plan.within == "regimen":
             lacking = bool(left_out[:, min(design.alike, 1) :].all(axis=1).any())
             source = "the nearest follow-up that has one" + " (in another arm if need be)" * lacking
         words.append(
-            f"At the other occasions it keeps the dispersion of {source}, which gives "
-            f"standard deviations of {span(_stated_sds(plan))} within {_groups(plan)}."
+            f"At the other occasions it keeps the dispersion of {source}{unless}. That gives "
+            f"standard deviations of {span(_stated_sds(plan)[carried])} within {_groups(plan)}."
         )
     return words
 

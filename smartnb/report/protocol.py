@@ -8,7 +8,7 @@ from smartnb.common.checks import listing
 from smartnb.common.text import number, percent
 from smartnb.estimation.inference.multiplicity import Multiplicity
 from smartnb.model.aims.base import Aim, Terms
-from smartnb.model.analysis import CORRECTIONS, imputes
+from smartnb.model.analysis import CORRECTIONS, IMPUTATIONS, imputes
 from smartnb.model.design import phrases
 from smartnb.model.missing import MAR, Dropout
 from smartnb.model.plan import Plan
@@ -171,10 +171,11 @@ def _allowance(plan: Plan, settings: Settings) -> str:
         unrelated = "" if selective else ", and unrelated to the outcomes"
         words += f" Dropout is taken to be steady over time{unrelated}."
     if imputes(plan):
+        more = " That number is for each simulated trial, and the real trial may be given more."
         return (
             f"{words} Missing outcomes are handled by multiple imputation with "
             f"{settings.imputations} imputations, using predictive mean matching and Rubin's rules."
-        )
+        ) + more * (settings.imputations == IMPUTATIONS)
     words += (
         " Data are lost for individual participants, and not for whole clusters. Nothing is "
         "imputed: the outcomes that were seen are analysed, which assumes that the others are "

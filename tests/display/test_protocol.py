@@ -297,7 +297,7 @@ def test_a_plan_by_regimen_is_told_as_it_was_stated(plan_named):
         "Where none was stated (weeks 4, 8 and 12), the mean is interpolated",
         "responders' mean is 0.5 times that of the non-responders",
         "Nothing was stated for “Augment” after “App” (non-responders) or “Switch” after “Coach”",
-        "a standard deviation of 4.2 to 4.5 at weeks 0 and 24. At the other occasions it keeps",
+        "a standard deviation of 4.5 at week 0 and a standard deviation of 4.2 at week 24. At",
         "reaches 0.6 between neighbouring follow-ups, 0.4 between the first follow-up and the last "
         "and 0.3 between baseline and a follow-up",
     ]:

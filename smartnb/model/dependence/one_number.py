@@ -75,6 +75,10 @@ class AR1(OneNumber, name="ar1"):
         gaps = np.abs(np.subtract.outer(times, times))
         return gaps / np.diff(times).min() if len(times) > 1 else gaps
 
+    def _strength(self, solved: Latent, whole: bool) -> str:
+        fading = " for the closest visits, and less for those further apart"
+        return super()._strength(solved, whole) + fading * (len(solved.matrix) > 2)
+
 
 class Exchangeable(OneNumber, name="exchangeable"):
     """The same latent correlation between any two occasions, however far apart.
