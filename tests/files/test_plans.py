@@ -276,6 +276,7 @@ odds_ratio = 1.5
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The expected response rate")
 def test_the_keys_of_a_plan_from_published_numbers(keys, response):
     plan = sn.Plan(
         sn.Design([0, 2, 4, 8], [2, 3], first_names=["app", "coach"]),
@@ -306,7 +307,7 @@ def test_their_faults_are_named(old, new, message):
         parse_plan(PUBLISHED.replace("RULE", "falls_share = 0.25").replace(old, new))
 
 
-@pytest.mark.filterwarnings("ignore:`responders` is")
+@pytest.mark.filterwarnings("ignore:`responders` is", "ignore:The expected response rate")
 @settings(max_examples=10)
 @given(whole_plans())
 def test_any_plan_from_published_numbers_round_trips(plan):

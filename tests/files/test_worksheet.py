@@ -43,7 +43,7 @@ def test_so_does_that_of_any_design(plan):
     assert parse_plan(worksheet_of(plan)) == plan
 
 
-@pytest.mark.filterwarnings("ignore:`responders` is")
+@pytest.mark.filterwarnings("ignore:`responders` is", "ignore:The expected response rate")
 @settings(max_examples=15)
 @given(whole_plans())
 def test_and_that_of_any_plan_from_published_numbers(plan):

@@ -87,7 +87,7 @@ def test_any_plan_comes_back_equal(plan):
     assert comes_back(plan.replace(means=means)).sheet.kept == []
 
 
-@pytest.mark.filterwarnings("ignore:`responders` is")
+@pytest.mark.filterwarnings("ignore:`responders` is", "ignore:The expected response rate")
 @settings(max_examples=15)
 @given(whole_plans())
 def test_any_plan_from_published_numbers_is_opened_and_saved_unchanged(plan):
