@@ -119,8 +119,8 @@ def power(
     is as precise as `trials` imputed trials would make it. `mc_se` includes the error of both
     parts. This is an approximation. In our checks, with up to 40% missing, power was within about
     0.01 of that from imputing every trial, and coverage and the standard errors within about 4%.
-    Every trial is imputed if fewer than 15 people would be seen in some cell, or some trial cannot
-    be fitted, or with `keep`.
+    Every trial is imputed if fewer than 15 people would be seen in some cell (40 if an aim is
+    `AllEqual`), or some trial cannot be fitted, or with `keep`.
 
     A request that would take more than about an hour on one core, or 2 GB of memory, is refused.
     """

@@ -56,7 +56,7 @@ def tally(
     cost = Cost(source, questions, settings)
     check(cost, sizes, central)
     settings, parts = cost.settings, []
-    plain, bands = _divided(source.plan, sizes, settings, alone, central)
+    plain, bands = _divided(cost, sizes, alone, central)
     for band in [plain] * bool(plain) + bands:
         found = None if band is plain else _from_donors(cost, band, alone, central)
         parts.append(
@@ -73,7 +73,7 @@ def check(cost: Cost, sizes: Sequence[int], central: bool) -> None:
 def seconds(cost: Cost, sizes: Sequence[int], alone: bool = True, central: bool = False) -> float:
     """The time that `tally` is expected to take."""
     settings = cost.settings
-    plain, bands = _divided(cost.source.plan, sizes, settings, alone, central)
+    plain, bands = _divided(cost, sizes, alone, central)
     total = cost.seconds(plain, settings.trials, bool(settings.imputations)) if plain else 0
     donors = _first_donors(settings.trials, alone) * (2 if alone else 1)
     for band in bands:
@@ -82,8 +82,14 @@ def seconds(cost: Cost, sizes: Sequence[int], alone: bool = True, central: bool 
     return total
 
 
-def smallest_size(plan: Plan, settings: Settings, alone: bool = True) -> float:
-    """The least size that donors can serve; infinite if there is none."""
+def smallest_size(
+    plan: Plan, settings: Settings, alone: bool = True, questions: Sequence[Question] = ()
+) -> float:
+    """The least size that donors can serve; infinite if there is none.
+
+    A joint test needs more people. In small cells, imputation changes the shape of its covariance
+    in a way that depends on the trial, so that lending the change overstates the power.
+    """
     if plan.mechanism is None or not imputes(plan) or (alone and settings.trials < FEWEST_TRIALS):
         return np.inf
     # Missing data may depend on the baseline, so each cell is given a spread of baselines.
@@ -91,7 +97,8 @@ def smallest_size(plan: Plan, settings: Settings, alone: bool = True) -> float:
     y = np.broadcast_to(baselines[:, None], (len(plan.shares), 9, plan.design.occasions))
     arm = np.array([[cell.arm] * 9 for cell in plan.design.cells])
     lost = np.broadcast_to(plan.mechanism.chances(plan.design, arm, y), y.shape).mean(axis=1)
-    return FEWEST_SEEN / max((plan.shares[:, None] * (1 - lost)).min(), 1e-12)
+    seen = AMPLE if any(len(each.region) > 1 for each in questions) else FEWEST_SEEN
+    return seen / max((plan.shares[:, None] * (1 - lost)).min(), 1e-12)
 
 
 def reach(n: int, least: float) -> float:
@@ -103,10 +110,11 @@ def reach(n: int, least: float) -> float:
 
 
 def _divided(
-    plan: Plan, sizes: Sequence[int], settings: Settings, alone: bool, central: bool
+    cost: Cost, sizes: Sequence[int], alone: bool, central: bool
 ) -> tuple[list[int], list[list[int]]]:
     """The sizes that are simulated plainly, and the others in bands that share their donors."""
-    least, bands = smallest_size(plan, settings, alone), list[list[int]]()
+    least = smallest_size(cost.source.plan, cost.settings, alone, cost.questions)
+    bands: list[list[int]] = []
     for n in reversed([n for n in sizes if n >= least]):
         if not bands or n * (REACH if central else reach(n, least)) ** 2 < bands[0][-1]:
             bands.insert(0, [])

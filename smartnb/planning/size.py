@@ -227,8 +227,8 @@ class Sizing:
     def _grid(self, centre: float) -> Grid:
         if not imputes(self.plan):
             return Grid()
-        served = centre / WITH_DONORS.span >= shortcut.smallest_size(self.plan, self.settings)
-        return WITH_DONORS if served else ALL_IMPUTED
+        least = shortcut.smallest_size(self.plan, self.settings, questions=self.questions)
+        return WITH_DONORS if centre / WITH_DONORS.span >= least else ALL_IMPUTED
 
     def _centres(self, starts: Sequence[float]) -> dict[int, float]:
         """Where each aim's search begins. Near aims share a centre if that saves imputing."""

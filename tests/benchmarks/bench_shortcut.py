@@ -16,11 +16,13 @@ import pandas as pd
 
 import smartnb as sn
 from smartnb.planning import shortcut
+from smartnb.planning.questions import Question
+from smartnb.planning.settings import Settings
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from example_plans import Z, scenario, uneven
 
-TIMES_AS_LONG, SEEDS = 10, range(2)
+TIMES_AS_LONG, SEEDS = 5, range(3)
 
 
 def speed():
@@ -36,8 +38,9 @@ def speed():
             rows.append((name, *seconds, seconds[1] / seconds[0], *widths, size.n))
     columns = ["aim", "complete, s", "dropout, s", "ratio", "complete, ±%", "dropout, ±%", "N"]
     table = pd.DataFrame(rows, columns=columns).groupby("aim").mean()
-    print(sn.show(table, digits=2), f"The aim is a ratio of {TIMES_AS_LONG}.", sep="\n", flush=True)
-    return table["ratio"].max() > TIMES_AS_LONG
+    print(sn.show(table, digits=2), flush=True)
+    print(f"The aim is a ratio of {TIMES_AS_LONG} for the plan's own two aims.")
+    return table.loc["both aims", "ratio"] > TIMES_AS_LONG
 
 
 def cases():
@@ -47,6 +50,7 @@ def cases():
     return {
         "engage, 20% dropout": (engage.replace(missing=sn.Dropout(0.2)), 450, 12_000, {}),
         "small, 40% dropout": (scenario(10, missing=sn.Dropout(0.4)), 170, 12_000, five),
+        "large, 40% dropout": (scenario(10, missing=sn.Dropout(0.4)), 450, 10_000, five),
         "selective": (scenario(10, structure="exchangeable", missing=selective), 250, 10_000, five),
         "binary, Holm": (
             uneven("binary", "everyone", 2.5).replace(missing=sn.MCAR(0.3)),
@@ -62,8 +66,12 @@ def agreement():
     scores = []
     for name, (plan, n, trials, options) in cases().items():
         pair = plan.design.regimens[0], plan.design.regimens[-1]
-        aims = [sn.Compare(*pair), sn.Compare(*pair, on="auc"), sn.AllEqual()]
-        aims.append(sn.PickBest(better="lower"))
+        named = {"end": sn.Compare(*pair), "AUC": sn.Compare(*pair, on="auc")}
+        named["pick"] = sn.PickBest(better="lower")
+        joint_test = [Question(plan, sn.AllEqual())]
+        if n >= shortcut.smallest_size(plan, Settings(), questions=joint_test):
+            named["equal"] = sn.AllEqual()
+        aims = list(named.values())
         options |= {"trials": trials, "progress": False, "workers": 1}
         slow = sn.power(plan, aims, n, rng=1, keep=True, **options)
         reach = shortcut.reach(n, shortcut.smallest_size(plan, slow.settings))
@@ -73,7 +81,7 @@ def agreement():
         for result in (slow, fast):
             joint = result.joint.iloc[0, 1:].to_numpy().reshape(2, 2)
             rows = [result.table[shown][: len(aims)], pd.DataFrame(joint, columns=shown[:2])]
-            tables.append(pd.concat(rows).set_axis(["end", "AUC", "equal", "pick", "all", "any"]))
+            tables.append(pd.concat(rows).set_axis([*named, "all", "any"]))
         z = (tables[1] - tables[0])["power"] / np.hypot(*(t["mc_se"] for t in tables))
         both = tables[0].join(tables[1].add_suffix("'")).assign(z=z)
         print(f"\n{name}, N = {n}; ' marks the shortcut, with {fast.donors} donors.")

@@ -24,13 +24,13 @@ SINGLE = sn.Plan(
 
 
 def test_every_kind_of_aim_agrees_with_imputing_every_trial():
-    plan, trials = uneven("poisson", "non-responders", 2.5), 1500
+    plan, trials = uneven("poisson", "non-responders", 1.8), 1500
     plan = plan.replace(p_first=0.5, p_second=0.5, missing=sn.Dropout(0.3))
     aims = [END, sn.FirstStage(alternative="greater"), sn.AllEqual(), sn.PickBest(better="higher")]
     options = {"trials": trials, "imputations": 3, "correction": "holm"}
-    slow = sn.power(plan, aims, 250, rng=1, keep=True, **options)
-    fast = sn.power(plan, aims, [250, 330], rng=2, **options)
-    assert shortcut.smallest_size(plan, fast.settings) < 250
+    slow = sn.power(plan, aims, 500, rng=1, keep=True, **options)
+    fast = sn.power(plan, aims, [500, 560], rng=2, **options)
+    assert shortcut.smallest_size(plan, fast.settings) < 500
     assert (slow.donors, 0 < fast.donors < trials / 2) == (0, True)
     for name in ("power", "coverage"):
         assert_rate(fast.table[name][:4], slow.table[name], trials / 2)
@@ -38,6 +38,12 @@ def test_every_kind_of_aim_agrees_with_imputing_every_trial():
     power = fast.table["power"]
     assert (fast.table["mc_se"] ** 2 <= np.maximum(power * (1 - power), 0.05) / trials).all()
     assert "includes both steps" in " ".join(repr(fast).split())
+
+
+def test_a_joint_test_in_small_cells_has_every_trial_imputed():
+    plan, options = scenario(missing=sn.Dropout(0.4)), {"trials": 100, "imputations": 2, "rng": 1}
+    assert sn.power(plan, END, 250, **options).donors > 0
+    assert sn.power(plan, sn.AllEqual(), 250, **options).donors == 0
 
 
 def test_the_monte_carlo_error_is_as_large_as_power_really_varies():
