@@ -315,10 +315,11 @@ class Estimates:
 
     def _checked(self, aim: Aim, alpha: float) -> Comparison:
         found, of = self._compare(aim, alpha), self._groups(aim)
-        if np.isnan(found.se):
-            needed = np.any(aim.coefficients(self.design), axis=(0, 2))
+        sparse = self._sparse(of, np.any(aim.coefficients(self.design), axis=(0, 2)))
+        # People who were never randomised again cannot stand for a regimen by themselves.
+        if np.isnan(found.se) or (sparse and self._trial.estimator.unrandomised):
             raise InputError(
-                self._sparse(of, needed)
+                sparse
                 or self._failure(of)
                 or (np.isnan(found.estimate) and self._sparse(of))
                 or f"The standard error for {found.aim} is zero or undefined: the outcomes that it "

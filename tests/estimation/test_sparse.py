@@ -116,3 +116,11 @@ def test_an_empty_regimen_stops_only_the_aims_that_need_it(test):
     assert lacking.to_numpy().tolist() == [[(1, -1), occasion] for occasion in (3, 4, 5, 6)]
     assert pd.notna(fit.contrasts["se"]).sum() == 6
     assert "too few in it" in " ".join(repr(fit).split())
+
+
+@pytest.mark.filterwarnings("ignore:The (first|second) randomisation", "ignore:Nobody is in cell")
+def test_people_who_were_never_randomised_again_do_not_make_a_regimen():
+    trial = TRIAL.query("a1 == -1 or a2 == 1").astype(float)
+    trial.loc[trial["id"] == trial.query("a1 == 1")["id"].min(), "a2"] = np.nan
+    with pytest.raises(sn.InputError, match="Nobody is in cell A or C"):
+        sn.fit(trial, PLAN.design).compare(sn.Compare((1, -1), (-1, 1)))
