@@ -79,7 +79,9 @@ def test_the_closed_form_is_the_hat_matrix_written_out(design, working, most, se
     moments = Moments.from_people(
         cell[None], y[None], len(design.cells), cluster[None] if most > 1 else None
     )
-    whole = SimpleNamespace(occasions=occasions, decision=occasions, baseline_apart=False)
+    whole = SimpleNamespace(
+        occasions=occasions, decision=occasions, baseline_apart=False, rounding=0
+    )
     data = Residuals(moments, regimens)
     whole.total, whole.means, whole.products = data.total, data.means, data.products
     blocks = WORKING[working](whole)[..., 0]
