@@ -130,6 +130,8 @@ def _analysis_words(size: SampleSize) -> str:
     plan, settings, design = size.plan, size.settings, size.plan.design
     working = f", with {_WORKING[settings.working]}" * (design.occasions > 1)
     words = [f"The analysis uses inverse-probability weighted estimating equations{working}."]
+    if working and settings.working != "independence":
+        words.append("If that covariance cannot be estimated, independence is used in its place.")
     if plan.covariate:
         words.append(
             "It estimates marginal means, which are those of the whole population, and "

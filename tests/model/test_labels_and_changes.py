@@ -47,7 +47,9 @@ def test_a_pilot_at_other_times_than_the_designs_gets_a_warning():
 def test_a_comparison_counts_the_people_with_a_blank_second_treatment():
     trial = sn.simulate(PLAN, 500, rng=1)
     blank = (trial.id % 4 == 0) & (trial.r == 0)
-    result = sn.fit(trial.assign(a2=trial.a2.mask(blank)), DESIGN).compare(PLAN.aims[0])
+    with pytest.warns(UserWarning, match="no second treatment"):
+        fit = sn.fit(trial.assign(a2=trial.a2.mask(blank)), DESIGN)
+    result = fit.compare(PLAN.aims[0])
     assert f"takes {trial.id[blank].nunique()} of the people as never" in result.note
 
 
