@@ -131,7 +131,8 @@ def _partial_spreads(plan: Assumptions) -> list[str]:
             source = "the nearest follow-up that has one" + " (in another arm if need be)" * lacking
         words.append(
             f"At the other occasions it keeps the dispersion of {source}{unless}. That gives "
-            f"standard deviations of {span(_stated_sds(plan)[carried])} within {_groups(plan)}."
+            f"standard deviations there of {span(_stated_sds(plan)[carried])} within "
+            f"{_groups(plan)}."
         )
     return words
 

@@ -55,8 +55,9 @@ def test_the_fields_survive_a_wrapper_and_a_pickle(tmp_path):
     inner, outer = refusal(lambda: sn.FirstStage(margin=1)), refusal(lambda: sn.read_plan(path))
     copy = pickle.loads(pickle.dumps(outer))
     assert str(copy) == f"plan.toml: {inner}"
-    assert fields(copy) == fields(inner)
-    assert (copy.input, copy.value) == ("margin", 1)
+    assert fields(copy) == fields(outer)
+    assert (copy.input, copy.value, copy.way_out) == ("margin", 1, inner.way_out)
+    assert copy.place.plain == "Aim 1"
     assert ("=" in str(copy), "=" in copy.without_code()) == (True, False)
 
 

@@ -206,7 +206,8 @@ def test_a_plan_file_is_opened_but_cannot_name_the_servers_files(tmp_path):
     (tmp_path / "means.csv").write_text("t1,t2,t3,t4\n" + "7.25,7.25,7.25,7.25\n" * 6)
     named = f'means = "{(tmp_path / "means.csv").as_posix()}"\n'
     text = re.sub(r"(regimen_means.*\n)+responders.*\n", named, plan_text(simple_example()))
-    assert parse_plan(text, tmp_path).regimen_means.iloc[0, 0] == pytest.approx(7.25)
+    with pytest.warns(UserWarning, match="response rate needs values"):
+        assert parse_plan(text, tmp_path).regimen_means.iloc[0, 0] == pytest.approx(7.25)
     for content, words in [
         (text.encode(), "must hold its tables itself"),
         (b"\x89PNG\r\n\x1a\n\0\0", "was not opened"),
