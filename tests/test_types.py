@@ -46,6 +46,7 @@ def cells(page):
     return "\n".join(re.findall(r"```\{python\}\n(.*?)\n```", text, re.DOTALL))
 
 
+@pytest.mark.slow
 def test_mypy_passes_a_users_script_and_finds_each_slip(tmp_path):
     (tmp_path / "slips.py").write_text(SCRIPT + "\n".join(SLIPS), "utf-8")
     for page in ("first-size", "cheat-sheet"):

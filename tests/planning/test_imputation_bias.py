@@ -33,6 +33,7 @@ def test_every_family(family, mechanism):
     assert_sound(compared(*modelled(family, mechanism), 1500))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", POPULATIONS())
 def test_people_whom_the_model_did_not_make(name):
     assert_sound(compared(*foreign(name), 1000))

@@ -34,11 +34,10 @@ def test_real_power_is_that_of_fitting_trials_one_by_one():
     assert_mean(rejected, power)
 
 
-@pytest.mark.parametrize(
-    "trials", [2000, pytest.param(20_000, marks=pytest.mark.slow)], ids=["quick", "long"]
-)
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GRID)
-def test_a_promised_80_per_cent_is_a_real_77_to_86(name, trials):
+def test_a_promised_80_per_cent_is_a_real_77_to_86(name):
+    trials = 20_000
     found = populations.real_powers({name: GRID[name]}, trials=trials, rng=1)
     error = Z * np.sqrt(2 * 0.16 / trials)  # of the size that was found, and of its power
     assert (found["power"] > 0.77 - error).all()
