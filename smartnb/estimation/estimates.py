@@ -46,6 +46,7 @@ class Estimates:
         bootstrap: int | None,
         seed: int,
         plan: Plan | None = None,
+        fitted: FittedTrials | None = None,
     ) -> None:
         how, self.plan = trial.estimator, plan
         self.analysis = analysis = how.analysis
@@ -54,7 +55,7 @@ class Estimates:
         self.covariates, self.marginal = trial.covariates.names, bool(analysis.marginal)
         self.exposure, self.cluster = trial.exposure, trial.cluster
         self.test, self.imputations = str(analysis.test), analysis.imputations
-        self._trial, self._fitted = trial, FittedTrials.of(trial.records, how, seed)
+        self._trial, self._fitted = trial, fitted or FittedTrials.of(trial.records, how, seed)
         self._regimens = self._groups(None)
         self._number = self._regimens.parameters(self.design.occasions)
         self._check_fitted()
@@ -213,7 +214,9 @@ class Estimates:
 
     @property
     def means(self) -> pd.DataFrame:
-        """Each regimen's mean at each occasion: `regimen, occasion, estimate, se`."""
+        """Each regimen's mean at each occasion: `regimen, occasion, estimate, se, low, high`.
+        The last two bound a 95% interval, by the fit's own test or bootstrap.
+        """
         means, covariance = self._free
         se = np.sqrt(np.maximum(np.diag(covariance), 0))
         rows = [
@@ -222,21 +225,25 @@ class Estimates:
             for occasion, index in enumerate(indices)
         ]
         table = pd.DataFrame(rows, columns=["regimen", "occasion", "estimate", "se"])
+        table["low"], table["high"] = (limits.ravel() for limits in self.mean_limits)
         return table.assign(estimand=AT_AVERAGE) if self._trial.estimator.at_average else table
 
     @cached_property
-    def mean_limits(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """The lower and upper 95% limits of the means by the fit's `test`, (regimens, occasions).
+    def mean_limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """The `low` and `high` of `means`, each as (regimens, occasions).
 
-        A mean with no standard error has NaN. After a bootstrap there are no limits.
+        A mean with no standard error has NaN.
         """
-        if self.bootstrap:
-            return None
         limits = []
         for row in self._fitted.distinct(self._regimens):
             found = self._fitted.contrasts(self._regimens, row[None]).evidence(np.eye(1))
-            (down, up), se = found.pivot.reach(0.025), np.sqrt(found.covariance[0, 0])
-            limits.append(found.estimate[0] + np.array([-down * se, up * se]).ravel())
+            pivot = found.pivot
+            if self._resamples:
+                again = self._resamples.contrasts(self._regimens, row[None]).evidence(np.eye(1))
+                z = (again.estimate[0] - found.estimate[0]) / again.se
+                pivot = resampling.Resampled(z[np.isfinite(z)])
+            down, up = pivot.reach(0.025)
+            limits.append(found.estimate[0] + np.array([-down * found.se, up * found.se]).ravel())
         low, high = np.transpose(limits)[:, self._number]
         return low, high
 

@@ -1,8 +1,8 @@
 """One real trial made ready to fit: its table checked, and the analysis settled for its data."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -43,6 +43,8 @@ class Prepared:
     cluster: str | None
     records: Records
     estimator: Estimator
+    table: pd.DataFrame  # as it was given
+    again: Callable[[pd.DataFrame], "Prepared"]  # prepares another table with the same options
 
     @cached_property
     def gaps(self) -> str:
@@ -59,6 +61,8 @@ def prepare(
     cluster: Column,
 ) -> Prepared:
     """Check `trial` against the design or plan and the analysis, refusing or warning as need be."""
+    options: dict[str, Any] = {"covariates": covariates, "exposure": exposure, "cluster": cluster}
+    again = partial(prepare, subject=subject, analysis=analysis, **options)
     plan, design = (subject, subject.design) if isinstance(subject, Plan) else (None, subject)
     checks.instance("design", design, Design, "sn.Design(...), or a plan")
     exposed, clustered = (
@@ -129,7 +133,7 @@ def prepare(
         cluster=cluster is None and not clustered,
     )
     warn_of_contradictions(people, design, criteria)
-    return Prepared(people, adjusting, exposed, clustered, records, estimator)
+    return Prepared(people, adjusting, exposed, clustered, records, estimator, trial.copy(), again)
 
 
 def _support(people: PeopleInCells, plan: Plan | None, ceiling: float | None) -> Support:

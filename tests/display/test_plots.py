@@ -352,7 +352,7 @@ def test_every_figure_of_a_cluster_trial_counts_clusters(plan_named):
         ({}, "95% Wald intervals"),
         ({"test": "t"}, "95% t intervals"),
         ({"test": "skew"}, "95% skew-aware intervals"),
-        ({"bootstrap": 200, "rng": 1}, "± 1.96 standard errors"),
+        ({"bootstrap": 200, "rng": 1}, "95% bootstrap intervals"),
     ],
 )
 def test_a_fit_has_the_intervals_of_its_test_or_says_what_it_has(plan, options, words):
@@ -360,6 +360,5 @@ def test_a_fit_has_the_intervals_of_its_test_or_says_what_it_has(plan, options, 
     (ax,) = sn.plot(fit).axes
     assert " ".join(ax.get_ylabel().split()).endswith(words)
     ends = np.array([bars.lines[2][0].get_segments() for bars in ax.containers])[..., 1]
-    mean, se = (fit.means[name].to_numpy().reshape(4, -1) for name in ("estimate", "se"))
-    expected = fit.mean_limits or (mean - 1.959964 * se, mean + 1.959964 * se)
+    expected = [fit.means[name].to_numpy().reshape(4, -1) for name in ("low", "high")]
     np.testing.assert_allclose(np.moveaxis(ends, -1, 0), expected, rtol=1e-6)

@@ -31,6 +31,10 @@ def test_it_is_a_loop_over_fits(rerandomized):
     spread = np.std([one.means["estimate"] for one in loop], axis=0, ddof=1)
     np.testing.assert_allclose(fit.means["se"], spread)
     np.testing.assert_array_equal(fit.means["estimate"], plain.means["estimate"])
+    own = plain.means
+    t = np.sort([((m := one.means)["estimate"] - own["estimate"]) / m["se"] for one in loop], 0)
+    np.testing.assert_allclose(fit.means["low"], own["estimate"] - t[-2] * own["se"])
+    np.testing.assert_allclose(fit.means["high"], own["estimate"] - t[1] * own["se"])
     for aim in (plan.aims[1], sn.SecondStage()):
         own, found = plain.compare(aim), fit.compare(aim)
         estimates, ses = np.array([[(c := one.compare(aim)).estimate, c.se] for one in loop]).T

@@ -11,7 +11,9 @@ TRIAL = sn.simulate(PLAN, 200, rng=1)
 
 def test_means_have_a_row_for_each_regimen_and_occasion():
     means = sn.fit(TRIAL, PLAN.design).means
-    assert list(means.columns) == ["regimen", "occasion", "estimate", "se"]
+    assert list(means.columns) == ["regimen", "occasion", "estimate", "se", "low", "high"]
+    limits = stats.norm(means["estimate"], means["se"]).interval(0.95)
+    np.testing.assert_allclose(means[["low", "high"]].T, limits)
     assert list(means["regimen"][::6]) == [(1, 1), (1, -1), (-1, 1), (-1, -1)]
     assert means.groupby("occasion")["estimate"].nunique().tolist() == [1, 2, 4, 4, 4, 4]
 

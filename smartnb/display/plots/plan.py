@@ -42,10 +42,10 @@ def _(plan: Plan, *, ax: Axes | None = None, kind: str = "means") -> Axes | Figu
 def _(fit: Fit, *, ax: Axes | None = None) -> Axes | Figure:
     table, shape, limits = fit.means, (-1, fit.design.occasions), fit.mean_limits
     means, se = (table[name].to_numpy().reshape(shape) for name in ("estimate", "se"))
-    if limits is None or np.isinf(limits).any():  # an unbounded interval cannot be drawn
+    if np.isinf(limits).any():  # an unbounded interval cannot be drawn
         reach, words = [Z * se, Z * se], f"± {Z:.2f} standard errors"
     else:
         reach = [means - limits[0], limits[1] - means]
-        words = f"with 95% {INTERVALS[fit.test]} intervals"
+        words = f"with 95% {'bootstrap' if fit.bootstrap else INTERVALS[fit.test]} intervals"
     label, whiskers = f"Estimated {fit.estimand}, {words}", np.stack(reach, axis=1).clip(0)
     return _regimens.Trajectories(fit.design, means, label, whiskers).draw(ax)
