@@ -18,6 +18,7 @@ from smartnb.model.aims import Compare as Compare
 from smartnb.model.aims import FirstStage as FirstStage
 from smartnb.model.aims import PickBest as PickBest
 from smartnb.model.aims import SecondStage as SecondStage
+from smartnb.model.aims import SetOfBest as SetOfBest
 from smartnb.model.covariate import Covariate as Covariate
 from smartnb.model.dependence import AR1 as AR1
 from smartnb.model.dependence import Exchangeable as Exchangeable

@@ -53,8 +53,18 @@ def planned_covariates(
     """The covariates that are `given`, and the plan's own unless that is an empty list."""
     names = _names(given)
     own = plan.covariate.columns if plan.covariate and (names or given is None) else []
-    if "covariate" in own and "covariate" in trial and "covariate" not in names:
-        names.insert(0, "covariate")  # the plan knows its name only in a simulated trial
+    named = plan.covariate.names if plan.covariate and own else ()
+    if named and (set(named) & set(trial) or "covariate" not in trial):
+        for absent in [name for name in named if name not in trial][:1]:
+            way = checks.advice("covariates", list(named))
+            raise InputError(
+                f"The plan adjusts for `{absent}`, but the trial has no such column."
+                f"{checks.suggest(absent, list(trial))} Read it with {way}, or put its column's "
+                "name among the `names` of the plan's covariate."
+            ).about("covariates", way_out=[way])
+        names = list(dict.fromkeys([*named, *names]))
+    elif "covariate" in own and "covariate" in trial and "covariate" not in names:
+        names.insert(0, "covariate")  # the column of a simulated trial
     elif "covariate" in own and not names:
         ways = checks.advice("covariates", ["sex", "site"]), checks.advice("covariates", [])
         raise InputError(

@@ -37,6 +37,13 @@ from smartnb.model.records import UNKNOWN
 AT_AVERAGE = "at average covariates"
 
 
+def _no_ratio(aim: Aim, label: str) -> str:
+    return aim.measure.needs and (
+        f"The aim {label} needs each side to be {aim.measure.needs}, and in this trial one is "
+        "not. Compare the sides by their difference."
+    )
+
+
 class Estimates:
     """The results of one trial under one analysis."""
 
@@ -287,17 +294,22 @@ class Estimates:
 
     def _compare(self, aim: Aim, alpha: float) -> Comparison:
         """The result for `aim`, with NaN for what is undefined."""
-        weights = aim.coefficients(self.design)
-        asked = self._groups(aim), weights
-        resamples = self._resamples.contrasts(*asked) if self._resamples else None
-        pooled = self._fitted.contrasts(*asked)
-        found = comparison(aim, self.design, pooled, alpha, resamples)
-        if not resamples and np.isfinite(found.se) and (each := self._fitted.jackknife(*asked)):
-            found = with_monte_carlo_error(found, aim, self.design, pooled, each)
+        design, of, outcomes = self.design, self._groups(aim), self._trial.people.y
+        aim.check_outcome(not self.exposure and set(np.unique(np.nan_to_num(outcomes))) <= {0, 1})
+        resamples = self._resamples.of_aim(aim, of) if self._resamples else None
+        pooled, summaries = self._fitted.of_aim(aim, of), self._fitted.summaries(aim, of)
+        found = comparison(aim, design, pooled, alpha, resamples, summaries)
+        if not resamples and np.isfinite(found.se) and (each := self._fitted.jackknife(aim, of)):
+            found = with_monte_carlo_error(found, aim, design, pooled, each)
+        if np.isfinite(found.se) and not self._trial.estimator.exposed:
+            contrast = aim.headline(design, pooled.estimate[:, 0]) @ aim.contrasts(design)
+            spread = self._fitted.moments[0].spread(of, contrast, aim.weights(design))
+            difference = contrast @ np.nan_to_num(summaries)
+            found = replace(found, standardised=float(difference / (spread or np.nan)))
         at_average = self._trial.estimator.at_average
-        named = self.test != "wald" and not self.bootstrap
+        named = not self.bootstrap and (self.test == "t" or (self.test == "skew" and aim.tested))
         note = f"{f'This is the {TESTS[self.test]}.' * named} {self.note}".rstrip()
-        note += f" {self._fallback(asked[0])}".rstrip()
+        note += f" {self._fallback(of)}".rstrip()
         if lacking := self._trial.people.unrandomised.sum():
             note += (
                 f" The fit takes {lacking:,} of the people as never randomised again, because they "
@@ -314,6 +326,7 @@ class Estimates:
                 sparse
                 or self._failure(of)
                 or (np.isnan(found.estimate) and self._sparse(of))
+                or (np.isnan(found.estimate) and _no_ratio(aim, found.aim))
                 or f"The standard error for {found.aim} is zero or undefined: the outcomes that it "
                 "rests on do not vary, or it has too few people for the covariates."
             )
@@ -326,7 +339,7 @@ class Estimates:
         if self.bootstrap and np.isinf([found.low, found.high]).all():
             checks.warn(f"`bootstrap` is too small to bound an interval at `alpha` {alpha:g}.")
         unbounded = np.isinf([found.low, found.high]).sum()
-        if self.test == "skew" and unbounded > 2 - aim.tails:
+        if self.test == "skew" and aim.tails and unbounded > 2 - aim.tails:
             checks.warn(
                 f"The interval for {found.aim} is unbounded: a mean rests on so few large outcomes "
                 "that these data set no upper limit on it."

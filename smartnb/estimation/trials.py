@@ -19,6 +19,7 @@ from smartnb.estimation.inference.skew import Support, sides_of
 from smartnb.estimation.ipwr import Means, Solution
 from smartnb.estimation.marginal import Marginal, ValuePlaces, terms_fitted
 from smartnb.estimation.unrandomised import extra_cells
+from smartnb.model.aims import Aim
 from smartnb.model.analysis import Analysis
 from smartnb.model.design import Design
 from smartnb.model.groups import Groups
@@ -195,12 +196,22 @@ class FittedTrials:
         each = zip(self.fits(groups), self.moments, strict=True)
         return Pooled.joined([self.estimator.pooled(*one, groups, coefficients) for one in each])
 
-    def jackknife(self, groups: Groups, coefficients: np.ndarray) -> Pooled | None:
-        """`contrasts` of a single trial without each of its imputations, if it has enough."""
+    def of_aim(self, aim: Aim, groups: Groups) -> Pooled:
+        """The aim's contrasts. `groups` are its own, with any extra cells."""
+        design = self.estimator.design
+        return self.contrasts(groups, aim.terms(design)).linked(aim, design)
+
+    def jackknife(self, aim: Aim, groups: Groups) -> Pooled | None:
+        """`of_aim` for a single trial without each of its imputations, if it has enough."""
         if self.estimator.imputations < 3:
             return None
-        (fit,) = self.fits(groups)
-        return self.contrasts(groups, coefficients).without_each(*fit.estimate(coefficients))
+        (fit,), terms = self.fits(groups), aim.terms(design := self.estimator.design)
+        return self.contrasts(groups, terms).without_each(*fit.estimate(terms)).linked(aim, design)
+
+    def summaries(self, aim: Aim, groups: Groups) -> np.ndarray:
+        """Each group's summary in a single trial."""
+        (fit,), weights = self.fits(groups), aim.weights(self.estimator.design)
+        return weights[weights != 0] @ fit.means[:, weights != 0].mean(axis=-1).T
 
     def distinct(self, groups: Groups) -> np.ndarray:
         """The combinations that pick each distinct mean: (means, groups, occasions)."""

@@ -121,6 +121,9 @@ _PLAN = {
         "The second is the paper's model. If you type the numbers of whole arms into it, N will be "
         "too small.", {"regimen": "Whole arms, as papers print them",
         "cell": "Responders and non-responders separately"}),
+    "strata": Field("By what is the randomisation stratified?", "Stratified by",
+        "Optional. Names with commas between them, for the report's text. They do not change N.",
+        "names", needed=False, assumed=True, hint="such as site, sex"),
 }
 _DESIGN = {
     "time_unit": Field("In what unit is time counted?", "Unit of time",
@@ -284,6 +287,10 @@ _COVARIATE = {
     "baseline": Field("Does the analysis adjust for the baseline outcome? (yes or no)",
         "The analysis adjusts for", "Adjusting for things that predict the outcome lowers N.",
         "switch", always=True, boxes=1),
+    "names": Field("What are the covariates, apart from the baseline outcome?",
+        "Names of the covariates", "Optional. Names with commas between them. The report names "
+        "them, and the analysis looks for columns with these names.", "names", needed=False,
+        assumed=True, hint="such as site, sex"),
 }
 _ANALYSIS = {  # where `about` is empty, the form has the option's own help
     "alpha": Field("What is the significance level?", "Significance level",
@@ -297,6 +304,17 @@ _ANALYSIS = {  # where `about` is empty, the form has the option's own help
     "imputations": Field("How many times are missing values imputed?", "Imputations", needed=False,
         rare=True),
 }
+_SIZING = {
+    "n": Field("If the size is already fixed, how many will be randomised?", "Fixed size",
+        "The number of people, or of clusters, that the budget allows.", needed=False),
+    "power": Field("What power do you want?", "Target power",
+        "The chance of finding the effect if it is there. It is usually 80% or 90%.", "share",
+        needed=False),
+    "trials": Field("How many trials are simulated?", "Simulated trials",
+        "More trials give a more precise answer, and take longer.", needed=False, rare=True),
+    "rng": Field("What is the seed of the simulation?", "Seed",
+        "The same seed gives the same answer again.", needed=False, rare=True),
+}
 _AIM = {
     "kind": Field("What kind of question is it?", "Question",
         "N will be large enough to answer it.", {
@@ -304,7 +322,8 @@ _AIM = {
         "first-stage": "Which first treatment is better?",
         "second-stage": "Which second treatment is better?",
         "all-equal": "Do the regimens differ at all?",
-        "pick-best": "Which regimen is the best?"}),
+        "pick-best": "Which regimen is the best?",
+        "set-of-best": "Which regimens cannot be told from the best?"}),
     "first": Field("Which regimen? (a treatment in each box)", "Regimen", holds="regimens"),
     "second": Field("Against which regimen?", "Compared with", holds="regimens"),
     "arms": Field("Which arms are compared?", "First treatment", holds="arms"),
@@ -313,18 +332,27 @@ _AIM = {
         "Only people who were randomised between the two sides take part.", "words"),
     "on": Field("On what summary?", "Judged by", "The summary of the outcome that is compared.", {
         "end_of_study": "The mean at the last visit",
-        "auc": "The whole course (area under the curve)"}, always=True),
+        "auc": "The whole course (area under the curve)",
+        "change": "The change from baseline to the last visit"}, always=True),
+    "scale": Field("Is the effect a difference, a ratio or an odds ratio?", "Measured as",
+        "A ratio of means is a rate ratio for a count, and a risk ratio for yes or no.", {
+        "difference": "A difference", "ratio": "A ratio",
+        "odds ratio": "An odds ratio (for yes or no)"}),
     "better": Field("Are higher or lower outcomes better?", "What is better",
         "For days of drug use, for example, lower is better.",
         {"lower": "Lower outcomes", "higher": "Higher outcomes"}),
     "within": Field("How close to the best is good enough?", "Close enough",
         "A pick that is this close to the best also counts as right."),
+    "gap": Field("By how much must a regimen be worse than the best, for that to matter?",
+        "Shortfall that matters", "N will be large enough to rule out every regimen that is worse "
+        "than the best by this much or more."),
     "alternative": Field("Is the test one-sided or two-sided?", "Sides of the test",
         "A test of non-inferiority is one-sided.", {"two-sided": "Two-sided",
         "greater": "One-sided: the first is higher", "less": "One-sided: the first is lower"},
         rare=True),
     "margin": Field("What is the non-inferiority margin?", "Non-inferiority margin",
-        "How much worse the first may be. Leave it at 0 to test for superiority.", rare=True),
+        "How much worse the first may be. For a ratio, give the worst acceptable ratio, such as "
+        "1.25. Leave it at 0 to test for superiority.", rare=True),
 }
 # fmt: on
 
@@ -341,6 +369,7 @@ PARTS = {
     "missing": PlanPart("Missing data", _MISSING, Missing, MECHANISMS),
     "covariate": PlanPart("Baseline covariates", _COVARIATE, Covariate),
     "analysis": PlanPart("The analysis", _ANALYSIS),
+    "sizing": PlanPart("The size", _SIZING),
     "aim": PlanPart("An aim", _AIM, Aim, AIMS, "compare"),
 }
 

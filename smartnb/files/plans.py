@@ -74,14 +74,16 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
     - `[dependence]`: `structure` ("ar1", "exchangeable", "fading" or "unstructured") and its
       arguments, such as `tau`. A matrix is a list of rows. The section may be left out where there
       is one occasion.
-    - `[covariate]`, optional: `correlation`, and `baseline = true` to adjust for that outcome too.
+    - `[covariate]`, optional: `correlation`, `baseline = true` to adjust for that outcome too, and
+      the covariates' `names`. Any `strata = ["site", "sex"]` stand at the top, beside the title.
     - `[missing]`, optional: `mechanism` ("mcar", "mar" or "dropout") and its arguments, such as
       `share` and, for dropout that depends on the last outcome seen, `odds_ratio`.
     - `[analysis]`, optional: `working`, `test`, `correction`, `imputations` and `alpha`. An option
       that is given to a function or a command takes the place of the file's.
+    - `[sizing]`, optional: the target `power`, a fixed `n`, `trials`, and the seed, `rng`.
     - `[[aim]]`, optional, once for each aim: `kind` ("compare", the default, "first-stage",
-      "second-stage", "all-equal" or "pick-best") and its arguments, as in `first = [1, 1]` or
-      `first = ["app", "switch"]`.
+      "second-stage", "all-equal", "pick-best" or "set-of-best") and its arguments, as in
+      `first = ["app", "switch"]` or `scale = "ratio"`.
 
     A share may be written `"40%"`. An unknown key is refused, with the nearest known one.
 

@@ -67,7 +67,7 @@ def _elsewhere(name: str) -> str:
     """Where a key belongs that people may expect in another place."""
     if name == "format" or name in PARTS["plan"].fields:
         return " It belongs at the top, above the first section."
-    homes = [home for home in ("design", "analysis") if name in PARTS[home].fields]
+    homes = [home for home in ("design", "analysis", "sizing") if name in PARTS[home].fields]
     homes += ["outcome"] * (name == _of_plan("outcome").get(name))
     return f" It belongs under [{homes[0]}]." if homes else ""
 

@@ -140,13 +140,14 @@ class Analysis(Options):
         held = list(subject.values()) if isinstance(subject, Mapping) else subject
         each = held if isinstance(held, Sequence) or checks.is_list(held) else [held]
         plans = [getattr(one, "plan", one) for one in each]
-        stored = [plan.analysis or {} for plan in plans if hasattr(plan, "aims")]
-        for name in sorted(set().union(*stored) - given.keys()):
+        stored = [{**(p.analysis or {}), **(p.sizing or {})} for p in plans if hasattr(p, "aims")]
+        for name in sorted(set().union(*stored) & cls.declared().keys() - given.keys()):
             values = {analysis.get(name, getattr(cls, name)) for analysis in stored}
             if len(values) > 1:
                 raise InputError(
-                    f"These plans differ in the `{name}` of their `analysis`. Give `{name}` here, "
-                    "for all of them, or take each plan by itself."
+                    f"These plans differ in the `{name}` of their "
+                    f"`{'analysis' if name in PLANNED else 'sizing'}`. Give `{name}` here, for all "
+                    "of them, or take each plan by itself."
                 )
             given[name] = values.pop()
         return cls(**given)

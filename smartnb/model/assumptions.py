@@ -15,7 +15,7 @@ from smartnb.model.aims import Aim, aim_list, default_aims
 from smartnb.model.analysis import planned
 from smartnb.model.calibration import Margins
 from smartnb.model.clustering import check_clusters
-from smartnb.model.covariate import Covariate
+from smartnb.model.covariate import Covariate, column_names
 from smartnb.model.dependence import Dependence, Latent
 from smartnb.model.design import Code, Design
 from smartnb.model.family import Family
@@ -25,6 +25,7 @@ from smartnb.model.margins import Discrete, Interval
 from smartnb.model.missing import Missing
 from smartnb.model.moments import Moments
 from smartnb.model.response import Response, rules_of
+from smartnb.model.sizing import checked_sizing
 from smartnb.model.within import MODELS, Population
 from smartnb.model.within.population import Parts, each
 
@@ -49,6 +50,8 @@ class Assumptions:
     ceiling: float | None = None
     title: str | None = None
     outcome_name: str | None = None
+    strata: Sequence[str] = ()
+    sizing: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         checks.instance("design", self.design, Design, "sn.Design(times=[0, 1, 2], decision=2)")
@@ -74,9 +77,14 @@ class Assumptions:
         for name in ("title", "outcome_name"):
             if getattr(self, name) is not None:
                 checks.text(name, getattr(self, name))
+        object.__setattr__(self, "strata", column_names("strata", self.strata))
+        object.__setattr__(self, "sizing", checked_sizing(self.sizing, self.design))
         aims = aim_list(self.aims or default_aims(self.design), self.design)
         object.__setattr__(self, "aims", aims)
         self.population  # noqa: B018 - refuses what cannot be, and must do so now
+        for aim in aims:
+            if aim.measure.needs:
+                self.truth(aim)
 
     @cached_property
     def population(self) -> Population:
@@ -256,27 +264,53 @@ class Assumptions:
         """The share of zeros among all of a regimen's people, laid out as `regimen_means`."""
         return self._by_regimen(self.zeros.to_numpy())
 
-    def truth(self, aim: Aim) -> np.ndarray:
-        """The true values of an aim's contrasts, with rounding error about zero removed."""
-        terms = aim.coefficients(self.design) * self._group_means(aim.groups(self.design))
+    def _totals(self, aim: Aim, rows: np.ndarray) -> np.ndarray:
+        """Combinations of the true means, with rounding error about zero removed."""
+        terms = rows * self._group_means(aim.groups(self.design))
         total = terms.sum(axis=(1, 2))
         return np.where(np.abs(total) > 1e-12 * np.abs(terms).sum(axis=(1, 2)), total, 0.0)
 
+    def _linked(self, aim: Aim) -> tuple[np.ndarray, np.ndarray | None]:
+        terms = self._totals(aim, aim.terms(self.design))
+        truth, slopes = aim.linked(self.design, terms[:, None])
+        if slopes is None:
+            return terms, None
+        aim.check_outcome(self.discrete and self.share_of(Interval(0, 1)).min() > 1 - NOBODY)
+        if np.isnan(truth).any():
+            raise checks.InputError(
+                f"The aim {aim.label(self.design)} needs each side to be {aim.measure.needs}, but "
+                f"they are {terms[0]:.4g} and {terms[1]:.4g}. Compare them by their difference."
+            ).about("scale", aim.scale)
+        return np.where(np.abs(truth) > 1e-12, truth, 0.0)[:, 0], slopes[..., 0]
+
+    def truth(self, aim: Aim) -> np.ndarray:
+        """The true values of an aim's contrasts. For a ratio, that is its logarithm."""
+        return self._linked(aim)[0]
+
+    def gradient(self, aim: Aim) -> np.ndarray:
+        """How `truth` moves with the means of the aim's groups: (k, groups, occasions)."""
+        slopes, terms = self._linked(aim)[1], aim.terms(self.design)
+        return terms if slopes is None else np.tensordot(slopes, terms, axes=1)
+
     def effect(self, aim: Aim) -> float:
-        """The true effect for `aim`: the paper's Δ_Q."""
+        """The true effect for `aim`, on its scale: the paper's Δ_Q."""
         truth = self.truth(*aim_list([aim], self.design))
-        return float(aim.headline(self.design, truth) @ truth) + 0.0
+        return float(aim.measure.shown(aim.headline(self.design, truth) @ truth)) + 0.0
 
     def standardised_effect(self, aim: Aim) -> float:
-        """The effect divided by the standard deviation of its summary in the groups compared."""
-        design, truth, cells = self.design, self.truth(aim), self.expected_moments()
-        weights, parts = aim.weights(design), aim.groups(design).shares(self.shares)
-        mean = cells.mean[..., 0] @ weights
-        within = cells.scatter[..., 0] @ weights @ weights / self.shares
-        variances = (parts * (within + (mean - (parts @ mean)[:, None]) ** 2)).sum(axis=1)
-        headline = aim.headline(design, truth)
-        sd = np.average(variances, weights=np.abs(headline @ aim.contrasts(design))) ** 0.5
-        return float(headline @ truth / sd) + 0.0
+        """The difference, over the standard deviation of its summary in the groups compared.
+
+        For a ratio, it is still that of the difference between the two sides.
+        """
+        design, of = self.design, aim.groups(self.design)
+        sides = aim.headline(design, self.truth(aim))
+        difference = sides @ self._totals(aim, aim.coefficients(design))
+        spread = self._expected.spread(of, sides @ aim.contrasts(design), aim.weights(design))
+        return float(difference / spread) + 0.0
+
+    @cached_property
+    def _expected(self) -> Moments:
+        return self.expected_moments()
 
     @property
     def effects(self) -> pd.DataFrame:

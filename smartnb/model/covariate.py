@@ -1,7 +1,9 @@
 """Baseline covariates that the analysis will adjust for, as a plan assumes them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -15,6 +17,16 @@ from smartnb.model.design import Design
 from smartnb.model.margins import margin_of
 
 MOST_EXPLAINED = 0.99  # the share of the covariate's variance that the outcomes may account for
+
+
+def column_names(name: str, given: Any) -> tuple[str, ...]:
+    """One name, or a list of distinct ones, as a tuple."""
+    names = () if given is None else tuple(given) if checks.is_list(given) else (given,)
+    for each in names:
+        if not isinstance(each, str) or not each.strip() or names.count(each) > 1:
+            raise checks.refusal(name, given, 'must be distinct names, such as ["site", "sex"].')
+        checks.text(name, each)
+    return names
 
 
 @checks.known_options
@@ -40,6 +52,9 @@ class Covariate:
     baseline
         Whether the analysis also adjusts for the baseline outcome, the column `y0`. What that gains
         follows from the plan's `dependence`.
+    names
+        The other covariates, such as `["site", "sex"]`. The report names them, and `fit` adjusts
+        for the columns of those names.
 
     Examples
     --------
@@ -49,6 +64,7 @@ class Covariate:
     correlation: float = 0
     _: KW_ONLY
     baseline: bool = False
+    names: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if not -1 < (value := checks.number("correlation", self.correlation)) < 1:
@@ -57,6 +73,7 @@ class Covariate:
                 f"{checks.percent_hint(value)}"
             )
         checks.instance("baseline", self.baseline, bool | np.bool_, "True or False")
+        object.__setattr__(self, "names", column_names("names", self.names))
 
     @property
     def columns(self) -> list[str]:
@@ -66,12 +83,16 @@ class Covariate:
     @property
     def scored(self) -> bool:
         """Whether there are covariates other than the baseline outcome."""
-        return bool(self.correlation) or not self.baseline
+        return bool(self.correlation or self.names) or not self.baseline
 
     @property
     def description(self) -> str:
         """What the analysis adjusts for, in words."""
         others = f"baseline covariates whose correlation with the outcome is {self.correlation:g}"
+        if self.names:
+            gain = f", whose correlation with the outcome is {self.correlation:g}"
+            named = checks.listing(self.names) + gain * bool(self.correlation)
+            return "the baseline outcome, and for " * bool(self.baseline) + named
         if not self.baseline:
             return others
         return "the baseline outcome" + (f", and for other {others}" if self.scored else "")

@@ -11,6 +11,7 @@ from smartnb.model import analysis, words
 from smartnb.model.assumptions import Assumptions
 from smartnb.model.dependence.patterns import MOST_SHOWN
 from smartnb.model.design import Cell, Design
+from smartnb.model.sizing import sizing_in_words
 from smartnb.model.within.population import each
 
 Blocks = list[str | pd.DataFrame]
@@ -149,7 +150,8 @@ def spreads(plan: Assumptions) -> Blocks:
 def effects(plan: Assumptions) -> Blocks:
     """The true effect of each aim, under a heading."""
     table = plan.effects.assign(standardised=[plan.standardised_effect(a) for a in plan.aims])
-    return ["Implied effects, and the same in standard deviations:", table]
+    same = "the differences" if any(aim.measure.needs for aim in plan.aims) else "the same"
+    return [f"Implied effects, and {same} in standard deviations:", table]
 
 
 def regimen_table(values: Any, design: Design) -> pd.DataFrame:
@@ -168,6 +170,8 @@ def describe(plan: Assumptions) -> Blocks:
     """The whole printout."""
     adjusted = plan.covariate and f"The analysis adjusts for {plan.covariate.description}."
     chosen = plan.analysis and analysis.in_words(plan.analysis)
-    rest = " ".join(str(each) for each in [adjusted, plan.missing_description, chosen] if each)
+    kept = plan.sizing and sizing_in_words(plan.sizing, plan.design)
+    parts = [words.strata(plan), adjusted, plan.missing_description, chosen, kept]
+    rest = " ".join(str(each) for each in parts if each)
     said = [plan.title, words.trial(plan), *words.assumptions(plan), rest]
     return [*filter(None, said), *tables(plan)]

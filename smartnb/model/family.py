@@ -39,6 +39,20 @@ _CONSTANT_BASELINE = (
 )
 
 
+_RECIPROCALS = ("theta", "thetas", "k", "size", "r")
+
+
+def _reciprocal(name: str, value: Any) -> str:
+    """How a negative binomial's parameter of another name becomes `dispersions`."""
+    inverse = f"{1 / value:.4g}" if checks.is_number(value) and value > 0 else f"1 / {name}"
+    return (
+        f" Here the variance is mean + dispersion * mean². If your source has mean + mean² / "
+        f"{name}, as R does with theta and size, the dispersion is the reciprocal: give "
+        f"dispersions={inverse}. If it has mean + {name} * mean², as SAS does with k, give that "
+        "number itself."
+    )
+
+
 def _constant(entry: dict[str, float]) -> bool:
     """Whether a mean that a family refuses is 0 or its ceiling, so that nobody's outcome varies."""
     return entry["means"] in (0, entry.get("size", 1))
@@ -119,9 +133,14 @@ class Family:
                 )
             if name not in parameters:
                 valid = checks.listing(f"`{known}`" for known in parameters)
-                raise InputError(
-                    f"{kind} takes no `{name}`, only {valid}.{checks.suggest(name, parameters)}"
-                )
+                way = checks.suggest(name, parameters)
+                if (
+                    "dispersions" in parameters
+                    and "size" not in parameters
+                    and name in _RECIPROCALS
+                ):
+                    way = _reciprocal(name, given[name])
+                raise InputError(f"{kind} takes no `{name}`, only {valid}.{way}")
         for name, required in parameters.items():
             if required and name not in given:
                 raise InputError(f"{kind} needs `{name}`.").about(name)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smartnb.model.cluster_totals import ClusterTotals
+from smartnb.model.groups import Groups
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,19 @@ class Moments:
     def average(self) -> np.ndarray:
         """The plain mean over all the people: (occasions, trials)."""
         return np.einsum("cb,cvb->vb", self.count / self.count.sum(axis=0), self.mean)
+
+    def spread(self, groups: Groups, contrast: np.ndarray, weights: np.ndarray) -> float:
+        """The standard deviation of a summary of the outcomes in the groups that `contrast` has.
+
+        Variances are averaged over those groups, and over the trials.
+        """
+        at, used = slice(len(weights)), np.abs(contrast) > 1e-12
+        inside = np.array(groups.weights)[used]
+        total, mean = inside @ self.count, np.einsum("ctb,t->cb", self.mean[:, at], weights)
+        gaps = mean - (inside @ (self.count * mean) / total)[:, None]
+        squares = np.einsum("cstb,s,t->cb", self.scatter[:, at, at], weights, weights)
+        variances = np.einsum("gc,gcb->gb", inside, squares + self.count * gaps**2) / total
+        return float(np.average(variances.mean(axis=1), weights=np.abs(contrast[used])) ** 0.5)
 
 
 def centre_sums(sums: np.ndarray, count: np.ndarray) -> None:

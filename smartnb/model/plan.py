@@ -80,6 +80,15 @@ class Plan(Assumptions, Printable):
         no such limit. It changes no result: the plan warns if many people would be above it.
     title, outcome_name
         Words for printouts, plots and the report.
+    strata
+        What the randomisation is stratified by, such as `["site", "sex"]`, for the report's text.
+        It changes no result. To adjust for them too, name them in the `Covariate`.
+    sizing
+        What is asked of the plan, as in `{"power": 0.9, "trials": 5000, "rng": 1}`, or with `"n"`
+        for a size that is already fixed. These become the defaults of `power`, `sample_size`,
+        `detectable`, `tornado` and `report`, and are kept in the plan's file, so that the file
+        alone gives the same answer again. `sweep` takes the trials and the seed, and `assurance`
+        the seed.
     """
 
     if TYPE_CHECKING:  # `aims` may be given as one aim, although it is kept as several
@@ -100,6 +109,8 @@ class Plan(Assumptions, Printable):
             ceiling: float | None = None,
             title: str | None = None,
             outcome_name: str | None = None,
+            strata: str | Sequence[str] = (),
+            sizing: Mapping[str, Any] | None = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -124,7 +135,7 @@ class Plan(Assumptions, Printable):
         return f"{words.response(self)} {words.response_rates(self)}".strip()
 
     def effect(self, aim: Aim) -> float:
-        """The true effect for `aim`: the paper's Δ_Q."""
+        """The true effect for `aim`, on its scale: the paper's Δ_Q."""
         effect = super().effect(aim)
         if doubt := rests_on_unstated(self, aim):
             checks.warn(doubt)

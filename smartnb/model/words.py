@@ -204,6 +204,11 @@ def trial(plan: Assumptions) -> str:
     return phrases.description(plan.design, response(plan), plan.outcome_name)
 
 
+def strata(plan: Assumptions) -> str:
+    """What the first randomisation is stratified by, if anything."""
+    return f"Randomisation is stratified by {listing(plan.strata)}." if plan.strata else ""
+
+
 def _from_rates(plan: Assumptions) -> str:
     """What was worked out from the expected response rates, in a sentence, if anything was."""
     design, found = plan.design, dict[str, dict[str, list[str]]]()

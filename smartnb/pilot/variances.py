@@ -39,7 +39,7 @@ def variances(plan: Plan, aims: Sequence[Aim], columns: Mapping[str, Moments]) -
     """A row for each aim, with N times the variance of its effect under each set of moments."""
     design, rows = plan.design, []
     for aim in aims:
-        effect = np.tensordot(aim.headline(design, plan.truth(aim)), aim.coefficients(design), 1)
+        effect = np.tensordot(aim.headline(design, plan.truth(aim)), plan.gradient(aim), 1)
         fits = (Solution(each, aim.groups(design), "independence") for each in columns.values())
         rows.append([aim.label(design), *(fit.estimate(effect[None])[1].item() for fit in fits)])
     return pd.DataFrame(rows, columns=["aim", *columns])

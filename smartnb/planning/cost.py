@@ -69,7 +69,7 @@ class Cost:
             held += 2 * count * occasions * early + shared**2
             largest = max(largest, 2 * (cells + count) * products + 4 * shared**2)
         for planned in self.planned_aims:
-            k, count, _ = planned.coefficients.shape
+            k, count, _ = planned.terms.shape
             loadings = k * occasions * (cells + count)
             work += loadings * (2 + (occasions + k) / 4) + k**3 + 50
             held += 3 * k**2

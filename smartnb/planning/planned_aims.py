@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from smartnb.estimation.imputation.rubin import Pooled
 from smartnb.estimation.inference.multiplicity import Multiplicity
 from smartnb.estimation.ipwr import Solution
 from smartnb.estimation.trials import Estimator, FittedTrials
@@ -25,11 +26,18 @@ class PlannedAim:
 
     def __init__(self, plan: Plan, aim: Aim) -> None:
         self.aim, self.label = aim, aim.label(plan.design)
-        self.groups, self.coefficients = aim.groups(plan.design), aim.coefficients(plan.design)
-        self.truth = plan.truth(aim)
+        self.design, self.groups = plan.design, aim.groups(plan.design)
+        self.truth, self.terms = plan.truth(aim), aim.terms(plan.design)
+        #: How the contrasts move with the means, near the truth.
+        self.coefficients = plan.gradient(aim)
         self.headline = aim.headline(plan.design, self.truth)
-        self.effect = plan.effect(aim)
+        #: The effect as it is reported, and on the scale on which it is estimated.
+        self.effect, self.contrast = plan.effect(aim), float(self.headline @ self.truth)
         self.region = aim.region(plan.design, self.truth)
+
+    def evidence(self, pooled: Pooled) -> Evidence:
+        """What estimates of the `terms` say about the aim."""
+        return pooled.linked(self.aim, self.design).evidence(self.region)
 
     def measures(self, evidence: Evidence, level: float) -> np.ndarray:
         """Each trial's `MEASURES`, (measures, trials), with the aim tested alone at `level`."""
@@ -60,14 +68,15 @@ def analyse(
         groups = planned.groups
         if groups not in fits:
             fits[groups] = estimator.solve(moments, groups)
-        pooled = estimator.pooled(fits[groups], moments, groups, planned.coefficients)
-        found.append(pooled.evidence(planned.region))
+        found.append(
+            planned.evidence(estimator.pooled(fits[groups], moments, groups, planned.terms))
+        )
     return found
 
 
 def imputed_evidence(fitted: FittedTrials, planned_aims: Sequence[PlannedAim]) -> list[Evidence]:
     """What some imputed trials say about each question."""
-    return [fitted.contrasts(q.groups, q.coefficients).evidence(q.region) for q in planned_aims]
+    return [q.evidence(fitted.contrasts(q.groups, q.terms)) for q in planned_aims]
 
 
 def family_of(planned_aims: Sequence[PlannedAim], settings: Settings) -> Multiplicity:

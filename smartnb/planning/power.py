@@ -1,7 +1,7 @@
 """Power by simulation (the paper's Web Appendix C)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -14,9 +14,10 @@ from smartnb.common.text import Printable
 from smartnb.model.aims import Aim, aim_list
 from smartnb.model.analysis import warn_of_uncounted
 from smartnb.model.plan import Plan
+from smartnb.model.sizing import or_planned
 from smartnb.planning import few_imputed
 from smartnb.planning.engine import run
-from smartnb.planning.planned_aims import PlannedAim
+from smartnb.planning.planned_aims import MEASURES, PlannedAim
 from smartnb.planning.settings import Settings
 from smartnb.planning.tally import (
     Tally,
@@ -27,6 +28,7 @@ from smartnb.planning.tally import (
     notes,
     warn_of,
     with_people,
+    with_standardised,
 )
 from smartnb.simulation.subgroups import Subgroups
 from smartnb.simulation.trial import source_of
@@ -39,7 +41,8 @@ MAX_KEPT = 5_000_000  # rows of single trials
 class Power(Printable):
     """The result of `power`.
 
-    `table` has a row for each n and, within it, each aim. `effect` is the true effect. `power` is
+    `table` has a row for each n and, within it, each aim. `effect` is the true effect, and
+    `standardised` is the difference in standard deviations. `power` is
     the share of trials that met the aim, and `mc_se` is its Monte Carlo standard error. `failed` is
     the number of trials that could not be fitted. They count as not meeting the aim. If the working
     covariance could not be estimated in some trials, `fallback` counts them. They are fitted under
@@ -48,8 +51,8 @@ class Power(Printable):
     The other columns describe the trials that were fitted. `coverage` is the share whose confidence
     interval contains the true effect. `bias` is the mean error of the estimate, `empirical_se` is
     its standard deviation, and `mean_se` is the mean of the standard errors that the trials report.
-    With imputation, `missing_information` is the share of the estimate's variance that comes from
-    the missing data.
+    For a ratio these three are of its logarithm. With imputation, `missing_information` is the
+    share of the estimate's variance that comes from the missing data.
 
     With a `correction`, `coverage` is that of Bonferroni's intervals, whichever correction it is.
     Each has the level in the column `confidence`, so that all hold their true effects at once with
@@ -73,11 +76,13 @@ class Power(Printable):
         blocks += [*assumed(self.plan), *interpolated(self.plan, self.aims)]
         for index in range(len(self.aims)):
             rows = self.table.iloc[index :: len(self.aims)]
-            heading = f"{rows['aim'].iloc[0]}, true effect {rows['effect'].iloc[0]:.4g}"
-            blocks += [heading, rows.drop(columns=["aim", "effect", "confidence"], errors="ignore")]
+            first, size = rows.iloc[0], self.plan.standardised_effect(self.aims[index])
+            heading = f"{first['aim']}, true effect {first['effect']:.4g} (standardised {size:.2f})"
+            told = ["aim", "effect", "standardised", "confidence"]
+            blocks += [heading, rows.drop(columns=told, errors="ignore")]
         if len(self.aims) > 1:
             blocks += ["The chance of meeting all the aims, and of meeting any", self.joint]
-        return [*blocks, *notes(self.aims, self.settings, self.donors)]
+        return [*blocks, *notes(self.aims, self.settings, self.donors, errors=True)]
 
 
 @takes(Settings)
@@ -90,7 +95,7 @@ def power(
     test: str | None = None,
     imputations: int | None = None,
     correction: str | None = "default",
-    trials: int = 5000,
+    trials: int | None = None,
     alpha: float | None = None,
     rng: Seed = None,
     workers: int | None = None,
@@ -111,7 +116,8 @@ def power(
         The number of people, or a list of numbers for a power curve. Each larger trial of a curve
         adds people to the smaller one. The curve is therefore smooth, but its points tend to be all
         a little too high or all a little too low. In a cluster trial `n` counts clusters, and the
-        table also gives the expected number of `people`.
+        table also gives the expected number of `people`. By default it is that of the plan's
+        `sizing`.
     imputations
         For a plan with `missing`: how many times a trial is imputed, as in `fit`. The default
         is 10. It has no effect on a plan without missing data, or on a cluster trial, which is
@@ -133,15 +139,16 @@ def power(
     A request that would take more than about an hour on one core, or 2 GB of memory, is refused.
     """
     settings = Settings.of(plan, **Settings.among(locals()))
-    result = simulate_power(plan, aim, n, settings, keep)
+    result = simulate_power(plan, aim, or_planned("n", n, plan), settings, keep)
+    result = replace(result, table=with_standardised(result.table, result.plan, result.aims))
     warn_of(result.table, settings, result.plan, result.aims)
     return result
 
 
 def size_list(n: int | Sequence[int] | None, plan: Plan) -> list[int]:
     """One size or several, each enough to put a person in every cell."""
-    given = list(islice(n, checks.MAX_SIZES + 1)) if checks.is_list(n) else [n]  # type: ignore[arg-type]
-    if n is None or not 0 < len(given) <= checks.MAX_SIZES:
+    given = list(islice(n, checks.MAX_SIZES + 1)) if checks.is_list(n) else [n]  # type:
+    ignore[arg-type] if n is None or not 0 < len(given) <= checks.MAX_SIZES:
         raise InputError(
             f"`n` needs from 1 to {checks.MAX_SIZES} sample sizes, as in n=300 or n=[300, 400]."
         )
@@ -191,19 +198,23 @@ def simulate_power(
         tuple(planned.aim for planned in planned_aims),
         settings,
         joint_table(asked, found.power[:, places], found.errors[:, places]),
-        _single_trials(table, np.concatenate(kept, axis=-1)) if keep else None,
+        _single_trials(table, planned_aims, np.concatenate(kept, axis=-1)) if keep else None,
         found.donors,
     )
 
 
-def _single_trials(table: pd.DataFrame, measures: np.ndarray) -> pd.DataFrame:
+def _single_trials(
+    table: pd.DataFrame, planned_aims: Sequence[PlannedAim], measures: np.ndarray
+) -> pd.DataFrame:
     trials = measures.shape[-1]
+    for planned, errors in zip(planned_aims, measures[MEASURES.index("error")], strict=True):
+        errors[:] = planned.aim.measure.shown(planned.contrast + errors)
     flat = measures.transpose(0, 2, 1, 3).reshape(len(measures), -1)
-    fitted, success, covered, error, se, *_ = flat
+    fitted, success, covered, estimate, se, *_ = flat
     rows = table.loc[table.index.repeat(trials)].reset_index(drop=True)
     return rows[["n", "aim"]].assign(
         trial=np.tile(np.arange(1, trials + 1), len(table)),
-        estimate=np.where(fitted, rows["effect"] + error, np.nan),
+        estimate=np.where(fitted, estimate, np.nan),
         se=np.where(fitted, se, np.nan),
         rejected=success > 0,
         covered=covered > 0,

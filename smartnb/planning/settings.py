@@ -22,13 +22,14 @@ class Settings(Analysis):
 
     trials: int = option(
         5000,
-        """How many trials to simulate. With 5,000, power has a standard error of at most 0.007,
-        and four times as many halve it.""",
+        """How many trials to simulate: 5,000, unless the plan's `sizing` has another number. With
+        5,000, power has a standard error of at most 0.007, and four times as many halve it.""",
         partial(checks.whole, low=1, high=checks.MAX_TRIALS),
     )
     rng: Seed = option(  # noqa: RUF009 - `option` makes a field
         None,
-        "A seed or a NumPy Generator. One seed gives one result, whatever `workers` is.",
+        """A seed or a NumPy Generator. One seed gives one result, whatever `workers` is. By default
+        it is that of the plan's `sizing`, if it has one.""",
         compare=False,
         repr=False,
     )

@@ -13,6 +13,7 @@ from smartnb.common.text import Printable
 from smartnb.model.aims import Aim
 from smartnb.model.analysis import imputes
 from smartnb.model.plan import Plan
+from smartnb.model.sizing import or_planned
 from smartnb.planning import few_imputed
 from smartnb.planning.cost import Cost, refuse_long
 from smartnb.planning.crossing import Curve, Grid, search, too_many
@@ -29,6 +30,7 @@ from smartnb.planning.tally import (
     joint_table,
     notes,
     with_people,
+    with_standardised,
 )
 from smartnb.simulation.subgroups import Subgroups
 from smartnb.simulation.trial import source_of
@@ -78,9 +80,9 @@ class SampleSize(SizesByAim):
     and `people` gives the expected number of people. `interval` is the 95% Monte Carlo interval for
     `n`. It shows the error from simulating a limited number of trials, not doubt about the plan.
 
-    `table` has a row for each aim, with its own `n`, that interval as `low` and `high`, and the
-    target `power`. Its `coverage`, `failed` and any `missing_information` are as in `power`, and
-    come from the nearest size that was simulated.
+    `table` has a row for each aim, with its `effect`, the same `standardised`, its own `n`, that
+    interval as `low` and `high`, and the target `power`. Its `coverage`, `failed` and any
+    `missing_information` are as in `power`, and come from the nearest size that was simulated.
 
     `points` has every simulated size, in the columns of `power`, with the `fitted` curve beside
     them. `joint` has the chance of meeting `all` the aims at `n`, and of meeting `any`.
@@ -119,12 +121,12 @@ def sample_size(
     plan: Plan | Subgroups,
     aim: Aims = None,
     *,
-    power: float = 0.8,
+    power: float | None = None,
     working: str | None = None,
     test: str | None = None,
     imputations: int | None = None,
     correction: str | None = "default",
-    trials: int = 5000,
+    trials: int | None = None,
     alpha: float | None = None,
     rng: Seed = None,
     workers: int | None = None,
@@ -145,10 +147,11 @@ def sample_size(
     plan, aim, imputations
         As for `power`.
     power
-        The target, such as 0.8.
+        The target. By default it is that of the plan's `sizing`, or else 0.8.
     """
     settings = Settings.of(plan, **Settings.among(locals()))
-    result = simulate_size(plan, aim, power, settings)
+    result = simulate_size(plan, aim, or_planned("power", power, plan), settings)
+    result = replace(result, table=with_standardised(result.table, result.plan, result.aims))
     deciding = result.table["n"] == result.n
     said = doubts(result.table[deciding], settings, result.plan, result.aims)
     for doubt in said:

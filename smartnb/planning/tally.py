@@ -39,7 +39,7 @@ def averaged(
 ) -> tuple[np.ndarray, np.ndarray]:
     """From the engine's measures: the `AVERAGED`, and the successes as `Tally.power` has them."""
     fitted, success, covered, error, *rest = measures
-    effects = np.array([planned.effect for planned in planned_aims])[:, None, None]
+    effects = np.array([planned.contrast for planned in planned_aims])[:, None, None]
     values = [fitted, covered, success * (effects + error < 0), error, error**2, *rest]
     return np.array(values), np.concatenate([success, [success.min(axis=0), success.max(axis=0)]])
 
@@ -143,6 +143,12 @@ def with_people(table: pd.DataFrame, plans: Sequence[Plan]) -> pd.DataFrame:
     return table
 
 
+def with_standardised(table: pd.DataFrame, plan: Plan, aims: Sequence[Aim]) -> pd.DataFrame:
+    """`table`, whose rows run through the `aims`, with their standardised effects."""
+    each = [plan.standardised_effect(aim) for aim in aims]
+    return table.assign(standardised=each * (len(table) // len(aims)))
+
+
 def basis(settings: Settings, donors: int) -> str:
     """What a result comes from. With `donors`, fewer trials stood in for those asked for."""
     return "the equivalent of " * bool(donors) + settings.description
@@ -165,8 +171,10 @@ def assumed(plan: Plan) -> list[str]:
     return [sentence for sentence in found if isinstance(sentence, str)]
 
 
-def notes(aims: Sequence[Aim], settings: Settings, donors: int = 0) -> list[str]:
-    """What a printout says of a correction, and of a shortcut through missing data."""
+def notes(
+    aims: Sequence[Aim], settings: Settings, donors: int = 0, errors: bool = False
+) -> list[str]:
+    """What a printout says of a correction, of its standard `errors`, and of a shortcut."""
     family, found = Multiplicity(aims, settings.correction), []
     if family.tests > 1:
         level = 100 * (1 - settings.alpha / family.tests)
@@ -174,9 +182,11 @@ def notes(aims: Sequence[Aim], settings: Settings, donors: int = 0) -> list[str]
             f"The {family.tests} tests share alpha, so their coverage is that of {level:.4g}% "
             "intervals. The chance that all these intervals contain their true effects is meant to "
             f"be at least {1 - settings.alpha:.4g}."
-            + " Picking the best has no test, so it takes no share."
+            + " An aim that selects regimens takes no share."
             * (not family.tested.all())
         )
+    if errors and any(aim.measure.needs for aim in aims):
+        found.append("The bias and the standard errors of a ratio are those of its logarithm.")
     if donors:
         found.append(
             f"To save time, only {donors:,} trials were actually imputed. They show how missing "

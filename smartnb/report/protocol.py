@@ -56,7 +56,8 @@ def _achieved(size: SampleSize, aim: Aim) -> str:
     level = f"at the {alpha} level"
     if multiplicity_of(size).tests > 1:
         level = f"at a level corrected for a familywise error rate of {alpha}"
-    terms = Terms(percent(size.target), number(effect), level, size.settings.test == "wald")
+    wald = size.settings.test == "wald"
+    terms = Terms(percent(size.target), number(effect), level, wald, f"at the {alpha} level")
     return aim.claim(size.plan.design, terms)
 
 

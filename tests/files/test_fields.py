@@ -27,6 +27,8 @@ def arguments(name):
         return {"responders", *(n for kind in part.kinds.values() for n in kind.parameters())}
     if name == "analysis":
         return set(PLANNED)
+    if name == "sizing":
+        return {"n", "power", "trials", "rng"}
     kinds = part.kinds.values() or [part.base]
     kinds = [kind for kind, _ in RULES.values()] if name == "response" else kinds
     return {field.name for kind in kinds for field in dataclasses.fields(kind)}
@@ -56,9 +58,13 @@ def plans():
         sn.FirstStage(arms=("Coach", "App")),
         sn.SecondStage(options=("Switch", "Augment"), among="App"),
         sn.PickBest(better="lower", within=0.2),
+        sn.FirstStage(scale="ratio", alternative="less", margin=1.25),
+        sn.SetOfBest(on="change", better="lower", gap=0.3),
     ]
     analysis = {"working": "ar1", "test": "t", "correction": "holm", "imputations": 5, "alpha": 0.1}
     yield cannabis().replace(aims=aims, analysis=analysis, title="T", p_first=0.6, p_second=0.4)
+    sizing = {"n": 300, "power": 0.9, "trials": 1000, "rng": 7}
+    yield simple.replace(sizing=sizing, strata=["site", "sex"], covariate_names=["site", "age"])
     counts = sn.NegativeBinomial(
         means=sn.ByRegimen({"baseline": 6, 1: 4, -1: 3}, responders=0.8), sds=4
     )
@@ -97,6 +103,7 @@ def test_those_plans_use_every_argument():
         means = plan.outcome.by_regimen
         used["outcome"] |= {*plan.outcome.inputs, *(stated(means) if means else ())}
         used["analysis"] |= set(plan.analysis or ())
+        used["sizing"] |= set(plan.sizing or ())
     assert {name: arguments(name) - used[name] for name in PARTS} == {name: set() for name in PARTS}
 
 
@@ -118,15 +125,15 @@ def test_each_comes_back_from_the_file_the_worksheet_the_form_and_the_cell(plan)
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Scaled(sn.FirstStage):
-    scale: str = "difference"
+    unit: str = "difference"
 
 
 def test_a_new_argument_needs_only_its_declaration(monkeypatch):
     choices = {"difference": "A difference", "ratio": "A ratio"}
     field = Field("On what scale?", "Scale", "How the sides are compared.", choices)
     monkeypatch.setitem(AIMS, "first-stage", Scaled)
-    monkeypatch.setitem(PARTS["aim"].fields, "scale", field)
-    plan = simple_example().replace(aims=[Scaled(scale="ratio")])
+    monkeypatch.setitem(PARTS["aim"].fields, "unit", field)
+    plan = simple_example().replace(aims=[Scaled(unit="ratio")])
     assert through_all_four(plan) == [plan] * 4
     draft = Draft(plan)
     (item,) = (item for item in draft.read().sheet.page.walk() if item.label == "Scale")

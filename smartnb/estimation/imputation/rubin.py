@@ -7,7 +7,9 @@ import numpy as np
 
 from smartnb.estimation.inference.skew import Sides
 from smartnb.estimation.matrices import inverse
+from smartnb.model.aims import Aim
 from smartnb.model.aims.evidence import Evidence, combined
+from smartnb.model.design import Design
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,17 @@ class Pooled:
         """The same for some combinations, (m, k), of the k quantities."""
         within, between = (combined(combinations, part) for part in (self.within, self.between))
         return replace(self, estimate=combinations @ self.estimate, within=within, between=between)
+
+    def linked(self, aim: Aim, design: Design) -> "Pooled":
+        """From the `terms` of an aim to its contrasts, by the delta method."""
+        estimate, slopes = aim.linked(design, self.estimate)
+        if slopes is None:
+            return self
+        within, between = (
+            np.einsum("ksb,stb,ltb->klb", slopes, part, slopes)
+            for part in (self.within, self.between)
+        )
+        return replace(self, estimate=estimate, within=within, between=between)
 
     @property
     def covariance(self) -> np.ndarray:

@@ -43,6 +43,12 @@ def skew_objection(design: Design, aims: Iterable[Aim]) -> str:
                 f'test the aim "{aim.label(design)}". Use test="t" for that aim, or compare the '
                 'regimens in pairs with correction="holm".'
             )
+        if aim.measure.needs:
+            return (
+                f'`test` is "skew", which is made for a difference, so it cannot test the aim '
+                f'"{aim.label(design)}". Use test="t" for a ratio: taking logarithms already '
+                "allows for much of the skewness."
+            )
         if aim.tails and _is_change(design, aim):
             return (
                 f'`test` is "skew", which does not keep its level for a change between follow-up '

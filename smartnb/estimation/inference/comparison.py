@@ -1,7 +1,7 @@
 """What one trial says about one aim, or about several."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -23,9 +23,15 @@ UNPRINTED = ["estimand", "interval", *MONTE_CARLO]  # columns that a printout pu
 class Comparison(Printable):
     """The estimate for an aim, with its standard error, interval and p-value.
 
-    For a one-sided aim the interval is one-sided too. For `AllEqual` and `PickBest` the estimate is
-    a gap between regimens chosen by these same data, so it has no interval; `PickBest` has no
-    p-value either, but names the `best` regimen.
+    For a one-sided aim the interval is one-sided too. For a ratio, `estimate`, `low` and `high` are
+    ratios, and `se` is that of the logarithm. On any scale, `standardised` is the difference over
+    the standard deviation in the groups compared. A fit with an exposure has none.
+
+    For `AllEqual`, `PickBest` and `SetOfBest` the estimate is a gap between regimens chosen by
+    these same data, so it has no interval. The last two have no p-value either, but name the `best`
+    regimen. For `SetOfBest`, `regimens` has a row for each regimen: its `estimate`, its `shortfall`
+    from the best, the largest z `statistic` by which another beats it, the `critical` value, and
+    whether it is `in_set`.
 
     After imputation, `missing_information` is the share of the variance that is owed to the missing
     values. `mc_se` and `p_mc_se` are the Monte Carlo standard errors of the estimate and of the
@@ -51,12 +57,18 @@ class Comparison(Printable):
     note: str = ""
     mc_se: float | None = None
     p_mc_se: float | None = None
+    standardised: float | None = None
+    scale: str = "difference"
+    null: float = 0  # the effect at the edge of the null hypothesis, on that scale
+    regimens: pd.DataFrame | None = field(default=None, compare=False)
+    explanation: str = ""  # of the estimate
 
     @property
     def table(self) -> pd.DataFrame:
         """The same, as one row."""
         names = ("aim", "estimate", "se", "low", "high", "p_value", "missing_information", "failed")
         row = {name: getattr(self, name) for name in (*names, *MONTE_CARLO, "estimand")}
+        row["standardised"] = self.standardised
         return pd.DataFrame([{name: value for name, value in row.items() if value is not None}])
 
     def _blocks(self) -> list[str | pd.DataFrame]:
@@ -108,6 +120,7 @@ class Comparisons(Printable):
 
     def _blocks(self) -> list[str | pd.DataFrame]:
         words = [f"The best regimen in this trial is {r.best}." for r in self if r.best]
+        words += dict.fromkeys(result.explanation for result in self if result.explanation)
         if self.correction:
             words.append(f"p_value is adjusted by {CORRECTIONS[self.correction]}'s method.")
         elif len(self) > 1:
@@ -122,7 +135,15 @@ class Comparisons(Printable):
                 )
         words.append(monte_carlo_error(self.table))
         table = self.table.drop(columns=UNPRINTED, errors="ignore")
-        return [table, *filter(None, [" ".join(words).strip(), self[0].note])]
+        blocks = [table, *filter(None, [" ".join(words).strip(), self[0].note])]
+        for result in self:
+            if result.regimens is not None:
+                heading = (
+                    f"The regimens that are in_set cannot be told from the best. With "
+                    f"{_level(result.alpha)} confidence, the best is among them."
+                )
+                blocks += [heading, result.regimens]
+        return blocks
 
 
 def monte_carlo_error(table: pd.DataFrame) -> str:
@@ -138,15 +159,24 @@ def _level(alpha: float) -> str:
 
 
 def comparison(
-    aim: Aim, design: Design, trial: Pooled, alpha: float, resamples: Pooled | None = None
+    aim: Aim,
+    design: Design,
+    trial: Pooled,
+    alpha: float,
+    resamples: Pooled | None = None,
+    summaries: np.ndarray | None = None,
 ) -> Comparison:
-    """From an aim's contrasts in one trial, and in its resamples. What is undefined is NaN."""
-    contrasts = trial.estimate[:, 0]
+    """From an aim's contrasts in one trial, and in its resamples. What is undefined is NaN.
+
+    With the `summaries` of its groups, the result has any table of `regimens`.
+    """
+    contrasts, shown = trial.estimate[:, 0], aim.measure.shown
     headline = aim.headline(design, contrasts)
-    estimate, region = float(headline @ contrasts), aim.region(design, contrasts)
+    estimate, region = float(shown(headline @ contrasts)), aim.region(design, contrasts)
     evidence = trial.evidence(region)
     se = float(np.sqrt((headline @ trial.covariance[..., 0] @ headline).clip(0)))
     found = Comparison(aim.label(design), estimate, se, np.nan, np.nan, np.nan, alpha)
+    found = replace(found, scale=aim.scale, null=float(shown(aim.null)))
     if evidence.missing_information is not None:
         found = replace(found, missing_information=float(evidence.missing_information[0]))
     if resamples is not None:
@@ -156,13 +186,25 @@ def comparison(
         found = replace(found, failed=int((~usable).sum()))
         if np.isnan(se) or usable.sum() < 2:
             return replace(found, se=np.nan)
+        if not aim.tested:  # there is no statistic to studentise
+            evidence = replace(
+                evidence, covariance=np.atleast_2d(np.cov(errors[:, usable]))[..., None]
+            )
         errors, squares = headline @ errors[:, usable], squares[usable]
         found, signed = replace(found, se=float(errors.std(ddof=1))), np.sign(errors) * squares**0.5
         evidence = replace(evidence, resampled=(Resampled(signed), Resampled(squares)))
     if np.isnan(se):
         return found
-    low, high, p_value = (x.item() for x in (*aim.limits(evidence, alpha), aim.p_value(evidence)))
-    return replace(found, low=low, high=high, p_value=p_value, best=aim.chosen(design, contrasts))
+    low, high = (float(shown(limit.item())) for limit in aim.limits(evidence, alpha))
+    return replace(
+        found,
+        low=low,
+        high=high,
+        p_value=aim.p_value(evidence).item(),
+        best=aim.chosen(design, contrasts),
+        regimens=None if summaries is None else aim.ranking(design, summaries, evidence, alpha),
+        explanation=aim.explained(design, contrasts),
+    )
 
 
 @np.errstate(invalid="ignore", divide="ignore")  # one imputation may hold all the variation
@@ -175,7 +217,8 @@ def with_monte_carlo_error(
         return float(np.sqrt(jackknife.imputations * values.var()))
 
     contrasts = trial.estimate[:, 0]
-    found = replace(found, mc_se=error(aim.headline(design, contrasts) @ jackknife.estimate))
+    estimates = aim.measure.shown(aim.headline(design, contrasts) @ jackknife.estimate)
+    found = replace(found, mc_se=error(estimates))
     if np.isnan(found.p_value):
         return found
     evidence = jackknife.evidence(aim.region(design, contrasts))

@@ -6,7 +6,7 @@ from smartnb.common import checks
 from smartnb.model.aims.base import SUMMARIES, Aim
 from smartnb.model.aims.differences import Compare, Difference
 from smartnb.model.aims.main_effects import FirstStage, SecondStage
-from smartnb.model.aims.overall import AllEqual, PickBest
+from smartnb.model.aims.overall import AllEqual, PickBest, SetOfBest
 from smartnb.model.design import Design
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "FirstStage",
     "PickBest",
     "SecondStage",
+    "SetOfBest",
     "aim_list",
     "default_aims",
 ]
@@ -30,6 +31,7 @@ AIMS: dict[str, type[Aim]] = {
     "second-stage": SecondStage,
     "all-equal": AllEqual,
     "pick-best": PickBest,
+    "set-of-best": SetOfBest,
 }
 
 

@@ -10,13 +10,14 @@ from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.model.aims.base import Aim, Summary, Terms
 from smartnb.model.aims.evidence import Evidence, Level
+from smartnb.model.aims.scales import SCALES
 from smartnb.model.design import Code, Design, Regimen, phrases
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 
 
 class Difference(Aim):
-    """A test of one difference: two-sided, one-sided, or of non-inferiority."""
+    """A test of one difference or ratio: two-sided, one-sided, or of non-inferiority."""
 
     alternative: str
     margin: float
@@ -24,6 +25,7 @@ class Difference(Aim):
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.choice("alternative", self.alternative, ALTERNATIVES)
+        checks.choice("scale", self.scale, SCALES)
         if checks.number("margin", self.margin) < 0:
             raise InputError(
                 f"`margin` is {self.margin:g}, but must not be negative: it is how much worse "
@@ -36,6 +38,42 @@ class Difference(Aim):
                 'or "less" where lower ones are.',
                 way_out=[way],
             ).about("margin", self.margin)
+        self.null  # noqa: B018 - refuses a margin that the scale cannot have
+        if self.measure.needs and (
+            self.on == "change" if isinstance(self.on, str) else min(self.on, default=0) < 0
+        ):
+            raise InputError(
+                f'`scale` is "{self.scale}", but `on` is a change, which may be 0 or negative and '
+                "so has no ratio. Compare the changes by their difference, or take the ratio at "
+                "the end of the study. Arms share their baseline, so that is also the ratio of "
+                "their relative changes."
+            ).about("scale", self.scale)
+
+    def check_outcome(self, binary: bool) -> None:
+        if self.scale == "odds ratio" and not binary:
+            raise InputError(
+                '`scale` is "odds ratio", which needs an outcome of 0 or 1 with no exposure. For '
+                'a count or an amount, use "ratio".'
+            ).about("scale", self.scale)
+
+    def terms(self, design: Design) -> np.ndarray:
+        """A ratio needs each of its sides."""
+        if not self.measure.needs:
+            return self.coefficients(design)
+        return self.both_sides(design)[:, :, None] * self.weights(design)
+
+    def both_sides(self, design: Design) -> np.ndarray:
+        """The two sides as averages of the groups: (2, groups)."""
+        return (self.contrasts(design) * [[1], [-1]]).clip(0)
+
+    def linked(self, design: Design, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        if not self.measure.needs:
+            return terms, None
+        (first, second), slopes = self.measure.link(terms, self.weights(design).sum())
+        return (first - second)[None], np.array([[slopes[0], -slopes[1]]])
+
+    def explained(self, design: Design, contrasts: np.ndarray) -> str:
+        return "The se of a ratio is that of its logarithm." * bool(self.measure.needs)
 
     def headline(self, design: Design, truth: np.ndarray) -> np.ndarray:
         return np.ones(1)
@@ -46,7 +84,7 @@ class Difference(Aim):
 
     @property
     def null(self) -> float:
-        return -self.margin if self.alternative == "greater" else self.margin
+        return self.measure.null(self.margin, self.alternative)
 
     def limits(self, evidence: Evidence, alpha: Level) -> tuple[np.ndarray, np.ndarray]:
         down, up = evidence.pivot.reach(alpha / self.tails)
@@ -74,11 +112,12 @@ class Difference(Aim):
 
     def hopeless(self, truth: np.ndarray) -> str | None:
         beyond = (truth[0] - self.null) * (-1 if self.alternative == "less" else 1)
-        if (abs(beyond) if self.tails == 2 else beyond) > 1e-9 * self.margin:
+        if (abs(beyond) if self.tails == 2 else beyond) > 1e-9 * abs(self.null):
             return None
+        effect = self.measure.shown(truth[0])
         if not truth[0]:
-            return "the true effect is zero"
-        return f"the true effect, {truth[0]:.4g}, is on the null hypothesis's side of the test"
+            return f"the true {self.scale} is 1" if effect else "the true effect is zero"
+        return f"the true effect, {effect:.4g}, is on the null hypothesis's side of the test"
 
     def _sides(self, design: Design) -> tuple[list[str], str]:
         """The two things compared, and among whom, as a protocol names them."""
@@ -87,7 +126,7 @@ class Difference(Aim):
     def claim(self, design: Design, terms: Terms) -> str:
         (sides, among), summary = self._sides(design), self._summary(design)
         first, second = (f"({letter}) {side}" for letter, side in zip("ab", sides, strict=True))
-        truth = f"if the true difference, (a) minus (b), is {terms.effect}"
+        truth = f"if the true {self.scale}, {self.measure.formula}, is {terms.effect}"
         if self.tails == 2:
             return (
                 f"{terms.target} power to detect a difference in {summary} between {first} and "
@@ -95,18 +134,20 @@ class Difference(Aim):
             )
         way = "higher" if self.alternative == "greater" else "lower"
         claim = f"{summary} is {way} for {first} than for {second}{among}"
-        if self.margin:
+        if self.null:
+            scale = f" for the {self.scale}" * bool(self.measure.needs)
             claim = (
                 f"{first} is non-inferior to {second} in {summary}{among}, with a margin of "
-                f"{self.margin:g} ({way} being better)"
+                f"{self.margin:g}{scale} ({way} being better)"
             )
         return (
             f"{terms.target} power to show that {claim}, by a one-sided test {terms.level}, {truth}"
         )
 
     def label(self, design: Design) -> str:
-        sides = f", {self.alternative}" if self.tails == 1 else ""
-        return super().label(design) + sides + (f", margin {self.margin:g}" if self.margin else "")
+        parts = [super().label(design), self.measure.needs and self.scale]
+        parts += [self.alternative * (self.tails == 1), f"margin {self.margin:g}" * bool(self.null)]
+        return ", ".join(filter(None, parts))
 
 
 @checks.known_options
@@ -120,13 +161,20 @@ class Compare(Difference):
         Regimens by their codes or names, such as `(+1, +1)`, `("app", "switch")` or
         `("control",)`: see `design.regimens`. A list of regimens stands for their plain average.
     on
-        "end_of_study", "auc" (by the trapezoidal rule, in the unit of `times`), or a weight for
-        each occasion.
+        "end_of_study", "auc" (by the trapezoidal rule, in the unit of `times`), "change" (the last
+        occasion minus baseline), or a weight for each occasion.
+    scale
+        "difference"; "ratio", the first over the second, which is a rate ratio for a count and a
+        risk ratio for a binary outcome; or "odds ratio", for a binary outcome. A ratio is of the
+        two marginal summaries. Its interval is made for the logarithm, by the delta method. The
+        effect, the estimate and its limits are then ratios, and standard errors are those of the
+        logarithm.
     alternative
         "two-sided"; or "greater" or "less", for a one-sided test at level alpha.
     margin
         For non-inferiority: how much worse the first may be. With "greater" the null hypothesis
-        is a difference of at most -margin; with "less", of at least +margin.
+        is a difference of at most -margin; with "less", of at least +margin. For a ratio it is
+        the worst ratio that is acceptable, such as 0.8 with "greater" or 1.25 with "less".
     """
 
     first: Any
@@ -135,6 +183,7 @@ class Compare(Difference):
     _: KW_ONLY
     alternative: str = "two-sided"
     margin: float = 0
+    scale: str = "difference"
 
     def __post_init__(self) -> None:
         super().__post_init__()

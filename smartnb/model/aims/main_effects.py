@@ -30,7 +30,7 @@ class FirstStage(Difference):
 
     Parameters
     ----------
-    on, alternative, margin
+    on, scale, alternative, margin
         As for `Compare`.
     arms
         The two sides, such as `("app", "control")`. A list of arms stands for their plain average,
@@ -43,6 +43,7 @@ class FirstStage(Difference):
     arms: Any = None
     alternative: str = "two-sided"
     margin: float = 0
+    scale: str = "difference"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,7 +89,7 @@ class SecondStage(Difference):
 
     Parameters
     ----------
-    on, alternative, margin
+    on, scale, alternative, margin
         As for `Compare`.
     options
         The two sides, such as `("coach", "email")`. Only the groups that are randomised between
@@ -106,6 +107,7 @@ class SecondStage(Difference):
     among: str = ALL
     alternative: str = "two-sided"
     margin: float = 0
+    scale: str = "difference"
     counts_unrandomised = False
 
     def __post_init__(self) -> None:

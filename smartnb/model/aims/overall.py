@@ -1,12 +1,15 @@
 """Aims about all the regimens at once."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Self
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from smartnb.common import checks
 from smartnb.model.aims.base import Aim, Summary, Terms
+from smartnb.model.aims.best_set import Rivals
 from smartnb.model.aims.evidence import Evidence, Level
 from smartnb.model.design import Design, Regimen
 
@@ -57,13 +60,72 @@ class AllEqual(Aim):
             + others
         )
 
+    def explained(self, design: Design, contrasts: np.ndarray) -> str:
+        return "For all regimens equal, the estimate is the highest regimen's minus the lowest's."
+
     def _question(self, design: Design) -> str:
         return "all regimens equal"
 
 
+class _Selection(Aim):
+    """An aim that tells the regimens that are good enough from the others, with no test."""
+
+    better: str
+    tested = False
+
+    def _check(self, distance: str) -> None:
+        checks.choice("better", self.better, ("higher", "lower"))
+        if (value := checks.number(distance, getattr(self, distance))) < 0:
+            raise checks.refusal(distance, value, "must be 0 or more.", f"{value:g}")
+
+    @property
+    def _best(self) -> str:
+        return "highest" if self.better == "higher" else "lowest"
+
+    def contrasts(self, design: Design) -> np.ndarray:
+        """Each regimen but the last, minus the last."""
+        count = len(design.regimens)
+        return np.eye(count)[:-1] - np.eye(count)[-1]
+
+    def merit(self, contrasts: np.ndarray) -> np.ndarray:
+        """A score for every regimen, along the first axis, in which higher is better."""
+        scores = np.concatenate([contrasts, np.zeros_like(contrasts[:1])])
+        return scores if self.better == "higher" else -scores
+
+    def _right(self, truth: np.ndarray) -> np.ndarray:
+        """Which regimens are good enough."""
+        raise NotImplementedError
+
+    def _pair(self, truth: np.ndarray) -> tuple[int, int]:
+        """The best regimen, and the nearest that is not good enough."""
+        order = np.argsort(-self.merit(truth), kind="stable")
+        return order[0], order[min(self._right(truth).sum(), len(order) - 1)]
+
+    def headline(self, design: Design, truth: np.ndarray) -> np.ndarray:
+        best, rival = np.eye(len(truth) + 1)[list(self._pair(truth))]
+        return (best - rival)[:-1]
+
+    def p_value(self, evidence: Evidence) -> np.ndarray:
+        return np.full(evidence.estimate.shape[1:], np.nan)
+
+    def chosen(self, design: Design, contrasts: np.ndarray) -> Regimen:
+        return design.regimens[self.merit(contrasts).argmax()]
+
+    def explained(self, design: Design, contrasts: np.ndarray) -> str:
+        best, rival = (design.regimen_name(design.regimens[at]) for at in self._pair(contrasts))
+        return (
+            f"For “{self._question(design)}”, the estimate is {best}, the {self._best} regimen "
+            f"in this trial, minus {rival}. The same data chose that pair, so it has no interval "
+            "and no p-value."
+        )
+
+    def hopeless(self, truth: np.ndarray) -> str | None:
+        return "every regimen would count as best" if self._right(truth).all() else None
+
+
 @checks.known_options
 @dataclass(frozen=True)
-class PickBest(Aim):
+class PickBest(_Selection):
     """Pick the regimen with the best estimate. Its "power" is the chance of picking the true best.
 
     There is no test, so alpha plays no part in the chance. The effect, and the coverage, are
@@ -83,7 +145,7 @@ class PickBest(Aim):
     _: KW_ONLY
     better: str
     within: float = 0
-    tested = False
+    success = "a right pick"
     remark = (
         "For picking the best regimen, the curve is the chance of a right pick. The effect is the "
         "gap between the best regimen and the nearest wrong pick. N can jump when a regimen comes "
@@ -92,46 +154,25 @@ class PickBest(Aim):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.choice("better", self.better, ("higher", "lower"))
-        if checks.number("within", self.within) < 0:
-            raise checks.refusal("within", self.within, "must be 0 or more.", f"{self.within:g}")
-
-    def contrasts(self, design: Design) -> np.ndarray:
-        """Each regimen but the last, minus the last."""
-        count = len(design.regimens)
-        return np.eye(count)[:-1] - np.eye(count)[-1]
-
-    def merit(self, contrasts: np.ndarray) -> np.ndarray:
-        """A score for every regimen, along the first axis, in which higher is better."""
-        scores = np.concatenate([contrasts, np.zeros_like(contrasts[:1])])
-        return scores if self.better == "higher" else -scores
+        self._check("within")
 
     def _right(self, truth: np.ndarray) -> np.ndarray:
         merit = self.merit(truth)
         return merit >= merit.max() - self.within - 1e-9 * np.ptp(merit)
 
-    def headline(self, design: Design, truth: np.ndarray) -> np.ndarray:
-        order = np.argsort(-self.merit(truth), kind="stable")
-        rival = order[min(self._right(truth).sum(), len(order) - 1)]
-        return (np.eye(len(order))[order[0]] - np.eye(len(order))[rival])[:-1]
+    def with_effect_times(self, factor: float) -> Self:
+        return replace(self, within=factor * self.within)
 
     def region(self, design: Design, truth: np.ndarray) -> np.ndarray:
         # Regimens made from the same cells can have a singular covariance. A pick does not mind.
         return self.headline(design, truth)[None]
 
-    def p_value(self, evidence: Evidence) -> np.ndarray:
-        return np.full(evidence.estimate.shape[1:], np.nan)
-
-    def chosen(self, design: Design, contrasts: np.ndarray) -> Regimen:
-        return design.regimens[self.merit(contrasts).argmax()]
-
     def claim(self, design: Design, terms: Terms) -> str:
-        best = "highest" if self.better == "higher" else "lowest"
         near = f", or within {self.within:g} of it" if self.within else ""
         return (
             f"a probability of {terms.target} that, of {_every(design)}, the one estimated to be "
-            f"{best} in {self._summary(design)} truly is the {best}{near} (a selection, with no "
-            "hypothesis test)"
+            f"{self._best} in {self._summary(design)} truly is the {self._best}{near} (a "
+            "selection, with no hypothesis test)"
         )
 
     def meets(self, evidence: Evidence, truth: np.ndarray, alpha: Level) -> np.ndarray:
@@ -140,9 +181,100 @@ class PickBest(Aim):
         lead = merit[right].max(axis=0) - merit[~right].max(axis=0, initial=-np.inf)
         return lead > 1e-9 * np.ptp(merit, axis=0)
 
+    def _question(self, design: Design) -> str:
+        return f"pick the {self._best} regimen" + f" within {self.within:g}" * bool(self.within)
+
+
+@checks.known_options
+@dataclass(frozen=True)
+class SetOfBest(_Selection):
+    """The regimens that cannot be told from the best: multiple comparisons with the best.
+
+    The set holds the true best regimen with a chance of at least 1 - alpha, which is its
+    `coverage`. It allows for its own comparisons, and takes no part in a `correction`. Its power is
+    the chance that it leaves out every regimen that is worse than the best by `gap` or more. The
+    effect is the best regimen's summary minus that of the nearest of those.
+
+    In a fit, `compare(aim).regimens` has a row for each regimen, with `in_set`.
+
+    Parameters
+    ----------
+    on
+        As for `Compare`.
+    better
+        Whether "higher" or "lower" outcomes are better.
+    gap
+        The least shortfall that matters, in the unit of `on`. With 0, every regimen that is worse
+        at all must be left out. It has no effect on the set that a trial gives.
+    """
+
+    on: Summary = "end_of_study"
+    _: KW_ONLY
+    better: str
+    gap: float = 0
+    success = "leaving out the worse regimens"
+    remark = (
+        "For the set of best regimens, the effect is the gap between the best regimen and the "
+        "nearest one that must be left out. N can jump when a regimen comes too near to count."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("gap")
+
+    def _right(self, truth: np.ndarray) -> np.ndarray:
+        shortfall = (merit := self.merit(truth)).max() - merit
+        return (shortfall < self.gap * (1 - 1e-6)) | (shortfall <= 1e-9 * np.ptp(merit))
+
+    def with_effect_times(self, factor: float) -> Self:
+        return replace(self, gap=factor * self.gap)
+
+    def region(self, design: Design, truth: np.ndarray) -> np.ndarray:
+        # The covariance may be singular, so one contrast gives any degrees of freedom.
+        return np.eye(len(truth))[:1]
+
+    def _rivals(self, evidence: Evidence) -> Rivals:
+        covariance = np.pad(evidence.covariance, [(0, 1), (0, 1), (0, 0)])
+        return Rivals(self.merit(evidence.estimate), covariance, evidence.freedom)
+
+    def meets(self, evidence: Evidence, truth: np.ndarray, alpha: Level) -> np.ndarray:
+        return self._rivals(evidence).left_out(~self._right(truth), float(alpha))
+
+    def holds(
+        self, evidence: Evidence, truth: np.ndarray, region: np.ndarray, alpha: float
+    ) -> np.ndarray:
+        best = np.arange(len(truth) + 1) == self.merit(truth).argmax()
+        return ~self._rivals(evidence).left_out(best, alpha)
+
+    def ranking(
+        self, design: Design, summaries: np.ndarray, evidence: Evidence, alpha: float
+    ) -> pd.DataFrame:
+        rivals, merit = self._rivals(evidence), self.merit(evidence.estimate[:, 0])
+        columns = {
+            "regimen": list(design.regimens),
+            "estimate": summaries,
+            "shortfall": merit.max() - merit,
+            "statistic": rivals.statistic[:, 0],
+            "critical": rivals.critical(alpha),
+            "in_set": [not rivals.left_out(one, alpha)[0] for one in np.eye(len(merit)) > 0],
+        }
+        return pd.DataFrame(columns)
+
+    def claim(self, design: Design, terms: Terms) -> str:
+        worse = f"by {self.gap:.3g} or more " * bool(self.gap)
+        return (
+            f"a probability of {terms.target} that the set of best regimens, from multiple "
+            f"comparisons with the best {terms.own_level}, leaves out every regimen that is worse "
+            f"than the best {worse}in {self._summary(design)} ({self.better} being better), if the "
+            f"nearest of those is {terms.effect.lstrip('-−')} from the best"
+        )
+
     def hopeless(self, truth: np.ndarray) -> str | None:
-        return "every regimen would count as best" if self._right(truth).all() else None
+        if not self._right(truth).all():
+            return None
+        return "no regimen is worse than the best" + f" by {self.gap:g} or more" * bool(self.gap)
 
     def _question(self, design: Design) -> str:
-        within = f" within {self.within:g}" if self.within else ""
-        return f"pick the {'highest' if self.better == 'higher' else 'lowest'} regimen{within}"
+        return f"set of best regimens, {self.better} is better" + (
+            f", gap {self.gap:.4g}" * bool(self.gap)
+        )

@@ -257,7 +257,8 @@ class Outcome:
             )
         # Only a two-sided test can reject the wrong way.
         own, below = self.ensemble.aims[self.aims[aim]], self._each("below", aim, size)
-        direction = np.sign(self.ensemble.average(self.ensemble.effects[:, self.aims[aim]]))
+        contrasts = [row[self.aims[aim]].contrast for row in self.ensemble.planned_aims]
+        direction = np.sign(self.ensemble.average(np.array(contrasts)))
         wrong = below if direction > 0 else self.shares[:, aim, size] - below
         wrong = wrong * (own.tails == 2 and direction != 0)
         stated = {"confidence": 1 - self.ensemble.levels[self.aims[aim]]}

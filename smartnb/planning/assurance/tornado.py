@@ -17,6 +17,7 @@ from smartnb.model.dependence import ONE_NUMBER
 from smartnb.model.missing import MAX_MISSING
 from smartnb.model.plan import Plan
 from smartnb.model.response import Rate, Response, Rule
+from smartnb.model.sizing import or_planned
 from smartnb.model.within.population import each
 from smartnb.planning.assurance import ranges
 from smartnb.planning.assurance.effect_scaling import MARGIN_SCALE, held, varied
@@ -62,12 +63,12 @@ def tornado(
     plan: Plan,
     aim: Aims = None,
     *,
-    power: float = 0.8,
+    power: float | None = None,
     working: str | None = None,
     test: str | None = None,
     imputations: int | None = None,
     correction: str | None = "default",
-    trials: int = 5000,
+    trials: int | None = None,
     alpha: float | None = None,
     rng: Seed = None,
     workers: int | None = None,
@@ -98,6 +99,7 @@ def tornado(
     """
     settings = Settings.of(plan, **Settings.among(locals()))
     checks.instance("plan", plan, Plan, 'sn.read_plan("engage")')
+    power = or_planned("power", power, plan)
     doubts, fixed = ranges.split(inputs, plan.design, list(plan.outcome.parameters()))
     for name, value in fixed.items():
         try:

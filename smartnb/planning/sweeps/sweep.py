@@ -107,7 +107,7 @@ def sweep(
     test: str | None = None,
     imputations: int | None = None,
     correction: str | None = "default",
-    trials: int = 5000,
+    trials: int | None = None,
     alpha: float | None = None,
     rng: Seed = None,
     workers: int | None = None,
