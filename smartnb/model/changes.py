@@ -124,14 +124,19 @@ def _restated(
     return result
 
 
-def _scaled(plan: Plan, scale: float) -> Plan:
-    """Multiply each regimen's distance from the last regimen, at every occasion."""
+def check_movable(plan: Assumptions, what: str) -> None:
+    """Refuse a family whose means cannot be set."""
     stated = each(plan.population.stated, "mean")
     if not np.allclose(plan.inputs.get("means", np.nan), stated, 1e-5, 1e-9 * np.abs(stated).max()):
         raise InputError(
-            "`effect_scale` needs an outcome family with a table named `means` that holds the "
-            "outcome's own means. Change the family's tables instead."
+            f"{what} needs an outcome family with a table named `means` that holds the outcome's "
+            "own means. Change the family's tables instead."
         )
+
+
+def _scaled(plan: Plan, scale: float) -> Plan:
+    """Multiply each regimen's distance from the last regimen, at every occasion."""
+    check_movable(plan, "`effect_scale`")
     if scale == 1:
         return plan
     design, means, regimens = plan.design, plan.inputs["means"], plan.regimen_means.to_numpy()

@@ -13,7 +13,7 @@ import pandas as pd
 from smartnb.common import checks
 from smartnb.common.text import Printable
 from smartnb.model import words
-from smartnb.model.aims import Aim
+from smartnb.model.aims import Aim, aim_list
 from smartnb.model.assumptions import Assumptions
 from smartnb.model.changes import changed, with_means
 from smartnb.model.covariate import Covariate
@@ -21,6 +21,7 @@ from smartnb.model.dependence import Dependence
 from smartnb.model.description import describe
 from smartnb.model.design import Design
 from smartnb.model.doubts import misfits, surprises
+from smartnb.model.effects import with_effect
 from smartnb.model.family import Family
 from smartnb.model.left_out import rests_on_unstated
 from smartnb.model.missing import Missing
@@ -168,6 +169,25 @@ class Plan(Assumptions, Printable):
         """The plan whose `means` are these, in either model, with its cautions kept."""
         with self._told():
             return with_means(self, means)
+
+    def with_effect(self, aim: Aim, effect: float) -> "Plan":
+        """A new plan in which `aim` has this effect: `plan.with_effect(aim, 0.75)`.
+
+        The comparator, which is the aim's second side, keeps its means. The first side's means
+        change as little as they can, at the occasions that the aim weighs and after response is
+        judged. The plan's other aims keep their effects where they can. The spreads stay as they
+        were stated, so a standard deviation stays the same, and so does a dispersion.
+
+        Parameters
+        ----------
+        aim
+            Any aim. For one about all the regimens, every difference between them is multiplied
+            by the same factor, and so is a `gap`.
+        effect
+            On the aim's own scale, as `effect` gives it.
+        """
+        with self._told():
+            return with_effect(self, aim_list([aim], self.design)[0], effect, self.aims)
 
     def _by_cell(self) -> "Plan":
         """This plan in the paper's model, for what only that model can do."""

@@ -147,8 +147,8 @@ def power(
 
 def size_list(n: int | Sequence[int] | None, plan: Plan) -> list[int]:
     """One size or several, each enough to put a person in every cell."""
-    given = list(islice(n, checks.MAX_SIZES + 1)) if checks.is_list(n) else [n]  # type:
-    ignore[arg-type] if n is None or not 0 < len(given) <= checks.MAX_SIZES:
+    given = list(islice(n, checks.MAX_SIZES + 1)) if checks.is_list(n) else [n]  # type: ignore[arg-type]
+    if n is None or not 0 < len(given) <= checks.MAX_SIZES:
         raise InputError(
             f"`n` needs from 1 to {checks.MAX_SIZES} sample sizes, as in n=300 or n=[300, 400]."
         )

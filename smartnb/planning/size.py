@@ -97,6 +97,11 @@ class SampleSize(SizesByAim):
     joint: pd.DataFrame
     donors: int = 0
 
+    @property
+    def hardest_first(self) -> list[Aim]:
+        """The aims, starting with the one that needs the most people."""
+        return [self.aims[at] for at in np.argsort(-self.table["n"].to_numpy(), kind="stable")]
+
     def _blocks(self) -> list[str | pd.DataFrame]:
         (low, high), every = self.interval, " for every aim" if len(self.aims) > 1 else ""
         joint = self.joint.to_dict("records")[0]

@@ -160,9 +160,6 @@ class PickBest(_Selection):
         merit = self.merit(truth)
         return merit >= merit.max() - self.within - 1e-9 * np.ptp(merit)
 
-    def with_effect_times(self, factor: float) -> Self:
-        return replace(self, within=factor * self.within)
-
     def region(self, design: Design, truth: np.ndarray) -> np.ndarray:
         # Regimens made from the same cells can have a singular covariance. A pick does not mind.
         return self.headline(design, truth)[None]

@@ -20,7 +20,7 @@ from smartnb.model.response import Rate, Response, Rule
 from smartnb.model.sizing import or_planned
 from smartnb.model.within.population import each
 from smartnb.planning.assurance import ranges
-from smartnb.planning.assurance.effect_scaling import MARGIN_SCALE, held, varied
+from smartnb.planning.assurance.effect_scaling import MARGIN_SCALE, as_varied, varied
 from smartnb.planning.cost import refuse_long
 from smartnb.planning.power import Aims
 from smartnb.planning.settings import Settings
@@ -31,7 +31,7 @@ from smartnb.planning.workers import progress_bar
 #: For each input and each of its values, both in words, what to replace in the plan.
 Variations = Mapping[str, Mapping[str, Mapping[str, Any]]]
 MISSING = "share missing"
-COLUMNS = ["input", "value", "n", "people", "low", "high", "refused"]
+COLUMNS = ["input", "value", "n", "people", "low", "high", "refused", "effect"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,7 +41,8 @@ class Tornado(Printable):
     `size` is the plan's own sample size. `table` has a row for each `input` and `value` tried,
     starting with the input that moves N most. A row gives its sample size `n`, and the 95% Monte
     Carlo interval from `low` to `high`. If a value gives no plan or no sample size, `refused` says
-    why. In a cluster trial `n` counts clusters, and the table also has `people`.
+    why. `effect` is the true effect, in that row, of the aim that needs the most people in the
+    plan. In a cluster trial `n` counts clusters, and the table also has `people`.
     """
 
     table: pd.DataFrame
@@ -54,6 +55,7 @@ class Tornado(Printable):
             "input changed at a time:",
             self.table.drop(columns="refused"),
             *(f"With {row.input} {row.value}: {row.refused}" for row in refused.itertuples()),
+            f"The effect is that of {self.size.hardest_first[0].label(self.size.plan.design)}. "
             f"Each N is from {self.size.settings.description}.",
         ]
 
@@ -83,15 +85,17 @@ def tornado(
         As for `sample_size`, which gives each N, always with the same seed.
     **inputs
         Ranges, distributions or alternatives, as for `draw_plans`. The ends of a distribution are
-        its 2.5% and 97.5% quantiles. `effect_scale` multiplies each aim's own effect.
+        its 2.5% and 97.5% quantiles. `effect_scale` multiplies each aim's own effect or, for a
+        ratio, the difference between its sides.
 
         If you give no inputs, the usual ones are varied. The effect, its distance from any margin,
         and the variances are made 20% lower and higher. Tau, any stated response rates, the
         covariates' correlation and the share missing are made 0.1 lower and higher. An ICC is made
         50% lower and higher. The other structures of dependence are tried too.
 
-        Where a change moves the response rates, the later means move too, so that the aim which
-        needs the most people keeps its effect. The other aims keep theirs where they can.
+        Where another input would change an effect, as a response rate can, the later means move
+        too, so that the aim which needs the most people keeps its effect. The other aims keep
+        theirs where they can.
 
     Examples
     --------
@@ -152,20 +156,20 @@ def vary(size: SampleSize, variations: Variations, settings: Settings) -> pd.Dat
     """The table of a `Tornado` about `size`."""
     rows: list[tuple[Any, ...]] = []
     quiet = replace(settings, progress=False)
-    hardest_first = [size.aims[at] for at in np.argsort(-size.table["n"].to_numpy(), kind="stable")]
+    hardest_first = size.hardest_first
     with progress_bar(sum(map(len, variations.values())), "plans", settings.progress) as bar:
         for name, ends in variations.items():
             for words, changes in ends.items():
                 try:
-                    plan = varied(size.plan, size.aims, **changes)
-                    if not changes.keys() & {"effect_scale", MARGIN_SCALE, "means", "outcome"}:
-                        plan = held(size.plan, plan, hardest_first)
-                    other = simulate_size(plan, size.aims, size.target, quiet)
-                    rows.append((name, words, other.n, other.people, *other.interval, ""))
+                    plan, aims = as_varied(size.plan, hardest_first, changes)
+                    in_order = [aims[hardest_first.index(aim)] for aim in size.aims]
+                    other = simulate_size(plan, in_order, size.target, quiet)
+                    found = other.n, other.people, *other.interval
+                    rows.append((name, words, *found, "", plan.effect(aims[0])))
                 except InputError as refusal:
-                    rows.append((name, words, None, None, None, None, str(refusal)))
+                    rows.append((name, words, None, None, None, None, str(refusal), np.nan))
                 bar.update()
-    table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(COLUMNS[2:-1], "Int64"))
+    table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(COLUMNS[2:-2], "Int64"))
     if not (table["people"] > table["n"]).any():
         table = table.drop(columns="people")
     sizes = table["n"].fillna(size.n).groupby(table["input"])
