@@ -57,7 +57,7 @@ def _step(plan: Assumptions, wanted: Truths, free: np.ndarray) -> tuple[np.ndarr
     gaps = np.concatenate([truth - plan.truth(aim) for aim, truth in wanted.items()])
     step = np.linalg.lstsq(system, gaps, rcond=1e-10)[0]
     met = np.allclose(system @ step, gaps, rtol=0, atol=1e-8 * np.abs(gaps).max() + 1e-13)
-    return (room * step)[number].reshape(free.shape), np.linalg.norm(step) if met else np.inf
+    return (room * step)[number].reshape(free.shape), float(np.linalg.norm(step)) if met else np.inf
 
 
 def moved(plan: Plan, wanted: Truths, free: np.ndarray) -> Plan | None:

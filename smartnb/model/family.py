@@ -133,14 +133,14 @@ class Family:
                 )
             if name not in parameters:
                 valid = checks.listing(f"`{known}`" for known in parameters)
-                way = checks.suggest(name, parameters)
+                hint = checks.suggest(name, parameters)
                 if (
                     "dispersions" in parameters
                     and "size" not in parameters
                     and name in _RECIPROCALS
                 ):
-                    way = _reciprocal(name, given[name])
-                raise InputError(f"{kind} takes no `{name}`, only {valid}.{way}")
+                    hint = _reciprocal(name, given[name])
+                raise InputError(f"{kind} takes no `{name}`, only {valid}.{hint}")
         for name, required in parameters.items():
             if required and name not in given:
                 raise InputError(f"{kind} needs `{name}`.").about(name)
