@@ -406,4 +406,6 @@ class Estimates:
     def _table(self, aims: Sequence[Aim]) -> pd.DataFrame:
         family = Multiplicity(aims, None if self.plan else self.analysis.correction)
         own = list(map(self._compare, aims, family.levels(ALPHA).tolist()))
-        return Comparisons.of(own, family, ALPHA).table
+        return Comparisons.of(own, family, ALPHA).table.drop(
+            columns="standardised", errors="ignore"
+        )

@@ -74,12 +74,12 @@ def test_format_1_still_opens():
     )
     assert sn.read_plan(FROZEN) == plan
     assert parse_plan(plan_text(plan)) == plan
-    assert {type(aim) for aim in plan.aims} == set(AIMS.values())
+    assert {type(aim) for aim in plan.aims} == set(AIMS.values()) - {sn.SetOfBest}
 
 
 def test_a_file_can_hold_every_field_of_a_plan():
     held = "design outcome response dependence within missing aims analysis covariate icc ceiling"
-    held += " title outcome_name"
+    held += " title outcome_name strata sizing"
     assert [field.name for field in dataclasses.fields(sn.Plan)] == held.split()
 
 

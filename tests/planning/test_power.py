@@ -23,7 +23,7 @@ doubtful = pytest.mark.filterwarnings("ignore:Coverage is", "ignore:.*could not 
 
 def test_a_row_for_each_n_and_within_it_each_aim():
     table = sn.power(scenario(), [END, AUC], n=[600, 400], trials=200, rng=1).table
-    assert list(table.columns) == COLUMNS
+    assert list(table.columns) == [*COLUMNS, "standardised"]
     assert list(table["n"]) == [600, 600, 400, 400]
     assert list(table["effect"]) == pytest.approx([1.96, 4.9245] * 2)
 
