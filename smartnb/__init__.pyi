@@ -8,6 +8,7 @@ from smartnb.display.style import colors as colors
 from smartnb.display.style import style as style
 from smartnb.estimation.fit import fit as fit
 from smartnb.estimation.summary import Fit as Fit
+from smartnb.estimation.tailoring.q_learning import q_learn as q_learn
 from smartnb.files.pilot import read_pilot as read_pilot
 from smartnb.files.plans import read_plan as read_plan
 from smartnb.files.plans import write_plan as write_plan

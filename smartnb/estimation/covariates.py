@@ -10,6 +10,7 @@ import pandas as pd
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.estimation.data import PeopleInCells
+from smartnb.estimation.labels import intermediate_columns
 from smartnb.estimation.people import People, other_column, per_person, tidied
 from smartnb.model.design import Design
 from smartnb.model.plan import Plan
@@ -99,11 +100,17 @@ def covariates_of(
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"`covariates` has `{name}` twice. Name it once.")
+        if name in intermediate_columns(trial):
+            raise InputError(
+                f"`covariates` has `{name}`, which was read as `intermediate`. Adjusting for what "
+                "the first treatment may have changed would remove part of its effect. Give only "
+                "what was measured before the first randomisation."
+            )
         if name in BASELINE and name not in trial and design.alike:
             column = pd.Series(people.y[people.person, 0], name=name)
         else:
             column = other_column(trial, "covariates", name)
-        values[name], start = _values(column, people), len(terms)
+        values[name], start = values_of(column, people), len(terms)
         terms |= _terms(name, values[name], people, most - len(terms))
         places.append(slice(start, len(terms)))
     x = np.column_stack([np.empty((len(people.ids), 0)), *terms.values()])
@@ -116,11 +123,11 @@ def covariates_of(
     return Covariates(values, tuple(terms), tuple(places), x, scale, held)
 
 
-def _values(column: pd.Series, people: People) -> pd.Series:
+def values_of(column: pd.Series, people: People, role: str = "covariate") -> pd.Series:
     """Each person's value: a float, or a level of a category. NaN where it is missing."""
     name = str(column.name)
     if column.dtype.kind in "mM":
-        raise InputError(f"The covariate `{name}` holds dates or times. Turn it into a number.")
+        raise InputError(f"The {role} `{name}` holds dates or times. Turn it into a number.")
     try:
         values = per_person(name, tidied(column), people.person, people.ids)
     except InputError as error:
@@ -128,7 +135,7 @@ def _values(column: pd.Series, people: People) -> pd.Series:
     seen = values.dropna()
     if seen.nunique() < 2:
         found = seen.iloc[0] if len(seen) else "empty"
-        raise InputError(f"The covariate `{name}` is {found} for everyone. Leave it out.")
+        raise InputError(f"The {role} `{name}` is {found} for everyone. Leave it out.")
     if isinstance(column.dtype, pd.CategoricalDtype):
         levels = [str(level).strip() for level in column.cat.categories]
         labels = seen.astype(column.cat.categories.dtype).astype(str)
@@ -137,7 +144,7 @@ def _values(column: pd.Series, people: People) -> pd.Series:
     if numbers.count() == len(seen) or numbers.nunique() > 10:
         faulty = (values.notna() & ~np.isfinite(numbers)).to_numpy()
         found = values.iloc[faulty.argmax()]
-        people.refuse(faulty, f"has '{found}' for the covariate `{name}`, which must be a number.")
+        people.refuse(faulty, f"has '{found}' for the {role} `{name}`, which must be a number.")
         return numbers
     return seen.astype(str).astype("category").reindex(values.index)
 
@@ -181,9 +188,9 @@ def _check_not_outcomes(x: np.ndarray, terms: list[str], people: People, design:
     """Refuse a covariate that is a copy of an outcome which treatment may have changed."""
     later = people.y[:, design.alike :]
     for term, column in zip(terms, x.T, strict=True):
-        same = _correlations(column, later) ** 2 > 1 - 1e-10
+        same = correlations(column, later) ** 2 > 1 - 1e-10
         # A rare event may by chance befall the same few people at baseline and later.
-        if same.any() and not (design.alike and _correlations(column, people.y)[0] > 1 - 1e-10):
+        if same.any() and not (design.alike and correlations(column, people.y)[0] > 1 - 1e-10):
             raise InputError(
                 f"The covariate `{term}` is the outcome at occasion "
                 f"{design.alike + same.argmax() + 1}, when the arms already differ. Adjusting for "
@@ -192,7 +199,7 @@ def _check_not_outcomes(x: np.ndarray, terms: list[str], people: People, design:
             )
 
 
-def _correlations(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def correlations(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Of x with each column of y, among the people who have both; 0 if they are too few to say."""
     both = np.isfinite(x)[:, None] & np.isfinite(y)
     count = np.maximum(both.sum(axis=0), 1)

@@ -24,6 +24,7 @@ from smartnb.estimation.inference.comparison import (
 from smartnb.estimation.inference.multiplicity import Multiplicity
 from smartnb.estimation.marginal import Marginal
 from smartnb.estimation.prepared import Prepared, completed_table
+from smartnb.estimation.tailoring.moderators import Moderation, moderation
 from smartnb.estimation.trials import FittedTrials
 from smartnb.estimation.unrandomised import extra_cells, with_extra_cells
 from smartnb.estimation.working import FALLBACK, UNDEFINED
@@ -292,10 +293,14 @@ class Estimates:
         """The covariance of `coefficients`."""
         return self._coefficients[1].copy()
 
+    @property
+    def _binary(self) -> bool:
+        return not self.exposure and set(np.unique(np.nan_to_num(self._trial.people.y))) <= {0, 1}
+
     def _compare(self, aim: Aim, alpha: float) -> Comparison:
         """The result for `aim`, with NaN for what is undefined."""
-        design, of, outcomes = self.design, self._groups(aim), self._trial.people.y
-        aim.check_outcome(not self.exposure and set(np.unique(np.nan_to_num(outcomes))) <= {0, 1})
+        design, of = self.design, self._groups(aim)
+        aim.check_outcome(self._binary)
         resamples = self._resamples.of_aim(aim, of) if self._resamples else None
         pooled, summaries = self._fitted.of_aim(aim, of), self._fitted.summaries(aim, of)
         found = comparison(aim, design, pooled, alpha, resamples, summaries)
@@ -354,6 +359,11 @@ class Estimates:
 
     @overload
     def compare(
+        self, aim: Aim | None = ..., *, by: str, alpha: float | None = ...
+    ) -> Moderation: ...
+
+    @overload
+    def compare(
         self, aim: Aim, *, alpha: float | None = ..., correction: str | None = ...
     ) -> Comparison: ...
 
@@ -370,19 +380,42 @@ class Estimates:
         self,
         aim: Aim | Sequence[Aim] | None = None,
         *,
+        by: str | None = None,
         alpha: float | None = None,
         correction: str | None = "default",
-    ) -> Comparison | Comparisons:
+    ) -> Comparison | Comparisons | Moderation:
         """The estimate, standard error, interval and p-value for one aim, or for a list of aims.
         For a list, `correction` may be "holm", "bonferroni" or "none"; by default it is the fit's.
         If the fit was given a plan, `aim` and `alpha` are by default the plan's. Otherwise `alpha`
-        is 0.05.
+        is 0.05. With `by`, the name of a moderator, it gives one aim's effect at each level of a
+        category or along a number, and tests the interaction.
+
+        A moderator is a column, or "y0" for the baseline outcome. For a second-stage aim it may
+        also be "a1", "r", "y_decision" (the last outcome before the second randomisation), or a
+        column that `read_trial` took as `intermediate`. Text, a pandas categorical and a number
+        with two values are categories. The fit's covariates, exposure and clusters are allowed for,
+        and any gaps are imputed anew with the moderator in the model. The working covariance is
+        independence, and the test is "t" unless the fit was given test="wald".
+
+        The result's `table` has a row for each level, or for some percentiles of a number. Its
+        `interaction` has an `estimate`, `se`, `low`, `high` and `p_value`. For two levels that is
+        the effect at the second minus that at the first, and for a number it is the change in the
+        effect for each unit. For more levels the p-value tests them all, and the estimate is the
+        gap between the highest effect and the lowest. For a ratio it is a ratio of ratios.
         """
         aims = aim_list(self.plan.aims if aim is None and self.plan else aim, self.design)
         given = Analysis.among({"alpha": alpha, "correction": correction})
         changes = {name: value for name, value in given.items() if value is not None}
         chosen = replace(self.analysis, **changes)
         alpha = chosen.alpha
+        if by is not None:
+            if len(aims) > 1 or ("correction" in changes and chosen.correction):
+                raise InputError(
+                    "`by` takes one aim at a time, with no `correction`. Give one aim, as in "
+                    f"fit.compare(sn.FirstStage(), by={by!r})."
+                ).about("by", by)
+            aims[0].check_outcome(self._binary)
+            return moderation(self._trial, aims[0], self._groups(aims[0]), by, alpha, self.seed)
         check_aims(self.test, self.design, aims)
         family = Multiplicity(aims, chosen.correction)
         if self.plan and chosen.correction:

@@ -14,6 +14,7 @@ from smartnb.model.design import Design
 from smartnb.model.design.names import spelling
 
 STAGES = {"a1": "First treatment", "a2": "Second treatment"}
+INTERMEDIATE = "intermediate_columns"  # lists what was measured after the first randomisation
 _NOTHING = re.compile(r"|none|declined|refused|notapplicable|not(re)?randomi[sz]ed")
 
 
@@ -54,6 +55,12 @@ def column_of(trial: pd.DataFrame, role: str, given: Any) -> str | None:
             f"give {role}=False."
         )
     return str(names[0])
+
+
+def intermediate_columns(trial: pd.DataFrame) -> list[str]:
+    """The columns that the table marks as measured after the first randomisation."""
+    marks = trial.loc[:, trial.columns == INTERMEDIATE].dropna().to_numpy().ravel()
+    return [name for mark in set(marks) for name in str(mark).split("; ")]
 
 
 def means_nothing(label: Any) -> bool:

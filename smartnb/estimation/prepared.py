@@ -44,6 +44,7 @@ class Prepared:
     records: Records
     estimator: Estimator
     table: pd.DataFrame  # as it was given
+    asked: Analysis  # as it was given
     again: Callable[[pd.DataFrame], "Prepared"]  # prepares another table with the same options
 
     @cached_property
@@ -62,7 +63,7 @@ def prepare(
 ) -> Prepared:
     """Check `trial` against the design or plan and the analysis, refusing or warning as need be."""
     options: dict[str, Any] = {"covariates": covariates, "exposure": exposure, "cluster": cluster}
-    again = partial(prepare, subject=subject, analysis=analysis, **options)
+    asked, again = analysis, partial(prepare, subject=subject, analysis=analysis, **options)
     plan, design = (subject, subject.design) if isinstance(subject, Plan) else (None, subject)
     checks.instance("design", design, Design, "sn.Design(...), or a plan")
     exposed, clustered = (
@@ -133,7 +134,9 @@ def prepare(
         cluster=cluster is None and not clustered,
     )
     warn_of_contradictions(people, design, criteria)
-    return Prepared(people, adjusting, exposed, clustered, records, estimator, trial.copy(), again)
+    return Prepared(
+        people, adjusting, exposed, clustered, records, estimator, trial.copy(), asked, again
+    )
 
 
 def _support(people: PeopleInCells, plan: Plan | None, ceiling: float | None) -> Support:

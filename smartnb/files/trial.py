@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common import checks
-from smartnb.estimation.labels import for_design
+from smartnb.estimation.labels import INTERMEDIATE, for_design
 from smartnb.files.columns import Table
 from smartnb.files.study.options import ReadingOptions
 from smartnb.files.study.reading import Study, checked_coding
@@ -45,6 +45,7 @@ def read_trial(
     exposure: str | Sequence[str] | bool | None = None,
     cluster: str | None = None,
     covariates: Sequence[str] | None = None,
+    intermediate: Sequence[str] | None = None,
     categorical: Sequence[str] | None = None,
     coding: Mapping[str, Any] | None = None,
     missing: Sequence[float | str] = (),
@@ -110,6 +111,10 @@ def read_trial(
     covariates
         The other columns to keep, which must not change within a person. By default every column
         that does not; one of numbers with text among them is left out, with a warning.
+    intermediate
+        Columns that were measured after the first randomisation and before the second, such as
+        adherence. They are kept, and may then moderate or tailor only the second stage. One that
+        changes within a person keeps its value at each occasion.
     categorical
         Columns whose numbers are codes for categories, such as sites 1 to 4. Text, value labels
         and pandas categoricals are categories already.
@@ -137,8 +142,8 @@ def read_trial(
         fit starts with them. `attrs["coding"]` has the labels that became +1 and -1.
 
         Where the reader had to choose which word is +1, `a1_label` or `a2_label` keeps the words.
-        `exposure_column` and `cluster_column` hold the names of any columns with those roles. `fit`
-        reads these, so keep them when you merge or save the table.
+        `exposure_column`, `cluster_column` and `intermediate_columns` hold the names of any columns
+        with those roles. `fit` reads these, so keep them when you merge or save the table.
 
     Notes
     -----
@@ -201,6 +206,8 @@ def trial_of(data: Any, arguments: Mapping[str, Any]) -> pd.DataFrame:
     for role in MARKED:  # a table that was read before, and saved, still says which column it is
         if getattr(options, role) is None and (at := table.find([f"{role}_column"])) is not None:
             options = replace(options, **{role: str(table.body.iloc[0, at])})  # type: ignore[arg-type]
+    if options.intermediate is None and (at := table.find([INTERMEDIATE])) is not None:
+        options = replace(options, intermediate=str(table.body.iloc[0, at]).split("; "))
     found = [role for role, name in named.items() if name is None]
     study = Study(table, options, _treatment_columns(table, named, chosen, design), found)
     treatments, codings = _treatments(study, chosen, options, "r" in found and design is None)
@@ -209,6 +216,8 @@ def trial_of(data: Any, arguments: Mapping[str, Any]) -> pd.DataFrame:
     # What decides a result is also kept in columns, since a merge drops a table's `attrs`.
     for role in (role for role in MARKED if role in trial.attrs):
         trial[f"{role}_column"] = trial.attrs[role]
+    if study.intermediate:
+        trial[INTERMEDIATE] = "; ".join(study.intermediate)
     for stage in (stage for stage in codings if design is None and stage not in chosen):
         own = study.columns[stage].labels if codings[stage] else {}
         if any(isinstance(code, str) and own[code] in codings[stage].values() for code in own):

@@ -81,3 +81,21 @@ def test_a_likely_code_for_a_missing_exposure_gets_a_warning(long):
     with pytest.warns(UserWarning, match="The exposure is 999 for person 1"):
         sn.read_trial(long.assign(days=[999, *DAYS[1:]]), exposure="days")
     sn.read_trial(long.assign(days=np.where(long.y.isna(), 999, DAYS)), exposure="days")
+
+
+def test_intermediate_columns_are_kept_and_marked_through_a_saved_copy(tmp_path):
+    rows = [
+        (id, week, (-1) ** id, 0, (-1) ** (id // 2), id % 5 + week, id % 3, id + week, mood)
+        for id in range(40)
+        for week, mood in zip((0, 4, 8), ("low", "Low" if id % 3 else "high", None), strict=True)
+    ]
+    columns = ["id", "week", "a1", "r", "a2", "y", "pills", "craving", "mood"]
+    later = ["pills", "craving", "mood"]
+    trial = sn.read_trial(pd.DataFrame(rows, columns=columns), covariates=[], intermediate=later)
+    trial.to_csv(tmp_path / "saved.csv", index=False)
+    for read in (trial, sn.read_trial(tmp_path / "saved.csv", covariates=[])):
+        assert read.craving.tolist() == [row[7] for row in rows]
+        assert read.mood[:5].fillna("").str.lower().tolist() == ["low", "high", "", "low", "low"]
+        assert set(read.intermediate_columns) == {"pills; craving; mood"}
+        with pytest.raises(sn.InputError, match="`pills`, which was read as `intermediate`"):
+            sn.fit(read, sn.Design(times=[0, 4, 8], decision=2), covariates="pills")

@@ -35,12 +35,16 @@ def impute(
     rng: np.random.Generator,
     covariates: Sequence[slice] = (),
     criteria: Sequence[Criterion | None] = (),
+    by_cell: Sequence[int] = (),
 ) -> Iterator[Records]:
     """Completed copies of the trials, a few at a time, each running through all the trials.
 
     `covariates` says where each covariate's terms are in `records.x`, and `criteria` has each arm's
     rule of response, if they are known. An outcome stays NaN where nobody in the arm was seen at
     that occasion or, after the last look, nobody with the same recorded response.
+
+    The cells of an arm share their slopes, except for those of `by_cell`, which are places among
+    the occasions and then the terms of `records.x`.
     """
     gappy = [terms for terms in covariates if np.isnan(records.x[..., terms]).any()]
     arms = [
@@ -52,7 +56,7 @@ def impute(
     for start in range(0, imputations, step):
         done = Records.joined([records] * min(step, imputations - start))
         for arm in arms:
-            _Chain(arm, done, gappy, rng).complete()
+            _Chain(arm, done, gappy, rng, by_cell).complete()
         yield done
 
 
@@ -60,9 +64,14 @@ class _Chain:
     """Independent imputations of one arm, made in place. Rows run through the trials for each."""
 
     def __init__(
-        self, arm: ArmRecords, done: Records, gappy: Sequence[slice], rng: np.random.Generator
+        self,
+        arm: ArmRecords,
+        done: Records,
+        gappy: Sequence[slice],
+        rng: np.random.Generator,
+        by_cell: Sequence[int] = (),
     ) -> None:
-        self._arm, self._rng = arm, rng
+        self._arm, self._rng, self._by_cell = arm, rng, list(by_cell)
         (trials, _), (rows, people) = arm.place.shape, done.arm.shape
         self._copies, self._people = rows // trials, people
         starts = trials * people * np.arange(self._copies)[:, None, None]
@@ -121,6 +130,18 @@ class _Chain:
 
         return predictors
 
+    def _with_own_slopes(self, shared: Lookup) -> Lookup:
+        """The `shared` predictors, and those of `by_cell` again for each cell but the first."""
+
+        def predictors(who: np.ndarray) -> np.ndarray:
+            y, cell = self._scores.take(who, axis=0)[..., : self._y.shape[1]], self._cell.take(who)
+            values = np.concatenate([y, np.nan_to_num(self._x.take(who, axis=0))], axis=-1)
+            values = values[..., self._by_cell].mT
+            own = [values * (cell == c.position)[..., None, :] for c in self._arm.limb.cells[1:]]
+            return np.concatenate([shared(who), *own], axis=-2)
+
+        return predictors
+
     def _match(
         self,
         takers: np.ndarray,
@@ -168,6 +189,8 @@ class _Chain:
         # Baseline first, since it is what missingness is most often taken to depend on.
         others = sorted(set(range(known)) - {occasion}, key=lambda k: k and abs(k - occasion))
         predictors, takers = self._predictors(others), self._everywhere(wanted)
+        if self._by_cell and occasion > arm.looks[0]:
+            predictors = self._with_own_slopes(predictors)
 
         def value(who: np.ndarray) -> np.ndarray:
             return self._scores[:, occasion][who]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from smartnb.estimation.covariates import BASELINE
 from smartnb.estimation.people import per_person
 from smartnb.estimation.sentinels import warn_of_codes
 from smartnb.files.columns import NotNumbers, Table
+from smartnb.files.study.layout import spread
 from smartnb.files.study.outcomes import Repeated
 from smartnb.files.study.value_labels import as_measurements, in_use
 from smartnb.files.values import is_numeral
@@ -60,6 +62,24 @@ def covariates_of(
         if values is not None and (wanted is None or wanted(values)):
             kept[at] = found[table.header[at]] = values
     _say_what_was_kept(table, kept, others)
+    return found
+
+
+def by_occasion(data: Repeated, column: int, category: bool) -> np.ndarray:
+    """A column that changes within a person, read from the outcome's rows: (people, occasions)."""
+    table, layout = data.table, data.layout
+    if not (category or _stored_as_categories(data, column)) and _mostly_numbers(table, column):
+        summed = ", as a sum over each window" * (layout.recorded is not None)
+        table.say(f"{table.titles([column])} has a value at each occasion{summed}.")
+        measured = replace(data, table=as_measurements(table, [column]))
+        values = spread(measured, layout, [*[None] * (len(layout.outcomes) - 1), column])
+        warn_of_codes(f"`{table.header[column]}`", values, data.ids)
+        return values
+    words, place = _row_words(data, column), layout.place[:, -1]
+    read, found = (place >= 0) & pd.notna(words), np.full(data.y.shape, None)
+    last = ", which is that of the window's last row" * (layout.recorded is not None)
+    table.say(f"{table.titles([column])} has a category at each occasion{last}.")
+    found[data.person[read], place[read]] = words[read]
     return found
 
 
@@ -131,7 +151,12 @@ def _mostly_numbers(table: Table, column: int) -> bool:
 
 
 def _words(data: Repeated, column: int) -> pd.Series:
-    """Each person's word in one spelling, with the levels in their stated or natural order."""
+    """Each person's word."""
+    return per_person(data.table.header[column], _row_words(data, column), data.person, data.ids)
+
+
+def _row_words(data: Repeated, column: int) -> pd.Categorical:
+    """Each row's word in one spelling, with the levels in their stated or natural order."""
     table, (codes, entries) = data.table, data.table.distinct(column)
     labels = in_use(table, column)
     words = [re.sub(r"^(-?\d+)\.0+$", r"\1", labels.get(e) or spelled(e)) for e in entries]
@@ -141,5 +166,4 @@ def _words(data: Repeated, column: int) -> pd.Series:
     in_order = (usual.get(folded(spelled(level))) for level in (*stated, *natural))
     levels = pd.Index(dict.fromkeys(filter(None, in_order)), dtype=object)
     places = np.append(levels.get_indexer([usual[folded(word)] for word in words]), -1)
-    rows = pd.Categorical.from_codes(places[codes], levels)
-    return per_person(table.header[column], rows, data.person, data.ids)
+    return pd.Categorical.from_codes(places[codes], levels)

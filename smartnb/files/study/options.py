@@ -30,6 +30,7 @@ class ReadingOptions:
     exposure: Any = None
     cluster: str | None = None
     covariates: Any = None
+    intermediate: Any = None
     categorical: Any = None
     missing: Any = ()
     sheet: Any = None

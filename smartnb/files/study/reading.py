@@ -14,7 +14,7 @@ from smartnb.files.columns import Table
 from smartnb.files.study import exposure as exposures
 from smartnb.files.study import gaps
 from smartnb.files.study.codes import Column
-from smartnb.files.study.covariates import RESERVED, columns_named, covariates_of
+from smartnb.files.study.covariates import RESERVED, by_occasion, columns_named, covariates_of
 from smartnb.files.study.options import ReadingOptions
 from smartnb.files.study.outcomes import repeated
 from smartnb.files.study.roles import ask_of_rivals
@@ -47,10 +47,12 @@ class Study:
         for column in self._clusters.values():
             table = as_identifiers(table, column)
         categories = columns_named(table, "categorical", options.categorical) | self._clusters
+        self.intermediate = columns_named(table, "intermediate", options.intermediate)
         self._named = columns_named(table, "covariates", options.covariates) | categories
+        self._named |= self.intermediate
         self._categories = set(categories.values())
         self._observed = [] if options.by_days else exposures.columns_of(table, options.exposure)
-        taken = {*self._observed, *self._categories}
+        taken = {*self._observed, *self._categories, *self.intermediate.values()}
         self.people = repeated(table, options, places, taken, self._named.values())
         self.table = self.people.table
         self._used = set(self.people.used)
@@ -97,13 +99,18 @@ class Study:
         elif options.exposure is not False and people.layout.recorded is None:
             lengths = exposures.unnamed(people, self._used)
         used = self._used | {at for at, title in enumerate(table.header) if title in lengths}
+        changing = {n: at for n, at in self.intermediate.items() if not people.is_constant(at)}
         kept = covariates_of(
             people,
-            self._named,
+            {name: at for name, at in self._named.items() if at not in changing.values()},
             self._categories,
-            used,
+            used | set(changing.values()),
             None if options.covariates is None else wanted,
         )
+        kept |= {n: by_occasion(people, at, at in self._categories) for n, at in changing.items()}
+        if self.intermediate:
+            titles = table.titles(list(self.intermediate.values()))
+            table.say(f"Measured after the first randomisation: {titles}.")
         for name in self._clusters:
             attrs["cluster"] = name
             refuse(
