@@ -52,6 +52,7 @@ from smartnb.planning.assurance.average_power import assurance as assurance
 from smartnb.planning.assurance.average_power import assured_size as assured_size
 from smartnb.planning.assurance.drawn_plans import draw_plans as draw_plans
 from smartnb.planning.assurance.tornado import tornado as tornado
+from smartnb.planning.detectable import detectable as detectable
 from smartnb.planning.power import Power as Power
 from smartnb.planning.power import power as power
 from smartnb.planning.size import SampleSize as SampleSize

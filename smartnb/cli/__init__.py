@@ -21,13 +21,24 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
+def _simulation(args: Arguments, *names: str) -> dict[str, Any]:
+    """The plan, with the options of a simulation and the `names` that were typed."""
+    plan, chosen = sn.read_plan(args.plan), options(args, Settings)
+    if "rng" in (plan.sizing or ()) and "seed_typed" not in args:
+        del chosen["rng"]
+    return {"plan": plan, **chosen, **given(args, *names)}
+
+
 def _size(args: Arguments) -> None:
-    plan = sn.read_plan(args.plan)
-    show(args, sn.sample_size(plan, **given(args, "power"), **options(args, Settings)))
+    show(args, sn.sample_size(**_simulation(args, "power")))
 
 
 def _power(args: Arguments) -> None:
-    show(args, sn.power(sn.read_plan(args.plan), n=args.n, **options(args, Settings)))
+    show(args, sn.power(**_simulation(args, "n")))
+
+
+def _detectable(args: Arguments) -> None:
+    show(args, sn.detectable(**_simulation(args, "n", "power", "direction")))
 
 
 def _show(args: Arguments) -> None:
@@ -49,7 +60,7 @@ def _analyze(args: Arguments) -> None:
 
 
 def _report(args: Arguments) -> None:
-    sn.report(sn.read_plan(args.plan), args.out, **given(args, "power"), **options(args, Settings))
+    sn.report(out=args.out, **_simulation(args, "power", "n"))
     print(f"Wrote {args.out}")
 
 
@@ -90,7 +101,8 @@ def _replicate(args: Arguments) -> int:
 #: Options that several commands share.
 _SHARED: dict[str, dict[str, Any]] = {
     "plan": {"metavar": "PLAN", "help": "a plan file, or the name of an example such as drinks"},
-    "--power": {"type": float, "help": "the target power (default 0.8)"},
+    "--power": {"type": float, "help": "the target power (default the plan's, or 0.8)"},
+    "--n": {"type": int, "help": "the number of people or clusters, if it is already fixed"},
     "--json": {"action": "store_true", "help": "print only the table's rows, as JSON"},
 }
 
@@ -112,8 +124,12 @@ def parser() -> argparse.ArgumentParser:
 
     size = command(_size, "the sample size for a plan's aims", "plan --power --json")
     power = command(_power, "power at given sizes", "plan --json")
-    about = "one or more numbers of people or clusters"
-    power.add_argument("--n", type=int, nargs="+", required=True, help=about)
+    about = "one or more numbers of people or clusters (default the plan's)"
+    power.add_argument("--n", type=int, nargs="+", help=about)
+    about = "the smallest effects that a given size can detect"
+    detectable = command(_detectable, about, "plan --n --power --json")
+    about = "whether the first side is higher or lower (default as in the plan)"
+    detectable.add_argument("--direction", help=about)
 
     add = command(_show, "what a plan implies", "plan --json").add_argument
     about = "also write the plan to this new file, to edit: .toml, or .xlsx for a worksheet"
@@ -121,9 +137,9 @@ def parser() -> argparse.ArgumentParser:
 
     add_analysis(command(_analyze, "analyse a trial's data", "--json"))
 
-    report = command(_report, "write the sample-size section of a protocol", "plan --power")
+    report = command(_report, "write the sample-size section of a protocol", "plan --power --n")
     report.add_argument("--out", required=True, metavar="FILE", help="a .html, .md or .docx file")
-    for simulating in (size, power, report):
+    for simulating in (size, power, detectable, report):
         add_options(simulating, Settings)
 
     add = command(_app, "plan a trial in a web browser, with no code").add_argument

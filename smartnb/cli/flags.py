@@ -42,6 +42,13 @@ def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
+class _Seed(argparse.Action):
+    """Notes that the seed was typed, so that it takes the place of a plan's."""
+
+    def __call__(self, _: Any, args: Arguments, value: Any, __: Any = None) -> None:
+        args.rng, args.seed_typed = value, True
+
+
 def add_options(command: Any, kind: type[Options], *only: str) -> None:
     """Give `command` a flag for each option that `kind` declares, or for `only` those."""
     add = command.add_argument
@@ -49,13 +56,13 @@ def add_options(command: Any, kind: type[Options], *only: str) -> None:
         if only and name not in only:
             continue
         if name == "rng":  # a command gives the same answer each time
-            about = "the seed of the random numbers (default 1)"
-            add("--seed", type=int, default=1, dest=name, metavar="SEED", help=about)
+            about = "the seed of the random numbers (default 1, or that of a plan's [sizing])"
+            add("--seed", type=int, action=_Seed, default=1, dest=name, metavar="SEED", help=about)
             continue
         of = next(t for t in typing.get_args(field.type) or [field.type] if t is not type(None))
         how = {"action": argparse.BooleanOptionalAction} if of is bool else {"type": of}
         about = field.metadata["about"].replace("%", "%%")
-        about += f" The default is {field.default}." if field.default else ""
+        about += f" The default is {field.default}." if field.default and name != "trials" else ""
         about += " A plan's [analysis] may set another default." * (name in PLANNED)
         add(flag(name), help=about, **how)
 

@@ -12,7 +12,10 @@ from smartnb.model.assumptions import Assumptions
 from smartnb.model.changes import Plan, changed, check_movable, with_means
 
 Truths = Mapping[Aim, np.ndarray]
-STEPS = 12  # of Newton's method; a difference needs one, unless response rates move
+STEPS = 12  # of Newton's method
+#: The relative errors that are allowed in an effect. A response rate that is found numerically
+#: moves in small jumps, so a second step may leave one that no further step removes.
+EXACT, JUMP, ROUGH = 1e-9, 2e-4, 2e-3
 FARTHEST = 1.0  # in standard deviations: an aim that needs a larger change is not held
 
 
@@ -23,72 +26,82 @@ def late(plan: Assumptions) -> np.ndarray:
     return np.arange(design.occasions) >= last
 
 
-def has(plan: Assumptions, wanted: Truths) -> bool:
+def has(plan: Assumptions, wanted: Truths, error: float = EXACT) -> bool:
     """Whether the plan's aims have these true contrasts."""
     size = np.abs(plan.means.to_numpy()).max()
     return all(
-        np.allclose(plan.truth(aim), truth, 1e-9, 1e-9 if aim.measure.needs else 1e-10 * size)
+        np.allclose(plan.truth(aim), truth, error, error / 100 * (1 if aim.measure.needs else size))
         for aim, truth in wanted.items()
     )
 
 
-def _step(plan: Assumptions, wanted: Truths, free: np.ndarray) -> tuple[np.ndarray, float]:
-    """To first order, the least change to the `free` means that gives `wanted`, and its size.
+def _solved(plan: Assumptions, wanted: Truths, free: np.ndarray) -> tuple[np.ndarray, float]:
+    """The means that give `wanted` at the plan's response rates, and how far they have moved.
 
-    That is its root mean square over people, in standard deviations; infinite if there is none.
+    Only the `free` ones move, and they move as little as they can, by their root mean square over
+    people in standard deviations. That is infinite if nothing gives `wanted`.
     """
-    design, numbers = plan.design, dict[object, int]()
-    number = np.array(
-        [
-            numbers.setdefault((j, design.history(cell, j)), len(numbers))
-            for cell in design.cells
-            for j in range(design.occasions)
-        ]
-    )
-    mass = np.bincount(
-        number, (plan.shares[:, None] / plan.variances.to_numpy().clip(1e-300)).ravel()
-    )
-    room = (np.bincount(number, ~free.ravel()) == 0) / np.sqrt(mass)
-    slopes = [
-        np.einsum("kgt,gc->kct", plan.gradient(aim), aim.groups(design).shares(plan.shares))
-        for aim in wanted
+    design, numbers, means = plan.design, dict[object, int](), plan.means.to_numpy().ravel()
+    places = [
+        (j, design.history(cell, j)) for cell in design.cells for j in range(design.occasions)
     ]
-    system = np.array([np.bincount(number, row.ravel()) for row in np.concatenate(slopes)]) * room
-    gaps = np.concatenate([truth - plan.truth(aim) for aim, truth in wanted.items()])
-    step = np.linalg.lstsq(system, gaps, rcond=1e-10)[0]
-    met = np.allclose(system @ step, gaps, rtol=0, atol=1e-8 * np.abs(gaps).max() + 1e-13)
-    return (room * step)[number].reshape(free.shape), float(np.linalg.norm(step)) if met else np.inf
-
-
-def moved(plan: Plan, wanted: Truths, free: np.ndarray) -> Plan | None:
-    """The plan with those true contrasts, by a change to its `free` means, if there is one."""
+    number = np.array([numbers.setdefault(place, len(numbers)) for place in places])
+    precision = plan.shares[:, None] / plan.variances.to_numpy().clip(1e-300)
+    room = (np.bincount(number, ~free.ravel()) == 0) / np.bincount(number, precision.ravel()) ** 0.5
+    rows = {
+        aim: np.einsum("kgt,gc->kct", aim.terms(design), aim.groups(design).shares(plan.shares))
+        for aim in wanted
+    }
+    size, slack = 0.0, 1e-12 * max(np.abs(means).max(), 1)
     for _ in range(STEPS):
-        if has(plan, wanted):
+        gaps, slopes = [], []
+        for aim, own in rows.items():
+            own = own.reshape(len(own), -1)
+            truth, link = aim.linked(design, own @ means[:, None])
+            gaps += list(wanted[aim] - truth[:, 0])
+            slopes += list(own if link is None else link[..., 0] @ own)
+        if not np.isfinite(gaps).all():
+            break
+        if np.abs(gaps).max() < slack:
+            return means.reshape(free.shape), size
+        system = np.array([np.bincount(number, row) for row in slopes]) * room
+        step = np.linalg.lstsq(system, gaps, rcond=1e-10)[0]
+        if not np.allclose(system @ step, gaps, rtol=0, atol=1e-8 * np.abs(gaps).max() + slack):
+            break
+        change = (room * step)[number]
+        if any(aim.measure.needs for aim in wanted):  # a ratio's step must not overshoot zero
+            step /= max(np.max(-change / np.abs(means).clip(1e-300)) / 0.8, 1)
+        means, size = means + (room * step)[number], size + float(np.linalg.norm(step))
+    return means, np.inf
+
+
+def moved(plan: Plan, wanted: Truths, free: np.ndarray, error: float = EXACT) -> Plan | None:
+    """The plan with those true contrasts, by a change to its `free` means, if there is one."""
+    for steps in range(STEPS):
+        if has(plan, wanted, error if steps < 2 else max(error, JUMP)):
             return plan
-        step, size = _step(plan, wanted, free)
+        means, size = _solved(plan, wanted, free)
         if np.isinf(size):
             break
-        means = plan.means.to_numpy()
-        # A ratio's first step may overshoot, to means that cannot be.
-        if any(aim.measure.needs for aim in wanted):
-            step /= max(np.max(-step / np.abs(means).clip(1e-300)) / 0.8, 1)
-        plan = with_means(plan, means + step)
+        plan = with_means(plan, means)
     return None
 
 
-def first_and_others(plan: Plan, wanted: Truths, free: np.ndarray) -> Plan | None:
+def first_and_others(
+    plan: Plan, wanted: Truths, free: np.ndarray, error: float = EXACT
+) -> Plan | None:
     """`moved`, for the first aim that is `wanted`, and for each of the others that it allows."""
     first, *others = wanted
     kept = alone = {first: wanted[first]}
-    limit = max(FARTHEST, 2 * _step(plan, alone, free)[1])
+    limit = max(FARTHEST, 2 * _solved(plan, alone, free)[1])
     for aim in others:
-        if _step(plan, more := kept | {aim: wanted[aim]}, free)[1] < limit:
+        if _solved(plan, more := kept | {aim: wanted[aim]}, free)[1] < limit:
             kept = more
     try:
-        found = moved(plan, kept, free) if kept != alone else None
+        found = moved(plan, kept, free, error) if len(kept) > 1 else None
     except InputError:
         found = None
-    return found or moved(plan, alone, free)
+    return found or moved(plan, alone, free, error)
 
 
 def _comparator(plan: Assumptions, aim: Aim) -> np.ndarray:
@@ -101,7 +114,9 @@ def _comparator(plan: Assumptions, aim: Aim) -> np.ndarray:
     return inside | [cell.arm in arms and cell.branch not in branches for cell in design.cells]
 
 
-def with_effect(plan: Plan, aim: Aim, effect: float, others: Sequence[Aim]) -> Plan:
+def with_effect(
+    plan: Plan, aim: Aim, effect: float, others: Sequence[Aim], error: float = EXACT
+) -> Plan:
     """The plan in which `aim` has this effect, and the `others` keep theirs where they can."""
     design, truth = plan.design, plan.truth(aim)
     contrast = aim.measure.linked(checks.number("effect", effect))
@@ -117,7 +132,7 @@ def with_effect(plan: Plan, aim: Aim, effect: float, others: Sequence[Aim]) -> P
     free = ~_comparator(plan, aim)[:, None]
     after_baseline = np.arange(design.occasions) >= design.alike
     for when in (late(plan), after_baseline):
-        if found := first_and_others(plan, wanted, free & when):
+        if found := first_and_others(plan, wanted, free & when, error):
             break
     else:
         raise InputError(

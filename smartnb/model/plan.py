@@ -187,7 +187,8 @@ class Plan(Assumptions, Printable):
             On the aim's own scale, as `effect` gives it.
         """
         with self._told():
-            return with_effect(self, aim_list([aim], self.design)[0], effect, self.aims)
+            aim, *others = aim_list([aim, *self.aims], self.design)
+            return with_effect(self, aim, effect, others)
 
     def _by_cell(self) -> "Plan":
         """This plan in the paper's model, for what only that model can do."""

@@ -25,7 +25,15 @@ from smartnb.model.clustering import variance_of_mean
 from smartnb.model.design import Design
 from smartnb.model.response import Rates
 
-__all__ = ["binary", "clustered", "continuous", "first_stage", "pilot", "second_stage"]
+__all__ = [
+    "binary",
+    "clustered",
+    "continuous",
+    "first_stage",
+    "negative_binomial",
+    "pilot",
+    "second_stage",
+]
 ResponseRates = float | Sequence[float] | Mapping[Any, float] | Rates
 
 
@@ -131,6 +139,63 @@ def binary(
     variance = ((factors if by_arm else factors.mean()) / (p * (1 - p))).sum()
     size = _z_squared(power, alpha) * variance / np.diff(special.logit(p))[0] ** 2
     return FormulaSize(float(size), f"Kidwell's {'by-arm ' * by_arm}formula for a binary outcome")
+
+
+@checks.known_options
+def negative_binomial(
+    design: Design,
+    *,
+    first: float,
+    second: float,
+    dispersion: float,
+    exposure: float = 1,
+    approach: int = 2,
+    rates: ResponseRates | None = None,
+    aim: Compare | None = None,
+    dropout: float = 0,
+    power: float = 0.8,
+    alpha: float = 0.05,
+) -> FormulaSize:
+    """Zhu and Lakkis's size for the ratio of two negative binomial rates, at one final occasion.
+
+    N = (z_alpha √V0 + z_power √V1)² / log(first / second)². V1 is the sum, over the two groups, of
+    (1 / mean + dispersion) over the group's share of the trial. As published, the groups are the
+    two arms. With `rates` they are two regimens, and each has its inflation factor.
+
+    Parameters
+    ----------
+    first, second
+        The two rates, as events for each unit of `exposure`. The second is the comparator's.
+    dispersion
+        As for `NegativeBinomial`: the variance is mean + dispersion * mean².
+    exposure
+        How long a person is observed, on average.
+    approach
+        Which rates give V0, the variance under the null hypothesis: 1 for the comparator's, 2 for
+        the true ones, as in smartnb's Wald test, or 3 for their average over the trial.
+    design, rates, aim, dropout, power, alpha
+        As for `continuous` and `first_stage`.
+    """
+    given = {"first": first, "second": second, "exposure": exposure}
+    for name, value in given.items():
+        if checks.number(name, value) <= 0:
+            raise checks.refusal(name, value, "must be above 0.")
+    if checks.number("dispersion", dispersion) < 0:
+        raise checks.refusal("dispersion", dispersion, "must be 0 (Poisson) or more.")
+    if rates is None and aim is not None:
+        raise InputError("`aim` compares regimens, which needs the response `rates` too.")
+    factors = np.array([1 / arm.chance for arm in _checked(design).tree])
+    factors = factors if rates is None else _inflation(design, rates, aim)
+    means = exposure * np.array([first, second])
+    under_null = [means[1], means, np.average(means, weights=1 / factors)]
+    null = under_null[checks.whole("approach", approach, 1, 3) - 1]
+    v0, v1 = ((factors * (1 / each + dispersion)).sum() for each in (null, means))
+    _z_squared(power, alpha)  # which checks them
+    root = special.ndtri(1 - alpha / 2) * v0**0.5 + special.ndtri(power) * v1**0.5
+    size = _main_effect(
+        float(root**2), _effect(math.log(first / second), "The log ratio"), 0, dropout
+    )
+    return FormulaSize(size, "Zhu and Lakkis's formula for two negative binomial rates")
 
 
 @checks.known_options
@@ -327,10 +392,10 @@ def _z_squared(power: float, alpha: float) -> float:
     return float(special.ndtri(1 - alpha / 2) + special.ndtri(power)) ** 2
 
 
-def _effect(delta: float) -> float:
+def _effect(delta: float, what: str = "`delta`") -> float:
     if checks.number("delta", delta) == 0:
         raise InputError(
-            "`delta` is 0, and no size detects a zero effect. Give the effect to detect."
+            f"{what} is 0, and no size detects a zero effect. Give the effect to detect."
         )
     return delta
 

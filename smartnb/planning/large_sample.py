@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from smartnb.common import checks
 from smartnb.common.numerics import even_normals
@@ -51,12 +51,36 @@ class LargeSample:
 
     def size(self, target: float) -> float:
         """The size that reaches `target`; infinite if that is past the limit."""
+        if self._planned.aim.hopeless(self._planned.truth):
+            return np.inf
         if self.power(checks.MAX_PEOPLE) < target:
             return np.inf
         if self.power(1) >= target:
             return 1
         root = optimize.brentq(lambda n: self.power(n) - target, 1, checks.MAX_PEOPLE, rtol=1e-3)
         return float(root)
+
+    @property
+    def se(self) -> float:
+        """The root of n times the variance of the effect."""
+        return float(np.sqrt(self._planned.headline @ self.covariance @ self._planned.headline))
+
+    @property
+    def strength(self) -> float:
+        """How many times `se` the effect is from the null hypothesis."""
+        return abs(self._planned.contrast - self._planned.aim.null) / self.se
+
+    def distance(self, n: float, target: float) -> tuple[float, float]:
+        """How far from the null hypothesis a contrast must be to reach `target` with `n` people.
+
+        With it comes the rise there in the probit of power, for each unit of its logarithm.
+        """
+        if tails := self._planned.aim.tails:
+            z = float(special.ndtri(target) - special.ndtri(self._alpha / tails))
+            return z * self.se / np.sqrt(n), z
+        size = min(self.size(target), checks.MAX_PEOPLE)
+        rise = np.diff(special.ndtri([self.power(size / 1.21), self.power(size)]))[0] / np.log(1.1)
+        return abs(self._planned.contrast) * np.sqrt(size / n), max(float(rise), 0.3)
 
 
 def likely_levels(

@@ -1,7 +1,7 @@
 """The sample size at which each aim reaches a target power."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -96,6 +96,8 @@ class SampleSize(SizesByAim):
     settings: Settings
     joint: pd.DataFrame
     donors: int = 0
+    #: Every aim's row of `power` at `n`, read from the curves. Its checks are the nearest size's.
+    at_n: pd.DataFrame | None = field(default=None, repr=False)
 
     @property
     def hardest_first(self) -> list[Aim]:
@@ -300,17 +302,20 @@ class Sizing:
         shown = ["coverage", "failed", "fallback", "missing_information", "confidence"]
         return {**row, "power": self.target, **nearest.filter(shown)}, points
 
-    def _joint(self, n: int) -> pd.DataFrame:
-        """The chances of all and of any at `n`, from a round that surrounds it if there is one."""
+    def _at(self, n: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The aims' rows at `n`, and the chances of all and of any, from a round around it."""
         every = tuple(range(len(self.planned_aims)))
         for (sizes, aims), found in reversed(self._rounds.items()):
             if aims == every and sizes[0] <= n <= sizes[-1]:
                 curves = [_curve(found, row) for row in range(len(found.power))]
                 power = np.array([[curve.power(n)] for curve in curves])
                 power[-2:] = power.min(axis=0), power.max(axis=0)
-                return joint_table([n], power, np.array([[curve.error(n)] for curve in curves]))
+                errors, table = np.array([[curve.error(n)] for curve in curves]), found.table()
+                rows = table[table["n"] == min(sizes, key=lambda size: abs(size - n))]
+                rows = rows.assign(n=n, power=power[:-2, 0], mc_se=errors[:-2, 0])
+                return rows.reset_index(drop=True), joint_table([n], power, errors)
         found = self._round([n], every)
-        return joint_table([n], found.power, found.errors)
+        return found.table(), joint_table([n], found.power, found.errors)
 
     def result(self) -> SampleSize:
         """Simulate, and size every aim."""
@@ -320,10 +325,12 @@ class Sizing:
         )
         table = with_people(pd.DataFrame(rows), [self.plan])
         aims = tuple(planned.aim for planned in self.planned_aims)
-        joint = self._joint(int(table["n"].max()))
+        at_n, joint = self._at(int(table["n"].max()))
         donors = sum(found.donors for found in self._rounds.values())
         curves = with_people(pd.concat(points, ignore_index=True), [self.plan])
-        return SampleSize(table, curves, self.plan, aims, self.target, self.settings, joint, donors)
+        return SampleSize(
+            table, curves, self.plan, aims, self.target, self.settings, joint, donors, at_n
+        )
 
 
 def _curve(found: Tally, row: int) -> Curve:

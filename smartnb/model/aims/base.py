@@ -63,6 +63,11 @@ class Aim:
         return 0
 
     @property
+    def direction(self) -> int:
+        """The sign of the effects that a one-sided test looks for, or else 0."""
+        return 0
+
+    @property
     def measure(self) -> Scale:
         """What its `scale` stands for."""
         return SCALES[self.scale]

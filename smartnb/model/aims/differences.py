@@ -86,6 +86,10 @@ class Difference(Aim):
     def null(self) -> float:
         return self.measure.null(self.margin, self.alternative)
 
+    @property
+    def direction(self) -> int:
+        return {"greater": 1, "less": -1}.get(self.alternative, 0)
+
     def limits(self, evidence: Evidence, alpha: Level) -> tuple[np.ndarray, np.ndarray]:
         down, up = evidence.pivot.reach(alpha / self.tails)
         down = np.inf if self.alternative == "less" else down
@@ -111,7 +115,7 @@ class Difference(Aim):
         return (low <= truth) & (truth <= high)
 
     def hopeless(self, truth: np.ndarray) -> str | None:
-        beyond = (truth[0] - self.null) * (-1 if self.alternative == "less" else 1)
+        beyond = (truth[0] - self.null) * (self.direction or 1)
         if (abs(beyond) if self.tails == 2 else beyond) > 1e-9 * abs(self.null):
             return None
         effect = self.measure.shown(truth[0])

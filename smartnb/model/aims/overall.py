@@ -220,8 +220,9 @@ class SetOfBest(_Selection):
         self._check("gap")
 
     def _right(self, truth: np.ndarray) -> np.ndarray:
+        # A shortfall that was meant to be the gap itself may have been rounded to just below it.
         shortfall = (merit := self.merit(truth)).max() - merit
-        return (shortfall < self.gap * (1 - 1e-6)) | (shortfall <= 1e-9 * np.ptp(merit))
+        return (shortfall < self.gap * (1 - 5e-3)) | (shortfall <= 1e-9 * np.ptp(merit))
 
     def with_effect_times(self, factor: float) -> Self:
         return replace(self, gap=factor * self.gap)

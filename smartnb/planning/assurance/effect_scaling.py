@@ -45,10 +45,10 @@ def held(plan: Plan, changed: Plan, aims: Sequence[Aim]) -> Plan:
         plan.design.regimens,
         plan.design.times,
     )
-    if not same or effects.has(changed, wanted):
+    if not same or effects.has(changed, wanted, effects.JUMP):
         return changed
     with changed._told():
-        found = effects.first_and_others(changed, wanted, effects.late(changed))
+        found = effects.first_and_others(changed, wanted, effects.late(changed), effects.JUMP)
     return found or _first_possible([], plan, wanted)
 
 

@@ -1,6 +1,6 @@
 """Which input moves the sample size most, when each is changed alone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,7 +30,7 @@ from smartnb.planning.workers import progress_bar
 
 #: For each input and each of its values, both in words, what to replace in the plan.
 Variations = Mapping[str, Mapping[str, Mapping[str, Any]]]
-MISSING = "share missing"
+MISSING, RESPONSE = "share missing", "response rates"
 COLUMNS = ["input", "value", "n", "people", "low", "high", "refused", "effect"]
 
 
@@ -153,22 +153,32 @@ def _check_some_possible(
 
 
 def vary(size: SampleSize, variations: Variations, settings: Settings) -> pd.DataFrame:
-    """The table of a `Tornado` about `size`."""
-    rows: list[tuple[Any, ...]] = []
-    quiet = replace(settings, progress=False)
-    hardest_first = size.hardest_first
+    """The table of a `Tornado` about `size`, with each row simulated."""
+    quiet, hardest_first = replace(settings, progress=False), size.hardest_first
+
+    def row(name: str, words: str) -> tuple[int, int, int, int, float]:
+        bar.update()
+        plan, aims = as_varied(size.plan, hardest_first, variations[name][words])
+        in_order = [aims[hardest_first.index(aim)] for aim in size.aims]
+        other = simulate_size(plan, in_order, size.target, quiet)
+        return other.n, other.people, *other.interval, plan.effect(aims[0])
+
     with progress_bar(sum(map(len, variations.values())), "plans", settings.progress) as bar:
-        for name, ends in variations.items():
-            for words, changes in ends.items():
-                try:
-                    plan, aims = as_varied(size.plan, hardest_first, changes)
-                    in_order = [aims[hardest_first.index(aim)] for aim in size.aims]
-                    other = simulate_size(plan, in_order, size.target, quiet)
-                    found = other.n, other.people, *other.interval
-                    rows.append((name, words, *found, "", plan.effect(aims[0])))
-                except InputError as refusal:
-                    rows.append((name, words, None, None, None, None, str(refusal), np.nan))
-                bar.update()
+        return tornado_table(size, variations, row)
+
+
+def tornado_table(
+    size: SampleSize, variations: Variations, row: Callable[[str, str], tuple[Any, ...]]
+) -> pd.DataFrame:
+    """`row` gives n, people, low, high and the effect, for an input and a value, or refuses."""
+    rows: list[tuple[Any, ...]] = []
+    for name, ends in variations.items():
+        for words in ends:
+            try:
+                *sizes, effect = row(name, words)
+                rows.append((name, words, *sizes, "", effect))
+            except InputError as refusal:
+                rows.append((name, words, None, None, None, None, str(refusal), np.nan))
     table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(COLUMNS[2:-2], "Int64"))
     if not (table["people"] > table["n"]).any():
         table = table.drop(columns="people")
@@ -206,12 +216,12 @@ def usual_variations(plan: Plan, aims: Sequence[Aim] = ()) -> Variations:
     if rates := rates | {
         name: rate for name in tuned if (rate := getattr(rules.get(name), "rate", 0))
     }:
-        found["response rates"] = {}
+        found[RESPONSE] = {}
         for step in (-0.1, 0.1):
             moved = {name: min(max(rate + step, 0.01), 0.99) for name, rate in rates.items()}
             words = checks.listing(f"{rate:.0%}" for rate in moved.values())
             response = {name: _at_rate(rule, moved.get(name)) for name, rule in rules.items()}
-            found["response rates"][words] = {"response": response}
+            found[RESPONSE][words] = {"response": response}
     if plan.icc:
         icc = {f"{k * plan.icc:g}": {"icc": min(k * plan.icc, MAX_ICC)} for k in (0.5, 1.5)}
         found["ICC"] = icc
