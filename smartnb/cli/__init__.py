@@ -29,16 +29,23 @@ def _simulation(args: Arguments, *names: str) -> dict[str, Any]:
     return {"plan": plan, **chosen, **given(args, *names)}
 
 
+def _of_size(args: Arguments, *names: str) -> dict[str, Any]:
+    found = _simulation(args, "n", *names)
+    if args.n is None and "n" not in (found["plan"].sizing or ()):
+        raise InputError("The plan has no fixed size. Give one, as in --n 300.")
+    return found
+
+
 def _size(args: Arguments) -> None:
     show(args, sn.sample_size(**_simulation(args, "power")))
 
 
 def _power(args: Arguments) -> None:
-    show(args, sn.power(**_simulation(args, "n")))
+    show(args, sn.power(**_of_size(args)))
 
 
 def _detectable(args: Arguments) -> None:
-    show(args, sn.detectable(**_simulation(args, "n", "power", "direction")))
+    show(args, sn.detectable(**_of_size(args, "power", "direction")))
 
 
 def _show(args: Arguments) -> None:

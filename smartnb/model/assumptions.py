@@ -213,6 +213,11 @@ class Assumptions:
         return all(isinstance(m, Discrete) for row in self.population.stated for m in row)
 
     @cached_property
+    def binary(self) -> bool:
+        """Whether the outcome is always 0 or 1."""
+        return self.discrete and bool(self.share_of(Interval(0, 1)).min() > 1 - NOBODY)
+
+    @cached_property
     def support(self) -> tuple[bool, bool, float | None]:
         """Whether outcomes are counts, whether none is negative, and any ceiling that they keep."""
         positive = bool(self.share_of(Interval(high=-1e-300)).max() < NOBODY)
@@ -275,7 +280,7 @@ class Assumptions:
         truth, slopes = aim.linked(self.design, terms[:, None])
         if slopes is None:
             return terms, None
-        aim.check_outcome(self.discrete and self.share_of(Interval(0, 1)).min() > 1 - NOBODY)
+        aim.check_outcome(self.binary)
         if np.isnan(truth).any():
             raise checks.InputError(
                 f"The aim {aim.label(self.design)} needs each side to be {aim.measure.needs}, but "

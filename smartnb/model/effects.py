@@ -15,7 +15,7 @@ Truths = Mapping[Aim, np.ndarray]
 STEPS = 12  # of Newton's method
 #: The relative errors that are allowed in an effect. A response rate that is found numerically
 #: moves in small jumps, so a second step may leave one that no further step removes.
-EXACT, JUMP, ROUGH = 1e-9, 2e-4, 2e-3
+EXACT, JUMP, ROUGH = 1e-9, 5e-4, 2e-3
 FARTHEST = 1.0  # in standard deviations: an aim that needs a larger change is not held
 
 

@@ -193,15 +193,17 @@ def _low_baselines(plan: Assumptions) -> list[str]:
     return found
 
 
-def response(plan: Assumptions) -> str:
+def response(plan: Assumptions, brief: bool = False) -> str:
     """How and when response is judged in each arm, or nothing if it plays no part."""
     rules = {at: condition(r) if isinstance(r, Rule) else "" for at, r in enumerate(plan.rules)}
-    return " ".join([phrases.response(plan.design, rules), *_low_baselines(plan)])
+    return " ".join(
+        [phrases.response(plan.design, rules), *([] if brief else _low_baselines(plan))]
+    )
 
 
-def trial(plan: Assumptions) -> str:
+def trial(plan: Assumptions, brief: bool = False) -> str:
     """The whole design, with the plan's definition of response and its name for the outcome."""
-    return phrases.description(plan.design, response(plan), plan.outcome_name)
+    return phrases.description(plan.design, response(plan, brief), plan.outcome_name)
 
 
 def strata(plan: Assumptions) -> str:

@@ -5,6 +5,7 @@ simulation at large N; it is not an answer.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -41,6 +42,12 @@ class LargeSample:
         self.covariance = evidence.covariance[..., 0]
         values, vectors = np.linalg.eigh(self.covariance)
         self._root = vectors * np.sqrt(values.clip(0))
+
+    def with_effect_of(self, other: "LargeSample") -> "LargeSample":
+        """This covariance, with the true effect of the same aim in another plan."""
+        found = copy(self)
+        found._planned = other._planned
+        return found
 
     def power(self, n: float) -> float:
         """The chance of meeting the aim with `n` people."""

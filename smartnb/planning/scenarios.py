@@ -7,7 +7,7 @@ simulation, and the formulas then carry the answer to the other plans.
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,7 @@ from smartnb.common.checks import InputError
 from smartnb.model.aims import Aim
 from smartnb.model.clustering import variance_of_mean
 from smartnb.model.plan import Plan
-from smartnb.planning.assurance.effect_scaling import as_varied
+from smartnb.planning.assurance.effect_scaling import as_varied, moves_effects
 from smartnb.planning.assurance.tornado import (
     MISSING,
     RESPONSE,
@@ -42,6 +42,7 @@ class Scenario:
     aims: Sequence[Aim]
     large: Sequence[LargeSample]
     sizes: np.ndarray  # for the target power
+    row: tuple[str, str] | None = None  # its input and value in a tornado
 
 
 class Scenarios:
@@ -62,27 +63,33 @@ class Scenarios:
         planned_aims = [PlannedAim(self.plan, aim) for aim in result.aims]
         #: The level at which each aim is usually tested.
         self.levels = likely_levels(planned_aims, result.settings, list(difficulty))
+        self.share = getattr(self.plan.missing, "share", 0)  # that is missing
         self.own = self._scenario(self.plan, result.aims)
         self.variations = usual_variations(self.plan, result.aims)
         self._known: dict[tuple[str, str], Scenario | InputError] = {}
 
-    def _scenario(self, plan: Plan, aims: Sequence[Aim]) -> Scenario:
+    def _scenario(self, plan: Plan, aims: Sequence[Aim], held: bool = False) -> Scenario:
         large = [
             LargeSample(plan, PlannedAim(plan, aim), level, self.result.settings)
             for aim, level in zip(aims, self.levels, strict=True)
         ]
+        if held:  # also for the aims that cannot all keep their effects in one plan
+            large = list(map(LargeSample.with_effect_of, large, self.own.large))
         sizes = np.array([each.size(self.result.target) for each in large])
         return Scenario(plan, aims, large, sizes)
 
     def _changed(self, plan: Plan, changes: Mapping[str, Any]) -> Scenario:
         found, aims = as_varied(plan, [self.result.aims[k] for k in self._order], changes)
-        return self._scenario(found, [aims[at] for at in np.argsort(self._order)])
+        return self._scenario(
+            found, [aims[at] for at in np.argsort(self._order)], not moves_effects(changes)
+        )
 
     def varied(self, name: str, words: str) -> Scenario:
         """One of the `variations`. It is refused if no plan can have it."""
         if (name, words) not in self._known:
             try:
-                self._known[name, words] = self._changed(self.plan, self.variations[name][words])
+                made = self._changed(self.plan, self.variations[name][words])
+                self._known[name, words] = replace(made, row=(name, words))
             except InputError as refusal:
                 self._known[name, words] = refusal
         if isinstance(found := self._known[name, words], InputError):
@@ -112,7 +119,7 @@ class Scenarios:
             # The rates follow from the distributions, so plans with plain rates stand in.
             with suppress(InputError):
                 base = self._changed(plan, {"response": plan.response_rates})
-                steps = usual_variations(base.plan, base.aims)[RESPONSE].values()
+                steps = usual_variations(base.plan, base.aims).get(RESPONSE, {}).values()
                 others = [self._changed(base.plan, changes) for changes in steps]
         found = [
             (list(each.plan.response_rates.values()), _relative_variance(each, base))
@@ -125,7 +132,7 @@ class Scenarios:
         """Shares missing, each with its factor on the aims' variances. None is the plan's own."""
         if self.plan.missing and not hasattr(self.plan.missing, "share"):
             return {0: self.lost(0), None: np.ones(len(self.levels))}
-        own = getattr(self.plan.missing, "share", 0)
+        own = self.share
         near = [each["missing_share"] for each in self.variations.get(MISSING, {}).values()]
         return {
             share: self.lost(share) for share in sorted({own, *(near if own else USUAL_LOSSES)})
@@ -133,7 +140,7 @@ class Scenarios:
 
     def lost(self, share: float) -> np.ndarray:
         """The factor on each aim's variance, with this share missing in place of the plan's."""
-        plan, own = self.plan, getattr(self.plan.missing, "share", 0)
+        plan, own = self.plan, self.share
         if plan.design.clustered:
             new, old = (
                 variance_of_mean(plan.design.cluster_sizes * (1 - each), plan.icc or 0)
@@ -180,7 +187,8 @@ class Scenarios:
 
     def tornado(self) -> pd.DataFrame:
         """The table of a `Tornado`, for a size that was found."""
-        assert isinstance(size := self.result, SampleSize)
+        size = self.result
+        assert isinstance(size, SampleSize)
 
         def row(name: str, words: str) -> tuple[int, int, int, int, float]:
             lost = name == MISSING

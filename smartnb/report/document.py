@@ -15,7 +15,7 @@ from smartnb.display.plots import plot
 from smartnb.display.style import styled
 
 DPI = 170
-_NUMERIC = re.compile(r"[-+−]?\d[-+−\d.,e%() ]*(to [-−\d.,]+)?|")
+_NUMERIC = re.compile(r"(over )?[-+−]?\d[-+−\d.,e%()* ]*(to [-−\d.,]+)?|")
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,12 @@ class Heading:
     """The heading of a section."""
 
     words: str
+    new_page: bool = False
 
 
 @dataclass(frozen=True)
 class Aside:
-    """A paragraph that stands out, as a "lead", a "quote", a "caution" or a "note"."""
+    """A paragraph that stands out, as a "lead", "summary", "quote", "caution" or "note"."""
 
     words: str
     kind: str
@@ -61,6 +62,7 @@ class Picture:
     caption: str
     alt: str
     png: bytes
+    tallest: float = 200  # millimetres on a printed page
 
     @classmethod
     def of(cls, thing: Any, caption: str, alt: str, **options: Any) -> "Picture":

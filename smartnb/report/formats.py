@@ -33,16 +33,18 @@ def _html_table(table: TextTable) -> str:
 
 def _html_block(block: Block) -> str:
     match block:
-        case Heading(words):
-            return f"<h2>{as_html(words)}</h2>"
+        case Heading(words, new_page):
+            start = '<h2 class="page">' if new_page else "<h2>"
+            return f"{start}{as_html(words)}</h2>"
         case Aside(words, kind):
             return f'<p class="{kind}">{as_html(words)}</p>'
         case Code(text):
             return f"<pre><code>{as_html(text.rstrip())}</code></pre>"
         case TextTable():
             return _html_table(block)
-        case Picture(caption, alt, png):
-            image = f'<img alt="{as_html(alt)}" src="{_address(png)}">'
+        case Picture(caption, alt, png, tallest):
+            style = f'style="--tallest: {tallest:.0f}mm"'
+            image = f'<img alt="{as_html(alt)}" src="{_address(png)}" {style}>'
             return f"<figure>{image}\n<figcaption>{as_html(caption)}</figcaption></figure>"
     return f"<p>{as_html(block)}</p>"
 

@@ -1,5 +1,7 @@
 """The text for a protocol. Every clause is read from the plan or from its simulation."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -7,18 +9,20 @@ import smartnb
 from smartnb.common.checks import listing
 from smartnb.common.text import number, percent
 from smartnb.estimation.inference.multiplicity import Multiplicity
-from smartnb.model.aims.base import Aim, Terms
+from smartnb.model.aims.base import Terms
 from smartnb.model.analysis import CORRECTIONS, IMPUTATIONS, imputes
 from smartnb.model.design import phrases
 from smartnb.model.missing import MAR, Dropout
 from smartnb.model.plan import Plan
 from smartnb.model.response import Rule
-from smartnb.model.words import assumptions, group, trial
+from smartnb.model.words import assumptions, group, strata, trial
 from smartnb.planning.coverage import short_coverage, with_runs
+from smartnb.planning.fixed_size import FixedSize
 from smartnb.planning.settings import Settings
 from smartnb.planning.size import SampleSize
 from smartnb.planning.tally import RARE
 
+Result = SampleSize | FixedSize
 USUAL_LEVEL = 0.05
 CITED = "Yap et al. (2023)"
 CITATION = (
@@ -37,31 +41,48 @@ _WORKING = {
 }
 
 
-def multiplicity_of(size: SampleSize) -> Multiplicity:
+def multiplicity_of(size: Result) -> Multiplicity:
     """Which of the aims have a test, and how they are corrected."""
     return Multiplicity(size.aims, size.settings.correction)
 
 
-def goal(size: SampleSize) -> str:
-    """What N gives, in a few words. Picking the best has no test, and so no power."""
+def goal(size: Result) -> str:
+    """What N gives, in a few words. Selecting regimens has no test, and so no power."""
     tested, target = multiplicity_of(size).tested, percent(size.target)
     if tested.all():
         return f"{target} power"
-    return f"a probability of {target} of {'success' if tested.any() else 'a right pick'}"
+    kinds = {aim.success for aim in size.aims}
+    return f"a probability of {target} of {'success' if len(kinds) > 1 else kinds.pop()}"
 
 
-def _achieved(size: SampleSize, aim: Aim) -> str:
-    """What the target means for one aim, to follow "N participants give"."""
-    effect, alpha = size.table["effect"].iloc[size.aims.index(aim)], percent(size.settings.alpha)
-    level = f"at the {alpha} level"
+def _achieved(size: Result, at: int, chance: str) -> str:
+    """What a power means for one aim, to follow "N participants give"."""
+    aim, alpha = size.aims[at], percent(size.settings.alpha)
+    level = own = f"at the {alpha} level"
     if multiplicity_of(size).tests > 1:
         level = f"at a level corrected for a familywise error rate of {alpha}"
-    wald = size.settings.test == "wald"
-    terms = Terms(percent(size.target), number(effect), level, wald, f"at the {alpha} level")
+    effect = number(size.table["effect"].iloc[at])
+    if aim.tails:
+        effect += f" (a standardised difference of {size.plan.standardised_effect(aim):.2f})"
+    terms = Terms(chance, effect, level, size.settings.test == "wald", own)
     return aim.claim(size.plan.design, terms)
 
 
-def shared_level(size: SampleSize) -> str:
+def _fixed_words(size: FixedSize, at: int) -> str:
+    """One aim's power and detectable effect, to follow "With N participants"."""
+    aim, power, found = size.aims[at], size.table["power"].iloc[at], size.detectable.table.iloc[at]
+    effect, target = number(float(f"{found['effect']:.3g}")), percent(size.target)
+    can = f"detect {'an' if aim.scale == 'odds ratio' else 'a'} {aim.scale} of {effect}"
+    can += f" (standardised {found['standardised']:.2f}) with {target} power"
+    if aim.null:
+        can = f"show that with {target} power if the true {aim.scale} is {effect}"
+    elif not aim.tails:
+        can = f"reach {target} if the regimens are spread so that the gap is {effect.lstrip('-')}"
+    chance = "over 99%" if power >= 0.995 else f"{power:.0%}"
+    return f"we have {_achieved(size, at, chance)}, and can {can}."
+
+
+def shared_level(size: Result) -> str:
     """How the level is shared, or nothing where there is at most one test."""
     tests, settings = int(multiplicity_of(size).tested.sum()), size.settings
     level = percent(settings.alpha)
@@ -83,7 +104,7 @@ def shared_level(size: SampleSize) -> str:
     )
 
 
-def together(size: SampleSize) -> str:
+def together(size: Result) -> str:
     """The chances of meeting all the aims and any, or nothing where there is one aim."""
     if len(size.aims) == 1:
         return ""
@@ -98,36 +119,45 @@ def together(size: SampleSize) -> str:
     )
 
 
-def counted(size: SampleSize) -> str:
+def counted(size: Result) -> str:
     """N with what it counts."""
     return f"{size.n:,} {phrases.units(size.plan.design)}"
 
 
-def people(size: SampleSize) -> str:
+def people(size: Result) -> str:
     """The participants of a cluster trial, whose number is exact only if the sizes are equal."""
     return f"{'about ' * (len(size.plan.design.cluster_sizes) > 1)}{size.people:,} participants"
 
 
-def _size_words(size: SampleSize) -> str:
+def size_words(size: Result, shown: Sequence[int] = (), brief: bool = False) -> str:
+    """The size, and what it gives for the aims at the places `shown`, or else for all."""
     design, units = size.plan.design, phrases.units(size.plan.design)
+    shown, several = shown or range(len(size.aims)), len(size.aims) > 1
+    rest = [] if brief else [shared_level(size), together(size)]
+    if isinstance(size, FixedSize):
+        start = f"With {counted(size)}{f' ({people(size)})' * design.clustered} "
+        each = [f"For aim {at + 1} {_fixed_words(size, at)}" for at in shown[1:]]
+        first = (
+            f"There are {len(size.aims)} aims. " * several + start + _fixed_words(size, shown[0])
+        )
+        return " ".join(filter(None, [first, *each, *rest]))
     smallest = len(design.cells)  # no search goes below one person, or cluster, a cell
-    aims = [
-        "at least " * (n <= smallest) + _achieved(size, aim)
-        for aim, n in zip(size.aims, size.table["n"], strict=True)
-    ]
+    needs = size.table["n"].tolist()
+    aims = {
+        at: "at least " * (needs[at] <= smallest) + _achieved(size, at, percent(size.target))
+        for at in shown
+    }
     low, high = size.interval
     enrol = f"We will randomise {counted(size)} (95% Monte Carlo interval {low:,} to {high:,})"
     enrol += f", with {people(size)} in all." if design.clustered else "."
-    if len(aims) == 1:
+    if not several:
         return f"{enrol} This gives {aims[0]}."
-    needs = zip(size.table["n"], aims, strict=True)
-    each = [f"For aim {k}, {n:,} {units} give {aim}." for k, (n, aim) in enumerate(needs, 1)]
-    most = f"There are {len(aims)} aims, and this is the most that any of them needs."
-    parts = [enrol, most, *each, shared_level(size), together(size)]
-    return " ".join(filter(None, parts))
+    each = [f"For aim {at + 1}, {needs[at]:,} {units} give {aim}." for at, aim in aims.items()]
+    most = f"There are {len(size.aims)} aims, and this is the most that any of them needs."
+    return " ".join(filter(None, [enrol, most, *each, *rest]))
 
 
-def _analysis_words(size: SampleSize) -> str:
+def _analysis_words(size: Result) -> str:
     plan, settings, design = size.plan, size.settings, size.plan.design
     working = f", with {_WORKING[settings.working]}" * (design.occasions > 1)
     words = [f"The analysis uses inverse-probability weighted estimating equations{working}."]
@@ -138,7 +168,9 @@ def _analysis_words(size: SampleSize) -> str:
             "It estimates marginal means, which are those of the whole population, and "
             f"adjusts for {plan.covariate.description}."
         )
-        if plan.covariate.scored:
+        if plan.covariate.names and not plan.covariate.correlation:
+            words.append(f"No gain in precision is assumed from {listing(plan.covariate.names)}.")
+        elif plan.covariate.scored:
             predicts = plan.within == "regimen" and (
                 any(isinstance(rule, Rule) for rule in plan.rules)
                 or getattr(plan.outcome.by_regimen, "responders", 1) != 1
@@ -158,6 +190,10 @@ def _analysis_words(size: SampleSize) -> str:
         unit = ", with the cluster as the independent unit" * design.clustered
         words.append(f"Standard errors come from the sandwich estimator{unit}.")
         words.append(settings.test_description)
+    if any(aim.measure.needs for aim in size.aims):
+        words.append(
+            "A ratio is tested and given its interval on the log scale, by the delta method."
+        )
     return " ".join([*words, _allowance(plan, settings)])
 
 
@@ -189,17 +225,18 @@ def _allowance(plan: Plan, settings: Settings) -> str:
     return words
 
 
-def _simulation_words(size: SampleSize) -> str:
+def _simulation_words(size: Result) -> str:
     settings, design = size.settings, size.plan.design
     found = "power" if multiplicity_of(size).tested.all() else "the probability of success"
     precision = "with the precision of" if size.donors else "from"
+    varied = "effects" if isinstance(size, FixedSize) else "sizes"
     beyond = ["clusters"] * design.clustered
     beyond += ["assumptions that describe whole arms"] * (size.plan.within == "regimen")
     extended = f", extended to {listing(beyond, 'and to')}" if beyond else ""
     words = (
         f"Following the approach of {CITED}{extended}, "
         f"{found} was estimated {precision} "
-        f"{settings.trials:,} simulated trials at each of several sizes (smartnb "
+        f"{settings.trials:,} simulated trials at each of several {varied} (smartnb "
         f"{smartnb.__version__}, seed {settings.seed})."
     )
     if size.donors:
@@ -217,7 +254,7 @@ def _simulation_words(size: SampleSize) -> str:
     )
 
 
-def _coverage_words(size: SampleSize, check: pd.DataFrame) -> str:
+def _coverage_words(size: Result, check: pd.DataFrame) -> str:
     """Coverage at the trial's own N, of the aims that have a test."""
     settings, family = size.settings, multiplicity_of(size)
     kinds: dict[str, list[float]] = {}
@@ -250,7 +287,7 @@ def _coverage_words(size: SampleSize, check: pd.DataFrame) -> str:
     return words
 
 
-def _failure_words(size: SampleSize, check: pd.DataFrame) -> str:
+def _failure_words(size: Result, check: pd.DataFrame) -> str:
     failed = check["failed"].max() / size.settings.trials
     if failed <= RARE:
         return ""
@@ -260,15 +297,15 @@ def _failure_words(size: SampleSize, check: pd.DataFrame) -> str:
     )
 
 
-def paragraphs(size: SampleSize, check: pd.DataFrame) -> list[str]:
+def paragraphs(size: Result, check: pd.DataFrame) -> list[str]:
     """The sample-size section, given the table of power at the chosen N.
 
     Its paragraphs give the design, the size, the assumptions, the analysis and the simulation.
     """
     checked = [_simulation_words(size), _coverage_words(size, check), _failure_words(size, check)]
     return [
-        trial(size.plan),
-        _size_words(size),
+        " ".join(filter(None, [trial(size.plan), strata(size.plan)])),
+        size_words(size),
         " ".join(assumptions(size.plan)),
         _analysis_words(size),
         " ".join(filter(None, checked)),

@@ -1,6 +1,6 @@
-"""What the report says, section by section."""
+"""What the report on a plan's size says, section by section."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,12 +17,15 @@ from smartnb.model.outcomes import FAMILIES
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.response import Rule
-from smartnb.model.words import stated_means, trial
+from smartnb.model.words import stated_means
 from smartnb.planning.assurance.tornado import Tornado
 from smartnb.planning.coverage import short_coverage, with_runs
+from smartnb.planning.fixed_size import FixedSize
+from smartnb.planning.scenarios import Scenarios
 from smartnb.planning.size import SampleSize
 from smartnb.report import protocol
 from smartnb.report.document import Aside, Block, Code, Heading, Picture, TextTable
+from smartnb.report.first_page import first_page, formulas_of, scenario_table
 
 WIDEST = 8  # occasions in one table
 INTERVAL = "95% Monte Carlo interval"
@@ -37,36 +40,66 @@ _INPUTS = {
 class Findings:
     """All that was computed for a report. `check` is the table of power at the chosen N."""
 
-    size: SampleSize
+    scenarios: Scenarios
     check: pd.DataFrame
-    sensitivities: list[tuple[Tornado, int]]  # each with the trials behind its rows
+    tornado: Tornado | None  # for a size that was found
+    trials: int  # behind each of its rows, or 0 if they were scaled
     cautions: list[str]
+    example: str  # a caution about values that are an example's
     plan_text: str
     suffix: str
+
+    @property
+    def size(self) -> protocol.Result:
+        """The size that was found or fixed."""
+        return self.scenarios.result
+
+
+def _lead(size: protocol.Result) -> str:
+    lead = f"N = {size.n:,}{' clusters' * size.plan.design.clustered}"
+    if isinstance(size, FixedSize):
+        each = listing(f"{power:.1%}" for power in size.table["power"])
+        lead += (
+            f" gives a chance of {each} of meeting the aim{'s, in turn' * (len(size.aims) > 1)}."
+        )
+    else:
+        (low, high), every = size.interval, " for every aim" if len(size.aims) > 1 else ""
+        lead += f" gives {protocol.goal(size)}{every} ({INTERVAL} {low:,} to {high:,})."
+    return lead + f" That is {protocol.people(size)}." * size.plan.design.clustered
+
+
+def _simulated_effects(findings: Findings) -> list[float]:
+    """The N of each effect in the table of scenarios, if the tornado simulated them."""
+    if not (findings.tornado and findings.trials):
+        return []
+    sizes = findings.tornado.table.set_index(["input", "value"])["n"].astype(float).fillna(np.inf)
+    return [sizes[each.row] if each.row else findings.size.n for each in findings.scenarios.effects]
 
 
 def contents(findings: Findings) -> tuple[str, list[Block]]:
     """The report's title and its blocks."""
     size, plan = findings.size, findings.size.plan
-    (low, high), every = size.interval, " for every aim" if len(size.aims) > 1 else ""
-    lead = f"N = {size.n:,}{' clusters' * plan.design.clustered} gives {protocol.goal(size)}"
-    lead += f"{every} ({INTERVAL} {low:,} to {high:,})."
-    lead += f" That is {protocol.people(size)}." if plan.design.clustered else ""
+    cautions = list(dict.fromkeys(findings.cautions + plan.doubts))
     blocks: list[Block] = [
-        Aside(lead, "lead"),
-        *(Aside(caution, "caution") for caution in dict.fromkeys(findings.cautions + plan.doubts)),
+        *([Aside(findings.example, "caution")] if findings.example else []),
+        *first_page(findings.scenarios, len(cautions), _simulated_effects(findings)),
+        Heading("Appendix", new_page=True),
+        Aside(_lead(size), "lead"),
+        *(Aside(caution, "caution") for caution in cautions),
         Heading("For the protocol"),
         Aside(
             "Before you use the text below, add where the assumed values came from, why this "
-            "effect is the one that matters, and any blocks or strata that you will use.",
+            f"effect is the one that matters, and any blocks{' or strata' * (not plan.strata)} "
+            "that you will use.",
             "note",
         ),
         *(Aside(words, "quote") for words in protocol.paragraphs(size, findings.check)),
         *_design(plan),
         *_assumptions(plan),
-        *_size(size),
+        *(_fixed(size) if isinstance(size, FixedSize) else _size(size)),
+        *_formulas(findings.scenarios),
         *_coverage(findings),
-        *_sensitivity(size, findings.sensitivities),
+        *_sensitivity(findings),
         Heading("Citation"),
         protocol.CITATION,
         *_reproduction(findings),
@@ -77,13 +110,6 @@ def contents(findings: Findings) -> tuple[str, list[Block]]:
 def _design(plan: Plan) -> Iterator[Block]:
     design = plan.design
     yield Heading("Design")
-    yield Picture.of(
-        plan,
-        f"The design, with its {len(design.cells)} cells (treatment sequences) and "
-        f"{len(design.regimens)} embedded regimens.",
-        trial(plan),
-        kind="design",
-    )
     cells = design.table.reset_index().rename(columns=capital)
     cells = cells.assign(Weight=cells["Weight"].map(number))
     cells[f"Share of {design.units}"] = [f"{share:.1%}" for share in plan.shares]
@@ -152,6 +178,7 @@ def _size(size: SampleSize) -> Iterator[Block]:
     columns = {
         "Aim": table["aim"],
         "True effect": table["effect"].map(number),
+        "Standardised": [f"{size.plan.standardised_effect(aim):.2f}" for aim in size.aims],
         size_label(size.plan.design): table["n"].map("{:,}".format),
         INTERVAL: _intervals(table),
     }
@@ -172,6 +199,44 @@ def _size(size: SampleSize) -> Iterator[Block]:
     )
     parts = [words, *dict.fromkeys(aim.remark for aim in size.aims)]
     yield " ".join(filter(None, [*parts, protocol.shared_level(size), protocol.together(size)]))
+
+
+def _fixed(size: FixedSize) -> Iterator[Block]:
+    table = size.detectable.table
+    columns = {
+        "Aim": table["aim"],
+        "True effect": table["planned"].map(number),
+        "Power": _with_errors(size.table["power"], size.table["mc_se"]),
+        "Detectable effect": table["effect"].map(number),
+        INTERVAL: [f"{number(row.low)} to {number(row.high)}" for row in table.itertuples()],
+        "Standardised": table["standardised"].map("{:.2f}".format),
+    }
+    yield Heading("Power and the detectable effect")
+    yield TextTable(
+        f"With {protocol.counted(size)}: the power at the planned effect, with its Monte Carlo "
+        f"standard error in points, and the smallest effect that has {protocol.goal(size)}.",
+        pd.DataFrame(columns),
+    )
+    words = (
+        "To find an aim's detectable effect, its comparator keeps its means, and the other aims "
+        "keep their effects where they can. The Monte Carlo interval shows how precisely the "
+        "simulation has found it, and does not allow for doubt about the assumptions."
+    )
+    yield " ".join(filter(None, [words, protocol.shared_level(size), protocol.together(size)]))
+
+
+def _formulas(scenarios: Scenarios) -> Iterator[Block]:
+    size = scenarios.result
+    found = zip(size.table["aim"], size.table["n"], formulas_of(scenarios), strict=True)
+    rows = [(aim, f"{n:,}", f"{own.n:,}", capital(own.formula)) for aim, n, own in found if own]
+    if rows:
+        yield TextTable(
+            f"The nearest published formula{', at the detectable effect' * scenarios.fixed}, with "
+            f"the plan's own numbers{' and its share lost' * bool(scenarios.share)}. A formula "
+            "leaves out the visits between the first and the last, the skewness of the outcome, "
+            "and how non-responders differ from the others, so some difference is to be expected.",
+            pd.DataFrame(rows, columns=["Aim", "Simulation", "Formula", "Source"]),
+        )
 
 
 def _with_errors(shares: pd.Series, errors: pd.Series) -> list[str]:
@@ -204,33 +269,46 @@ def _coverage(findings: Findings) -> Iterator[Block]:
     else:
         del columns["Coverage"]
     if not family.tested.all():
-        words.append("Picking the best regimen has no test, and so no coverage to check.")
+        words.append("An aim that selects regimens has no test, and so no coverage to check.")
     yield Heading("Coverage check" if family.tested.any() else "A check at this size")
     yield " ".join(words)
+    source = f"With {protocol.counted(findings.size)}."
+    if findings.trials:
+        source += " It is a separate simulation, so it can differ a little from the curve."
+    elif findings.tornado:
+        source += " Power is read from the curve, and the rest is from the nearest simulated size."
     yield TextTable(
-        f"A separate simulation with {protocol.counted(findings.size)}, so its figures can differ "
-        "a little from the curve's. Monte Carlo standard errors are in brackets, in percentage "
-        "points. The last column counts the trials that could not be fitted.",
+        f"{source} Monte Carlo standard errors are in brackets, in percentage points. The last "
+        "column counts the trials that could not be fitted.",
         pd.DataFrame(columns),
     )
     own = [caution for caution in findings.cautions if caution not in findings.size.plan.doubts]
     yield from (Aside(caution, "caution") for caution in own)
 
 
-def _changes(tornado: Tornado, trials: int, start: str) -> Iterator[Block]:
+def _changes(tornado: Tornado, trials: int) -> Iterator[Block]:
     table, size = tornado.table, tornado.size
-    low, high = size.interval
-    own = pd.DataFrame([{"input": start, "value": "", "n": size.n, "low": low, "high": high}])
-    rows = pd.concat([own, table], ignore_index=True) if len(table) else own
+    (low, high), aim = size.interval, size.hardest_first[0]
+    own = {"input": "As planned", "value": "", "n": size.n, "low": low, "high": high}
+    rows = pd.DataFrame(
+        [own | {"effect": size.plan.effect(aim)}, *table.to_dict("records")], dtype=object
+    )
     columns = {
         "Input": [capital(_INPUTS.get(name, name)) for name in rows["input"]],
         "Changed to": rows["value"],
         size_label(size.plan.design): ["" if pd.isna(n) else f"{n:,}" for n in rows["n"]],
         INTERVAL: _intervals(rows),
+        "True effect": [
+            "" if pd.isna(each) else number(float(f"{each:.4g}")) for each in rows["effect"]
+        ],
     }
+    source = f"from {trials:,} simulated trials for each change"
+    if not trials:
+        source = "scaled from the first row as the table of scenarios is"
+        del columns[INTERVAL]
     yield TextTable(
-        f"N for {protocol.goal(size)} when one input changes and the others stay as in the "
-        f"first row, from {trials:,} simulated trials for each change.",
+        f"N for {protocol.goal(size)} when one input changes and the others stay as in the first "
+        f"row, {source}. The effect is that of {aim.label(size.plan.design)}.",
         pd.DataFrame(columns),
     )
     for row in table[table["refused"] != ""].itertuples():
@@ -251,30 +329,44 @@ def _planned(plan: Plan) -> list[str]:
     return [f"In the plan, {listing(values)}."] if values else []
 
 
-def _sensitivity(size: SampleSize, tornados: Sequence[tuple[Tornado, int]]) -> Iterator[Block]:
-    """How N moves when one assumption changes, from each tornado and the trials behind its rows."""
-    plan, (*imputed, (tornado, trials)) = size.plan, tornados
-    yield Heading("Sensitivity")
-    yield " ".join(["Each row changes one assumption, and finds N again.", *_planned(plan)])
-    for one, few in imputed:
-        yield from _changes(one, few, "As planned")
-    if imputes(plan):
-        yield (
-            f"N is {size.n:,} with the planned missing data, and {tornado.size.n:,} with "
-            "none. To save time, the sizes below are for complete data. To allow for missing data, "
-            f"multiply them by about {size.n / tornado.size.n:.2f}."
+def _scaling(scenarios: Scenarios) -> str:
+    """How the tables of scenarios were made."""
+    plan = scenarios.plan
+    losses = "People who are lost are allowed for by dividing by the share who stay."
+    if plan.design.clustered:
+        losses = "People who are lost make the clusters smaller."
+    elif imputes(plan):
+        losses = (
+            "What missing data add to a variance is measured in the simulation, and taken to be in "
+            "proportion to the odds of being missing."
         )
-    yield from _changes(tornado, trials, "Complete data" if imputes(plan) else "As planned")
+    return (
+        "In a table of scenarios, large-sample formulas carry the simulated answer to the other "
+        f"entries, with the aim's effect held where the response rate changes. {losses} Such sizes "
+        "are usually within 5% of simulated ones. With a very skewed outcome or few clusters they "
+        "can be off by 10%, so simulate any scenario that you will rely on."
+    )
+
+
+def _sensitivity(findings: Findings) -> Iterator[Block]:
+    """How the answer moves when the assumptions change."""
+    scenarios, tornado, plan = findings.scenarios, findings.tornado, findings.size.plan
+    yield Heading("Sensitivity")
+    yield _scaling(scenarios)
+    if tornado is None:
+        yield from (scenario_table(scenarios, at) for at in range(1, len(findings.size.aims)))
+        return
+    yield " ".join(["Each row below changes one assumption.", *_planned(plan)])
+    yield from _changes(tornado, findings.trials)
     pairs = zip(plan.design.tree, plan.rules, strict=True)
     held = plan.population.tuning.solved
     implied = any(isinstance(rule, Rule) and arm.position not in held for arm, rule in pairs)
     if "variances" in set(tornado.table["input"]) and implied:
         yield "Changing the variances also changes the response rates, which follow from them."
-    if tornado.table["n"].notna().any():
+    if findings.trials and tornado.table["n"].notna().any():
         yield Picture.of(
             tornado,
-            f"The same sizes{', for complete data' * imputes(plan)}, from the input that "
-            "moves N most to the one that moves it least.",
+            "The same sizes, from the input that moves N most to the one that moves it least.",
             f"Of the inputs that were changed, “{tornado.table['input'].iloc[0]}” moves N most.",
         )
 
@@ -282,7 +374,11 @@ def _sensitivity(size: SampleSize, tornados: Sequence[tuple[Tornado, int]]) -> I
 def _reproduction(findings: Findings) -> Iterator[Block]:
     size, settings = findings.size, findings.size.settings
     shaping = [name for name, field in settings.declared().items() if field.compare]
-    options = {"power": size.target, **{name: getattr(settings, name) for name in shaping}}
+    options = {
+        "n": size.n if findings.scenarios.fixed else None,
+        "power": size.target,
+        **{name: getattr(settings, name) for name in shaping},
+    }
     options |= {"seed": settings.seed}
     if settings.working == usual_working(settings.test):
         del options["working"]

@@ -18,7 +18,7 @@ from smartnb.display.palette import INK, PALE
 from smartnb.report.document import Aside, Block, Code, Heading, Picture, TextTable
 
 FONT, CODE_FONT = "Arial", "Courier New"
-WIDTH, TALLEST = Mm(165), Mm(200)  # of the text, which fits both A4 and US Letter, and of a figure
+WIDTH = Mm(165)  # of the text, which fits both A4 and US Letter
 TABLE_POINTS = 9
 MOST_KEPT_TOGETHER = 20  # rows of a table that is not split between pages
 #: For each style: its size in points, whether it is bold, and the space before and after it.
@@ -28,13 +28,20 @@ STYLES = {
     "Heading 1": (14, True, 18, 6),
     "Caption": (9.5, False, 8, 8),
     "Lead": (12, True, 0, 10),
+    "Summary": (9.5, False, 0, 5),
     "Caution": (10, False, 8, 8),
     "Note": (10, False, 4, 8),
     "Code": (8.5, False, 0, 0),
     "Table Text": (TABLE_POINTS, False, 2, 2),
     "Table Heading": (TABLE_POINTS, True, 2, 2),
 }
-_ASIDES = {"lead": "Lead", "caution": "Caution", "note": "Note", "quote": "Normal"}
+_ASIDES = {
+    "lead": "Lead",
+    "caution": "Caution",
+    "note": "Note",
+    "summary": "Summary",
+    "quote": "Normal",
+}
 _FIELD_MARKS = ("begin", "separate", "end")
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -113,8 +120,10 @@ class _Writer:
     def add(self, block: Block) -> None:
         """Append one block."""
         match block:
-            case Heading(words):
-                self._paragraph(words, "Heading 1")
+            case Heading(words, new_page):
+                self._paragraph(words, "Heading 1").paragraph_format.page_break_before = (
+                    new_page or None
+                )
             case Aside(words, kind):
                 self._paragraph(words, _ASIDES[kind])
             case Code(text):
@@ -183,7 +192,7 @@ class _Writer:
         paragraph.paragraph_format.keep_with_next = True
         paragraph.paragraph_format.space_after = Pt(0)
         shape = paragraph.add_run().add_picture(io.BytesIO(block.png))
-        scale = min(WIDTH / shape.width, TALLEST / shape.height, 1)
+        scale = min(WIDTH / shape.width, Mm(min(block.tallest, Picture.tallest)) / shape.height, 1)
         shape.width, shape.height = (Emu(round(scale * x)) for x in (shape.width, shape.height))
         shape._inline.attrib.update(dict.fromkeys(["distL", "distR"], "0"))
         shape._inline.docPr.set("descr", _text(block.alt))

@@ -58,7 +58,8 @@ def undrawn(monkeypatch):
 def brief(monkeypatch, undrawn):
     """And its sensitivity table has one row."""
     one = {"effect": {"larger": {"effect_scale": 1.2}}}
-    monkeypatch.setattr(sys.modules["smartnb.report"], "usual_variations", lambda _: one)
+    for module in ("report.sizing", "planning.scenarios"):
+        monkeypatch.setattr(sys.modules[f"smartnb.{module}"], "usual_variations", lambda *_: one)
 
 
 def written(plan, path, **options):
@@ -78,7 +79,7 @@ def test_any_plan_has_every_part_and_the_numbers_of_sample_size(any_plan, tmp_pa
         assert f"{row.power:.1%} ({100 * row.mc_se:.1f}) {row.coverage:.1%}" in page.text
     smaller = sn.sample_size(any_plan.replace(effect_scale=0.8), **OPTIONS)
     assert f"Effect 20% smaller {smaller.n:,}" in page.text
-    assert len(page.inside("h2")) == 8
+    assert len(page.inside("h2")) == 9
     assert f"smartnb {sn.__version__}" in page.text
     assert parse_plan(page.inside("code")[0]) == any_plan
     assert not re.search(r"\b(nan|None|inf)\b|<NA>", page.text)
@@ -194,8 +195,6 @@ def test_missing_data_are_stated_and_varied(tmp_path):
     assert f"randomise {sn.sample_size(plan, **(OPTIONS | options)).n} participants" in page.text
     for words in ("missing data (20% of people dropping", "Share missing 0.3", "--imputations 3"):
         assert words in page.text
-    complete = sn.sample_size(SMALL, **(OPTIONS | options))
-    assert f"Complete data {complete.n} " in page.text
     assert "no allowance" not in page.text
 
 

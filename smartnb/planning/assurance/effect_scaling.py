@@ -34,6 +34,11 @@ def varied(plan: Plan, aims: Sequence[Aim] = (), /, **changes: Any) -> Plan:
     return plan
 
 
+def _error(plan: Plan) -> float:
+    """Only the paper's model has exact response rates."""
+    return effects.EXACT if plan.within == "cell" else effects.JUMP
+
+
 def held(plan: Plan, changed: Plan, aims: Sequence[Aim]) -> Plan:
     """`changed`, with the effects of `plan`.
 
@@ -45,11 +50,16 @@ def held(plan: Plan, changed: Plan, aims: Sequence[Aim]) -> Plan:
         plan.design.regimens,
         plan.design.times,
     )
-    if not same or effects.has(changed, wanted, effects.JUMP):
+    if not same or effects.has(changed, wanted, _error(plan)):
         return changed
     with changed._told():
-        found = effects.first_and_others(changed, wanted, effects.late(changed), effects.JUMP)
+        found = effects.first_and_others(changed, wanted, effects.late(changed), _error(plan))
     return found or _first_possible([], plan, wanted)
+
+
+def moves_effects(changes: Mapping[str, Any]) -> bool:
+    """Whether these changes are meant to move the effects."""
+    return bool(changes.keys() & {"effect_scale", MARGIN_SCALE, "means", "outcome"})
 
 
 def as_varied(
@@ -57,7 +67,7 @@ def as_varied(
 ) -> tuple[Plan, list[Aim]]:
     """The plan and the `aims`, the most important first, of one row of a sensitivity table."""
     found = varied(plan, aims, **changes)
-    if not changes.keys() & {"effect_scale", MARGIN_SCALE, "means", "outcome"}:
+    if not moves_effects(changes):
         found = held(plan, found, aims)
     return found, [aim.with_effect_times(abs(changes.get("effect_scale", 1))) for aim in aims]
 
@@ -65,7 +75,7 @@ def as_varied(
 def _scaled(plan: Plan, aims: Sequence[Aim], scale: float) -> Plan:
     regimens = plan.replace(effect_scale=scale)
     wanted = {aim: scale * plan.truth(aim) for aim in map(effects.as_difference, aims)}
-    if effects.has(regimens, wanted):
+    if effects.has(regimens, wanted, _error(plan)):
         return regimens
     # With the first stage as it was, the same people respond and are randomised again.
     moved = regimens.means.to_numpy()
@@ -79,7 +89,7 @@ def _first_possible(starts: Sequence[Plan], plan: Plan, wanted: Truths) -> Plan:
     """One of `starts`, with the least change to its later means that gives `wanted`."""
     for start in starts:
         with start._told():
-            if found := effects.moved(start, wanted, effects.late(start)):
+            if found := effects.moved(start, wanted, effects.late(start), _error(plan)):
                 return found
     labels = checks.listing(aim.label(plan.design) for aim in wanted)
     raise InputError(

@@ -11,6 +11,7 @@ from smartnb.common import checks
 from smartnb.common.checks import InputError, Seed
 from smartnb.common.keywords import takes
 from smartnb.common.text import Printable
+from smartnb.model import effects
 from smartnb.model.aims import Aim, aim_list
 from smartnb.model.clustering import MAX_ICC
 from smartnb.model.dependence import ONE_NUMBER
@@ -20,7 +21,7 @@ from smartnb.model.response import Rate, Response, Rule
 from smartnb.model.sizing import or_planned
 from smartnb.model.within.population import each
 from smartnb.planning.assurance import ranges
-from smartnb.planning.assurance.effect_scaling import MARGIN_SCALE, as_varied, varied
+from smartnb.planning.assurance.effect_scaling import MARGIN_SCALE, as_varied, moves_effects, varied
 from smartnb.planning.cost import refuse_long
 from smartnb.planning.power import Aims
 from smartnb.planning.settings import Settings
@@ -93,9 +94,9 @@ def tornado(
         covariates' correlation and the share missing are made 0.1 lower and higher. An ICC is made
         50% lower and higher. The other structures of dependence are tried too.
 
-        Where another input would change an effect, as a response rate can, the later means move
-        too, so that the aim which needs the most people keeps its effect. The other aims keep
-        theirs where they can.
+        Where another input would change an aim's effect, as a response rate can, the later means
+        move too, so that the aim keeps its effect. Aims that cannot all keep theirs in one plan
+        are sized in separate ones.
 
     Examples
     --------
@@ -154,14 +155,27 @@ def _check_some_possible(
 
 def vary(size: SampleSize, variations: Variations, settings: Settings) -> pd.DataFrame:
     """The table of a `Tornado` about `size`, with each row simulated."""
-    quiet, hardest_first = replace(settings, progress=False), size.hardest_first
+    quiet = replace(settings, progress=False)
 
-    def row(name: str, words: str) -> tuple[int, int, int, int, float]:
+    def sized(first: Aim, changes: Mapping[str, Any]) -> SampleSize:
+        order = [first, *(aim for aim in size.hardest_first if aim != first)]
+        plan, aims = as_varied(size.plan, order, changes)
+        return simulate_size(
+            plan, [aims[order.index(aim)] for aim in size.aims], size.target, quiet
+        )
+
+    def row(name: str, words: str) -> tuple[Any, ...]:
         bar.update()
-        plan, aims = as_varied(size.plan, hardest_first, variations[name][words])
-        in_order = [aims[hardest_first.index(aim)] for aim in size.aims]
-        other = simulate_size(plan, in_order, size.target, quiet)
-        return other.n, other.people, *other.interval, plan.effect(aims[0])
+        changes, (lead, *_) = variations[name][words], size.hardest_first
+        found = sized(lead, changes)
+        table = found.table.copy()
+        # An aim that cannot keep its effect beside the others is sized in a plan of its own.
+        for at, aim in enumerate(() if moves_effects(changes) else size.aims):
+            if aim != lead and not effects.has(found.plan, {aim: size.plan.truth(aim)}, 0.01):
+                own = sized(aim, changes).table
+                table.loc[at, table.columns.intersection(own.columns)] = own.iloc[at]
+        every = replace(found, table=table)
+        return every.n, every.people, *every.interval, table["effect"][size.aims.index(lead)]
 
     with progress_bar(sum(map(len, variations.values())), "plans", settings.progress) as bar:
         return tornado_table(size, variations, row)
