@@ -38,6 +38,7 @@ book:
         - chapters/designs.qmd
         - chapters/clusters.qmd
         - chapters/uncertainty.qmd
+        - chapters/grant.qmd
   appendices:
     - chapters/workshop.qmd
     - chapters/cheat-sheet.qmd

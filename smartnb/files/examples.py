@@ -9,7 +9,7 @@ import numpy as np
 
 from smartnb.common import checks
 from smartnb.common.storage import bundled
-from smartnb.files.plans import examples
+from smartnb.files.plans import examples, read_plan
 from smartnb.files.sections import as_numbers, from_plan
 from smartnb.model.plan import Plan
 
@@ -38,7 +38,10 @@ def _values(sections: Mapping[str, Any]) -> dict[str, set[float]]:
 
 @cache
 def _example(name: str) -> tuple[str | None, dict[str, set[float]]]:
-    document = tomllib.loads((bundled() / "data" / f"{name}.toml").read_text("utf-8"))
+    path = bundled() / "data" / f"{name}.toml"
+    document = tomllib.loads(path.read_text("utf-8"))
+    if isinstance(document["outcome"].get("means"), str):  # its tables are in files of their own
+        document |= dict(from_plan(read_plan(path)))
     return document.get("title"), _values({k: as_numbers(v) for k, v in document.items()})
 
 

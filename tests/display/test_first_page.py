@@ -14,7 +14,7 @@ from smartnb.planning.scenarios import Scenarios
 from smartnb.planning.settings import Settings
 from smartnb.report.first_page import formulas_of, scenario_table, summary
 
-pytestmark = pytest.mark.filterwarnings("ignore:Coverage is")
+pytestmark = pytest.mark.filterwarnings("ignore:Coverage is", "ignore:After the decision")
 AIMS = [sn.SecondStage(), sn.AllEqual()]
 SECOND = sn.Plan(
     sn.Design([0, 1], 1),
@@ -99,7 +99,7 @@ def test_the_text_for_a_fixed_size():
         "Zhu and Lakkis's formula",
     ]:
         assert words in text
-    assert len(text.split()) < 400
+    assert len(text.split()) < 450  # with three aims
 
 
 @pytest.mark.slow

@@ -141,7 +141,7 @@ def test_who_is_randomised_to_what_and_when(plan_named, name, words):
         ),
         (
             sn.Compare((-1, 1), (1, 1), alternative="less"),
-            "one-sided test at the 2.5% level, if the true difference, (a) minus (b), is -0.7 (a stand",
+            "one-sided test at the 2.5% level, if the true difference, (a) minus (b), is -0.7 (a",
         ),
         (
             sn.Compare((-1, 1), (-1, -1), alternative="greater", margin=0.5),

@@ -43,7 +43,7 @@ def styled(document, name):
 def test_another_reader_finds_headings_header_rows_and_alt_text(path):
     html = pypandoc.convert_file(path, "html", extra_args=["--wrap=none"])
     headings = re.findall("<h1.*?>(.*?)</h1>", html)
-    assert headings[:3] == ["For the protocol", "Design", "Assumptions"]
+    assert headings[:3] == ["Appendix", "For the protocol", "Design"]
     assert html.count("<thead>") == html.count("<table") >= 7
     assert len(re.findall('<img [^>]*alt="[^"]{30,}"', html)) == html.count("<img") == 4
     assert f"N = {sn.sample_size(PLAN, trials=200, rng=1).n} gives 80% power" in html
@@ -66,7 +66,7 @@ def test_tables_and_figures_are_numbered_by_fields_and_fit_the_page(path):
 def test_what_a_user_typed_stays_text_and_the_plan_can_be_copied_out(path):
     document = docx.Document(path)
     assert styled(document, "Title") == [f"Sample size: {TYPED}"]
-    assert document.tables[0].cell(1, 1).text == TYPED
+    assert document.tables[1].cell(1, 1).text == TYPED
     assert parse_plan("\n".join(styled(document, "Code")).partition("\nsmartnb report")[0]) == PLAN
     assert not document.core_properties.author
 

@@ -74,7 +74,8 @@ def test_64_regimens():
     assert len(table) == 64
     assert 0 < table["in_set"].sum() < 48
     assert table["critical"].between(2.3, 3.16).all()  # below Bonferroni's for 63 rivals
-    assert 0 < sn.power(plan, n=6000, trials=40, rng=1).table["power"][0] < 1
+    powers = sn.power(plan, n=[1500, 8000], trials=30, rng=1).table["power"]
+    assert powers[0] < 0.5 < 0.9 < powers[1]
 
 
 def test_a_pick_says_what_its_number_is():

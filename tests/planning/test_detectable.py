@@ -85,6 +85,7 @@ def test_its_plan_has_the_target_power_in_other_trials(plan, aim, options):
     assert_rate(power, 0.9, 1000 / 2)  # both simulations have an error
 
 
+@pytest.mark.slow
 def test_the_monte_carlo_interval_covers():
     options = {"n": 200, "working": "independence"}
     truth = sn.detectable(COUNTS, trials=50_000, rng=0, **options).effect
@@ -114,13 +115,21 @@ def test_refusals():
             sn.detectable(plan, aim, trials=200, rng=1, **options)
 
 
-@pytest.mark.parametrize(("approach", "method"), [(1, "ref"), (2, "alt"), (3, "score")])
+@pytest.mark.parametrize(("approach", "method"), [(2, "alt"), (3, "ftotal")])
 def test_zhu_and_lakkis_is_statsmodels(approach, method):
     given = {"first": 0.68, "second": 0.8, "dispersion": 0.4, "exposure": 0.75}
     size = sn.formulas.negative_binomial(NORMAL.design, approach=approach, **given).unrounded
     options = {"dispersion": 0.4, "method_var": method, "value": 1, "return_results": False}
-    power = power_negbin_ratio_2indep(0.68, 0.8, size / 2, 0.75, **options)
+    power = power_negbin_ratio_2indep(0.68, 0.8, size / 2, exposure=0.75, **options)
     assert power == pytest.approx(0.8, abs=1e-4)
+
+
+def test_zhu_and_lakkiss_first_approach_by_hand():
+    given = {"first": 1, "second": 2, "dispersion": 1, "approach": 1}
+    expected = ((1.959964 * np.sqrt(6) + 0.841621 * np.sqrt(7)) / np.log(2)) ** 2
+    assert sn.formulas.negative_binomial(NORMAL.design, **given).unrounded == pytest.approx(
+        expected
+    )
 
 
 @pytest.mark.parametrize("regimens", [False, True])
