@@ -26,11 +26,23 @@ AIMS = {
 #: Each family without any effect, and a value that divides its baselines about in half.
 FAMILIES = {
     "binary": (sn.Binary(means=0.5), 1),
+    "rare binary": (sn.Binary(means=0.2), 1),
     "poisson": (sn.Poisson(means=3), 3),
     "negative-binomial": (sn.NegativeBinomial(means=3, zeros=0.35), 2),
     "beta-binomial": (sn.BetaBinomial(size=28, means=10, sds=9), 8),
     "normal": (sn.Normal(means=5, sds=2), 5),
     "gamma": (sn.Gamma(means=4, sds=4), 3),
+}
+#: Large differences between second treatments: the family, its mean at baseline and at the end of
+#: each, and response.
+APART = {
+    "binary": (sn.Binary, 0.4, (0.2, 0.55), 0.4),
+    "poisson": (sn.Poisson, 5, (2.5, 7), sn.AtMost(3)),
+    "negative-binomial": (partial(sn.NegativeBinomial, sds=4), 5, (3, 6), sn.AtMost(2)),
+    "fivefold": (partial(sn.NegativeBinomial, sds=4), 5, (1.5, 8), sn.AtMost(2)),
+    "beta-binomial": (partial(sn.BetaBinomial, size=28, sds=7), 10, (5, 14), sn.AtMost(4)),
+    "normal": (partial(sn.Normal, sds=2), 5, (3, 6), sn.AtMost(4.5)),
+    "gamma": (partial(sn.Gamma, sds=4), 5, (3, 7), sn.AtMost(2.5)),
 }
 POPULATIONS = cache(populations)
 
@@ -45,6 +57,23 @@ def modelled(family, mechanism):
     with warnings.catch_warnings(action="ignore"):  # of a U-shaped outcome
         design, dependence = sn.Design([0, 4, 8, 12], 2), sn.Exchangeable(tau=0.6)
         plan = sn.Plan(design, outcome, 0.4, dependence, missing=missing)
+    return plan, partial(enrolled, source_of(plan))
+
+
+def apart(name, odds_ratio):
+    """The same where the second treatments differ greatly, and 40% of the people drop out."""
+    family, start, ends, response = APART[name]
+    paths = [[start, start, (start + end) / 2, end] for end in ends]
+    means = {(a1, a2): path for a1 in (1, -1) for a2, path in zip((1, -1), paths, strict=True)}
+    with warnings.catch_warnings(action="ignore"):
+        plan = sn.Plan(
+            sn.Design([0, 4, 8, 12], 2),
+            family(means=sn.ByRegimen(means)),
+            response,
+            sn.Exchangeable(tau=0.5),
+            within="regimen",
+            missing=sn.Dropout(0.4, odds_ratio=odds_ratio),
+        )
     return plan, partial(enrolled, source_of(plan))
 
 

@@ -15,9 +15,11 @@ import smartnb as sn
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from imputed_trials import (
+    APART,
     FAMILIES,
     MOST_BIAS,
     POPULATIONS,
+    apart,
     compared,
     excess_level,
     foreign,
@@ -29,6 +31,7 @@ TRIALS = 5000
 
 def main():
     cases = {", ".join(each): modelled(*each) for each in product(FAMILIES, ["MAR", "dropout"])}
+    cases |= {f"{n}, apart, odds {odds}": apart(n, odds) for n, odds in product(APART, [1, 2])}
     cases |= {name: foreign(name) for name in POPULATIONS()}
     table = pd.concat({name: compared(*case, TRIALS) for name, case in cases.items()})
     print(sn.show(table.drop(columns=["bias_se", "level_se"]).reset_index(names=["case", "aim"])))

@@ -162,7 +162,9 @@ class _Chain:
             return served, takers[:0]
         who = takers[served]
         change = (lambda chosen: forced(who, self._place.take(chosen))) if forced else None
-        chosen = donors.choose(row[served], own[served], predictors(who), self._weight, change)
+        chosen = donors.choose(
+            row[served], own[served], predictors(who), self._weight, self._copies, change
+        )
         return served, self._place.take(chosen)
 
     def _donors(

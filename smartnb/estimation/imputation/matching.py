@@ -7,8 +7,8 @@ so that they add up to the sum of the gaps. The mean is then that of a regressio
 added, and yet every value is one that somebody had.
 
 Each imputation weighs the donors at random, as a Bayesian bootstrap does, in the choice of a donor
-and in the regression. That carries the doubt about the imputation model into the spread between
-imputations, which Rubin's rules need.
+and in the regression, and draws each pool's scale anew. That carries the doubt about the imputation
+model into the spread between imputations, which Rubin's rules need.
 """
 
 from collections.abc import Callable
@@ -19,11 +19,14 @@ from math import prod
 import numpy as np
 from scipy import special
 
-# The first three were set by simulation, so that Rubin's variance matches the true one:
-# tests/benchmarks/bench_bias.py.
+# The first six were set by simulation, so that the bias is small and Rubin's variance matches the
+# true one: tests/benchmarks/bench_bias.py.
 NEAREST = 4  # donors among whom one is chosen
 SHAPE = 0.25  # of the gamma weights; a Bayesian bootstrap's 1 varies too little among so few
 DOUBT = 1.25  # how far the slopes are moved, in robust standard errors
+STEEP = 1.3  # a pool's slopes go with this power of its residual SD, which understates their range
+PRIOR = 0.5  # people with the common residual variance who are added to each pool
+WAVER = 2.0  # how far a pool's scale is moved: its relative SD, times the root of the pool's size
 CARRY = 6  # times that a sum which some copies cannot reach is passed on to the others
 TIE = 1e-5  # predictions that are closer than this are equal
 WILD = 5  # no gap counts for more than this many times the range of the values
@@ -101,7 +104,7 @@ class Donors:
         varies = ends[ladder.edges[:-1]] < ends[ladder.edges[1:] - 1]
         self._varies = gives & varies[self._kind]
         self._regress(pool)
-        #: Each person's predicted value, but for the mean of their pool.
+        #: Each person's predicted value, but for the mean and the scale of their pool.
         self.prediction = (self._slopes[:, None] @ predictors)[:, 0]
         # The slight noise puts people with equal predictions in a random order.
         self._line = _Line(pool, self._pools, self.prediction + TIE * rng.random(pool.shape))
@@ -109,25 +112,42 @@ class Donors:
         self._tie_ends = np.searchsorted(keys, keys + TIE)
 
     def _regress(self, pool: np.ndarray) -> None:
-        """Least squares within pools: the slopes, and each person's influence on them."""
-        used = np.flatnonzero(np.bincount(pool.ravel() + 1)[1:])
+        """Least squares within pools: the slopes, each person's scale, and their influence.
+
+        A pool's slopes are the common ones times its scale. Where a treatment halves a count, it
+        also halves the difference that a high earlier count makes. The scale is told from the
+        pool's spread, because a few donors give too rough a slope of their own.
+        """
+        self._used = used = np.flatnonzero(np.bincount(pool.ravel() + 1)[1:])
         inside = ((pool[:, None] == used[:, None]) & self._varies[:, None]).astype(np.float32)
         both = np.concatenate([self._predictors, self._value[:, None]], axis=1, dtype=np.float32)
         both *= self._varies[:, None]
         sizes = inside.sum(axis=2)
         both -= (both @ inside.mT / np.maximum(sizes, 1)[:, None]) @ inside
-        products, terms = both @ both.mT, self._predictors.shape[1]
-        count = np.maximum(sizes.sum(axis=1) - (sizes > 0).sum(axis=1), 1)[:, None]
-        self._spread = np.sqrt(products[:, -1, -1] / count[:, 0]) + 1e-9
-        # The ridge matters only where there are nearly as many terms as donors, and gives a slope
-        # of zero to a term that does not vary among them.
-        diagonal = np.einsum("dkk->dk", products[:, :-1, :-1])
-        diagonal += 1e-2 + (1e-4 + (terms / count) ** 2) * diagonal
-        inverse = np.linalg.inv(products[:, :-1, :-1])
-        self._slopes = (inverse @ products[:, :-1, -1:])[..., 0]
-        residual = both[:, -1:] - self._slopes[:, None] @ both[:, :-1]
-        pull = inverse @ both[:, :-1]
-        leverage = np.einsum("dkn,dkn->dn", pull, both[:, :-1])[:, None]
+        x, y, freedom = both[:, :-1], both[:, -1:], np.maximum(sizes - 1, 0)[:, None]
+        count, sums = np.maximum(freedom.sum(axis=2), 1), x @ y.mT
+
+        def fitted(scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            products = (x * scale) @ x.mT
+            # The ridge matters only where there are nearly as many terms as donors, and gives a
+            # slope of zero to a term that does not vary among them.
+            diagonal = np.einsum("dkk->dk", products)
+            diagonal += 1e-2 + (1e-4 + (x.shape[1] / count) ** 2) * diagonal
+            inverse = np.linalg.inv(products)
+            return inverse, y - (inverse @ sums).mT @ x * scale
+
+        inverse, residual = fitted(scale := self._varies[:, None])
+        several = (sizes > 0).sum(axis=1, keepdims=True) > 1
+        self._waver = WAVER * several / np.sqrt(np.maximum(sizes, 1))
+        if several.any():
+            squares = residual**2 @ inside.mT
+            variance = squares.sum(axis=2, keepdims=True) / count[..., None] + 1e-9
+            scale = ((squares / variance + PRIOR) / (freedom + PRIOR)) ** (STEEP / 2) @ inside
+            inverse, residual = fitted(scale)
+        self._slopes, self._scale = (inverse @ sums)[..., 0], scale[:, 0]
+        self._spread = np.sqrt((y @ y.mT)[:, 0, 0] / count[:, 0]) + 1e-9
+        pull = inverse @ x
+        leverage = np.einsum("dkn,dkn->dn", pull, x)[:, None] * scale
         leverage += (1 / np.maximum(sizes, 2))[:, None] @ inside
         self._influence = pull * (residual / np.maximum(1 - leverage, 0.25))
 
@@ -142,26 +162,29 @@ class Donors:
         pool: np.ndarray,
         predictors: np.ndarray,
         weight: np.ndarray,
+        copies: int = 1,
         forced: Forced | None = None,
     ) -> np.ndarray:
         """For people whose pool `has` a donor: the flat position of the one whose value they get.
 
-        `weight` is (rows, people), where the rows may run through the data sets several times, and
-        each is imputed on its own. The people have a `row` each, and `predictors`, (terms, them).
+        `weight` is (rows, people), where the rows may run through the data sets several times. They
+        are so many `copies` of some trials. The people have a `row` each, and `predictors`,
+        (terms, them).
         """
-        own, copies = row % self._sets, len(weight) // self._sets
+        own, rounds = row % self._sets, len(weight) // self._sets
         prediction = np.einsum("kn,nk->n", predictors, self._slopes.take(own, axis=0))
         donor = self._near(own * self._pools + pool, prediction, row - own, weight)
         # The bootstrap's slopes, to first order. Refitting with such uneven weights is biased.
-        luck = (weight - 1).reshape(copies, self._sets, -1).transpose(1, 2, 0)
+        luck = (weight - 1).reshape(rounds, self._sets, -1).transpose(1, 2, 0)
         moved = self._influence @ luck * (DOUBT / _weights().std())
         slopes = (self._slopes[..., None] + moved).transpose(2, 0, 1).reshape(len(weight), -1)
         theirs = self._predictors[own, :, donor - own * self._people]
         gap = np.einsum("nk,nk->n", predictors.T - theirs, slopes.take(row, axis=0))
-        gap *= self._varies.take(donor)
-        steps = gap / self._spread[own]
-        shape = copies, self._sets, self._pools
-        return self._moved(donor, gap, steps, row * self._pools + pool, shape, forced)
+        group = row * len(self._used) + np.searchsorted(self._used, pool)
+        waver = 1 + self._waver * self._rng.standard_normal((rounds, *self._waver.shape))
+        gap *= self._scale.take(donor) * waver.take(group)
+        shape = copies, len(weight) // copies, len(self._used)
+        return self._moved(donor, gap, gap / self._spread[own], group, shape, forced)
 
     def _near(
         self, pool: np.ndarray, prediction: np.ndarray, offset: np.ndarray, weight: np.ndarray
@@ -195,7 +218,7 @@ class Donors:
     ) -> np.ndarray:
         """The people of each donor's kind whose values are, in each group's sum, `gap` higher.
 
-        A `group` is a flat position in `shape`: (copies, data sets, pools). Everybody moves by
+        A `group` is a flat position in `shape`: (copies, trials, pools). Everybody moves by
         their own `steps` on the scale of ranks, which keeps the shape of the distribution, and then
         all those in a group by one more step.
         """
@@ -225,11 +248,13 @@ class Donors:
 
 
 def _within_reach(wanted: np.ndarray, least: np.ndarray, most: np.ndarray) -> np.ndarray:
-    """Sums from `least` to `most` that stand in for those `wanted`: (copies, data sets, pools).
+    """Sums from `least` to `most` that stand in for those `wanted`: (copies, trials, pools).
 
     A sum may be out of reach, such as fewer than no events. The other copies then make it up, so
     that the pool keeps its mean, and so do the other pools, so that the copy keeps its total.
     """
+    if ((least <= wanted) & (wanted <= most)).all():
+        return wanted
     room = most - least
 
     def made_up(aim: np.ndarray, target: np.ndarray, axis: int) -> np.ndarray:
