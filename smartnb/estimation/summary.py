@@ -1,13 +1,19 @@
 """A fit as the sentences and tables that go into a report."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from smartnb.common import checks
 from smartnb.common.text import Printable
+from smartnb.estimation import participants
 from smartnb.estimation.estimates import Estimates
 from smartnb.estimation.inference.comparison import UNPRINTED, monte_carlo_error
-from smartnb.model.aims import Compare
+from smartnb.estimation.sensitivity import Questions, effects, sensitivity
+from smartnb.estimation.tipping import Shifting, TippingPoint
+from smartnb.model.aims import Aim, Compare
 from smartnb.model.analysis import CORRECTIONS
 from smartnb.model.records import UNKNOWN
 
@@ -23,6 +29,96 @@ class Fit(Estimates, Printable):
     `exposure`, `cluster`, `bootstrap` and `seed`; the number of `imputations`, None if nothing was
     missing; and how many resamples `failed`.
     """
+
+    @property
+    def flow(self) -> pd.DataFrame:
+        """The participant flow, with a row for each way through the trial. `status` is "in cell"
+        or, for people who have no cell, "followed" or "no later outcome". `seen_last` counts those
+        who have the last outcome.
+        """
+        return participants.flow(self._trial)
+
+    @property
+    def missing(self) -> pd.DataFrame:
+        """How many outcomes are missing in each arm at each occasion, and their share."""
+        return participants.missing(self._trial)
+
+    @checks.known_options
+    def baseline(self, characteristics: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """The baseline outcome, the fit's covariates and the columns named in `characteristics`, by
+        arm. A number has its `mean`, `sd`, `median`, `q1` and `q3`, and each level of a category
+        has its `count` and `share`, among the `people` who have a value. Nothing is imputed.
+        """
+        return participants.baseline(self._trial, characteristics)
+
+    @checks.known_options
+    def effects(
+        self,
+        aim: Aim | Sequence[Aim] | None = None,
+        *,
+        alpha: float | None = None,
+        correction: str | None = "default",
+    ) -> pd.DataFrame:
+        """The results of `compare` as both differences and ratios, with a row for each aim and
+        `scale`. Only an aim's own scale has a p-value. No ratio is added for a change, for an
+        outcome that can be negative, or under the skew-aware test.
+        """
+        return effects(self, Questions.of(self, aim, alpha, correction))
+
+    @checks.known_options
+    def sensitivity(
+        self,
+        aim: Aim | Sequence[Aim] | None = None,
+        *,
+        alpha: float | None = None,
+        correction: str | None = "default",
+    ) -> pd.DataFrame:
+        """The results of `compare` under this analysis, under each other working covariance, and
+        among the complete cases if anything is missing. A result that cannot be had is NaN, and
+        its `note` says why.
+        """
+        return sensitivity(self, Questions.of(self, aim, alpha, correction))
+
+    @checks.known_options
+    def tipping_point(
+        self,
+        aim: Aim,
+        *,
+        group: Any = None,
+        limits: tuple[float | None, float | None] | None = None,
+        shifts: Sequence[float] | None = None,
+        alpha: float | None = None,
+    ) -> TippingPoint:
+        """Find how far the missing outcomes must be from their imputed values for the conclusion
+        to change.
+
+        A constant is added to the imputed outcomes of the aim's first side, at every occasion from
+        the one at which the two sides part. The completed trials are then fitted and combined
+        again. The tipping point is the constant nearest to 0 at which a significant result stops
+        being so, or the reverse. With `exposure`, it is added to the rate.
+
+        Parameters
+        ----------
+        aim
+            A `Compare`, `FirstStage` or `SecondStage`. If it is one of the plan's aims, the plan's
+            correction is applied at every shift, with all of its aims.
+        group
+            An arm or a regimen to shift instead, such as "Programme" or `(-1, +1)`.
+        limits
+            The lowest and highest outcomes, beyond which none is moved, with None for no limit. By
+            default they are the plan's. Without a plan, an outcome that was never negative stays
+            so, one that was always 0 or 1 stays between them, and any `ceiling` of the fit holds.
+            Shifted outcomes are not rounded.
+        shifts
+            The shifts to show in the table and the plot. By default they run from 0 to twice the
+            tipping point.
+        alpha
+            The level of the test, by default the fit's.
+        """
+        checks.instance("aim", aim, Aim, "sn.FirstStage(), a single aim")
+        aims = self.plan.aims if self.plan and aim in self.plan.aims else [aim]
+        shifting = Shifting(self, Questions.of(self, aims, alpha), limits)
+        return shifting.tipping_point(list(aims).index(aim), group, shifts)
 
     def _blocks(self) -> Blocks:
         """How the file was read, what was done, who was where, the means, and the contrasts."""

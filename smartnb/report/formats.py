@@ -24,11 +24,17 @@ def _html_table(table: TextTable) -> str:
         pairs = zip(sides, entries, strict=True)
         return f"<tr>{''.join(f'<{tag}{side}>{as_html(str(e))}</{tag}>' for side, e in pairs)}</tr>"
 
-    body = "\n".join(row(entries, "td") for entries in frame.to_numpy())
+    body = "\n".join(
+        f'<tr><th class="part" colspan="{len(sides)}">{as_html(entries[0])}</th></tr>'
+        if k in table.headings
+        else row(entries, "td")
+        for k, entries in enumerate(frame.to_numpy())
+    )
+    note = f'\n<p class="foot">{as_html(table.note)}</p>' * bool(table.note)
     return (
         f'<div class="table" tabindex="0"><table>\n<caption>{as_html(table.caption)}</caption>\n'
         f"<thead>{row(frame.columns, 'th')}</thead>\n<tbody>\n{body}\n</tbody>\n</table></div>"
-    )
+    ) + note
 
 
 def _html_block(block: Block) -> str:
@@ -74,8 +80,14 @@ def _markdown_block(block: Block, addresses: list[str]) -> str:
         case Code(text, language):
             fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
             return f"{fence}{language}\n{text.rstrip()}\n{fence}"
-        case TextTable(caption, frame):
-            return f"*{escape(caption)}*\n\n{markdown_table(frame)}"
+        case TextTable(caption, frame, headings, note):
+            lines = markdown_table(frame).split("\n")
+            for k in headings:  # below the header and its rule
+                lines[k + 2] = f"| **{escape(frame.iloc[k].iloc[0])}** |" + " |" * (
+                    frame.shape[1] - 1
+                )
+            parts = [f"*{escape(caption)}*", "\n".join(lines), escape(note)]
+            return "\n\n".join(filter(None, parts))
         case Picture(caption, alt, png):
             addresses.append(f"[figure-{len(addresses) + 1}]: {_address(png)}")
             plain = re.sub("</?span>", "", escape(alt))  # an attribute, where nothing is maths

@@ -34,6 +34,7 @@ STYLES = {
     "Code": (8.5, False, 0, 0),
     "Table Text": (TABLE_POINTS, False, 2, 2),
     "Table Heading": (TABLE_POINTS, True, 2, 2),
+    "Table Note": (8, False, 4, 0),
 }
 _ASIDES = {
     "lead": "Lead",
@@ -84,9 +85,9 @@ def _set_styles(styles: Any) -> None:
 def _column_widths(table: TextTable) -> list[int]:
     """Each column holds its longest word or number, and the rest of the page goes by need."""
     least, most = [], []
-    for (name, column), numeric in zip(table.frame.items(), table.numeric, strict=True):
+    for (name, column), numeric in zip(table.body.items(), table.numeric, strict=True):
         entries = [str(entry) for entry in column]
-        unbroken = [*str(name).split(), *(entries if numeric else " ".join(entries).split())]
+        unbroken = [*str(name).split(" "), *(entries if numeric else " ".join(entries).split(" "))]
         least.append(min(max(map(len, unbroken), default=1), 20) + 3)
         most.append(max(least[-1], *(len(text) + 3 for text in [str(name), *entries])))
     room, wanted = WIDTH / Pt(0.56 * TABLE_POINTS), sum(most) - sum(least)  # in letters
@@ -175,15 +176,26 @@ class _Writer:
         for k, (row, entries) in enumerate(zip(table.rows, rows, strict=True)):
             marks = ["cantSplit"] if k else ["cantSplit", "tblHeader"]
             row._tr.get_or_add_trPr().extend(map(_element, marks))
+            if k - 1 in block.headings:
+                whole = row.cells[0].merge(row.cells[-1])
+                whole.width, paragraph = Emu(sum(widths)), whole.paragraphs[0]
+                paragraph._p.style, paragraph.paragraph_format.keep_with_next = heading, True
+                paragraph.add_run(_text(entries[0]))
+                continue
+            # A long table may break between its parts, but not inside one.
+            together = k < kept or (bool(block.headings) and k not in block.headings)
+            together = bool(block.note) if k == len(rows) - 1 else together
             for cell, entry, width, right in zip(row.cells, entries, widths, numeric, strict=True):
                 cell.width, paragraph = Emu(width), cell.paragraphs[0]
                 paragraph._p.style = body if k else heading  # by name, each would be a search
                 paragraph.add_run(_text(entry))
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if right else None
-                paragraph.paragraph_format.keep_with_next = k < kept or None
+                paragraph.paragraph_format.keep_with_next = together or None
                 if not k:
                     cell._tc.tcPr.append(_element("tcBorders", _rule("bottom", 6, INK)))
                     cell._tc.tcPr.append(_element("vAlign", val="bottom"))
+        if block.note:
+            self._paragraph(block.note, "Table Note")
         self._after_table = True
 
     def _picture(self, block: Picture) -> None:

@@ -35,20 +35,25 @@ def _register_all() -> None:
 class PlotOptions(TypedDict, total=False):
     """What some kinds of plot can be told."""
 
-    kind: str
     design: Design
     target: float | None
     occasions: Sequence[int]
     where: Mapping[str, Any]
     lines: str
     sizes: bool
+    screened: int
+    excluded: Mapping[str, int]
 
 
 @overload
-def plot(thing: object, *, ax: None = None, **options: Unpack[PlotOptions]) -> Figure: ...
+def plot(
+    thing: object, kind: str = ..., *, ax: None = None, **options: Unpack[PlotOptions]
+) -> Figure: ...
 @overload
-def plot(thing: object, *, ax: Axes, **options: Unpack[PlotOptions]) -> Axes: ...
-def plot(thing: object, *, ax: Axes | None = None, **options: Any) -> Figure | Axes:
+def plot(thing: object, kind: str = ..., *, ax: Axes, **options: Unpack[PlotOptions]) -> Axes: ...
+def plot(
+    thing: object, kind: str | None = None, *, ax: Axes | None = None, **options: Any
+) -> Figure | Axes:
     """Draw a design, a plan, a trial or a result.
 
     Parameters
@@ -56,19 +61,24 @@ def plot(thing: object, *, ax: Axes | None = None, **options: Any) -> Figure | A
     thing
         A `Design` gives the diagram of the SMART, and a `Plan` its regimen means. A trial, as a
         long DataFrame, gives each cell's people and their mean. The result of `fit` gives the
-        estimated regimen means with the 95% intervals of its own test. Where it has none, as after
-        a bootstrap, the whiskers are 1.96 standard errors, and the axis says so. The result of
+        estimated regimen means with the 95% intervals of its own test. Where one is unbounded, the
+        whiskers are 1.96 standard errors, and the axis says so. The result of `fit.compare` gives a
+        forest plot, and that of `fit.tipping_point` the estimate at each shift. The result of
         `power` or `sample_size` gives the power curve with its Monte Carlo error. The results of
         `sweep`, `fit_pilot`, `assurance` and `tornado` can be drawn too.
+    kind
+        Another figure of the same thing. For a plan, "design" is its diagram with each arm's rule
+        of response. For a fit, "flow" is the CONSORT diagram of its participants. For a pilot's
+        fit, "pairs" is the correlation of each pair of occasions, and "lags" draws that against
+        their gap.
     ax
         The axes to draw on, for a figure that has only one. By default, a new figure, in which
         many regimens get a pair of axes for each arm.
     **options
-        For a plan, ``kind="design"``, for its diagram with each arm's rule of response.
+        For a fit's flow, ``screened=`` and ``excluded=``, as in `report`.
         For a trial, ``design=``, which gives the cells their letters and the treatments their
         names. For the result of `power` or `assurance`, ``target=``, a power to mark with a line.
-        For a pilot's fit, ``occasions=`` chooses the distributions to draw, ``kind="pairs"`` draws
-        the correlation of each pair of occasions, and ``kind="lags"`` draws it against their gap.
+        For a pilot's fit, ``occasions=`` chooses the distributions to draw.
 
     Returns
     -------
@@ -79,6 +89,8 @@ def plot(thing: object, *, ax: Axes | None = None, **options: Any) -> Figure | A
     function = draw.dispatch(type(thing))
     if ax is not None:
         options["ax"] = ax
+    if kind is not None:
+        options["kind"] = kind
     known = list(inspect.signature(function).parameters)[1:]
     for name in options:
         if name not in known and function is not draw.dispatch(object):

@@ -1,4 +1,6 @@
-"""The mean trajectory of each regimen, as planned or as fitted, and a plan's diagram."""
+"""The mean trajectory of each regimen, as planned or as fitted, and the diagram of each."""
+
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,6 +8,7 @@ from matplotlib.figure import Figure
 
 from smartnb.common import checks
 from smartnb.display.plots import _regimens, draw
+from smartnb.display.plots._flow import Flow
 from smartnb.display.plots.design import Diagram
 from smartnb.display.uncertainty import Z
 from smartnb.estimation.fit import Fit
@@ -39,7 +42,20 @@ def _(plan: Plan, *, ax: Axes | None = None, kind: str = "means") -> Axes | Figu
 
 
 @draw.register
-def _(fit: Fit, *, ax: Axes | None = None) -> Axes | Figure:
+def _(
+    fit: Fit,
+    *,
+    ax: Axes | None = None,
+    kind: str = "means",
+    screened: int | None = None,
+    excluded: Mapping[str, int] | None = None,
+) -> Axes | Figure:
+    if checks.choice("kind", kind, ("means", "flow")) == "flow":
+        if ax is not None:
+            raise checks.InputError("The flow diagram sets its figure's size. Leave `ax` out.")
+        return Flow(fit, screened, excluded).figure()
+    if screened is not None or excluded is not None:
+        raise checks.InputError('`screened` and `excluded` are for the plot of kind "flow".')
     table, shape, limits = fit.means, (-1, fit.design.occasions), fit.mean_limits
     means, se = (table[name].to_numpy().reshape(shape) for name in ("estimate", "se"))
     if np.isinf(limits).any():  # an unbounded interval cannot be drawn
@@ -48,4 +64,6 @@ def _(fit: Fit, *, ax: Axes | None = None) -> Axes | Figure:
         reach = [means - limits[0], limits[1] - means]
         words = f"with 95% {'bootstrap' if fit.bootstrap else INTERVALS[fit.test]} intervals"
     label, whiskers = f"Estimated {fit.estimand}, {words}", np.stack(reach, axis=1).clip(0)
+    if fit.plan and fit.plan.outcome_name:
+        label = f"{fit.plan.outcome_name}: {fit.estimand}, {words}"
     return _regimens.Trajectories(fit.design, means, label, whiskers).draw(ax)

@@ -104,7 +104,7 @@ def _moment(design: Any, decision: int) -> str:
     return f"at {design.occasion_name(0)}" if decision else "before the outcome is first measured"
 
 
-def _first_stage(design: Any) -> str:
+def _first_stage(design: Any, sizes: str) -> str:
     names = [first(design, arm) for arm in design.tree]
     again = any(branch.randomised for branch in design.all_branches)
     words = "The trial has one randomisation."
@@ -113,7 +113,7 @@ def _first_stage(design: Any) -> str:
     if design.clustered:
         words += (
             " It is cluster-randomised: everyone in a cluster has the same treatments, and the "
-            f"outcome is measured on each participant. {_cluster_sizes(design)}"
+            f"outcome is measured on each participant. {sizes or _cluster_sizes(design)}"
         )
     if len(names) == 1:
         return f"{words} All {units(design)} start with {names[0]}."
@@ -192,8 +192,13 @@ def _cluster_sizes(design: Any) -> str:
     )
 
 
-def description(design: Any, responding: str = "", outcome: str | None = None) -> str:
-    """The whole design. A plan adds its own sentences on who is `responding`, and a name."""
+def description(
+    design: Any, responding: str = "", outcome: str | None = None, sizes: str = ""
+) -> str:
+    """The whole design. A plan adds its own sentences on who is `responding`, and a name.
+
+    A finished trial has its own sentence on the `sizes` of its clusters.
+    """
     times, name = schedule(design, range(design.occasions)), f", {outcome}," if outcome else ""
-    parts = [_first_stage(design), responding or response(design, {}), _second_stage(design)]
+    parts = [_first_stage(design, sizes), responding or response(design, {}), _second_stage(design)]
     return " ".join([*filter(None, parts), f"The outcome{name} is measured at {times}."])
