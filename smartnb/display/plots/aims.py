@@ -34,7 +34,7 @@ def _ratio_axis(ax: Axes, name: str, low: float, high: float) -> None:
     """A logarithmic axis with a few plain numbers on it."""
     getattr(ax, f"set_{name}scale")("log")
     axis = getattr(ax, f"{name}axis")
-    ticks = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+    ticks = np.array(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
     if high > 3 * low:
         powers = np.arange(np.floor(np.log10(low)), np.log10(high))
         each = [1, 1.5, 2, 3, 5, 7] if high < 6 * low else [1, 2, 5] if high < 100 * low else [1]

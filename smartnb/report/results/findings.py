@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
-class Results:
+class TrialFindings:
     """A fit with the questions that are put to it. `source` says where those came from."""
 
     fit: Fit
@@ -40,7 +40,7 @@ class Results:
         characteristics: Any,
         screened: Any,
         excluded: Any,
-    ) -> "Results":
+    ) -> "TrialFindings":
         """From the options of `report`, which are all checked before anything slow is done."""
         source = "given" if aims is not None else "plan" if fit.plan else "design"
         asked = Questions.of(

@@ -17,7 +17,7 @@ from smartnb.model.design import phrases
 from smartnb.model.response import Rule
 from smartnb.report.protocol import _WORKING as WORKING
 from smartnb.report.protocol import CITED
-from smartnb.report.results.findings import Results
+from smartnb.report.results.findings import TrialFindings
 
 _PAST = {"is": "was", "are": "were", "has": "had", "have": "had", "do": "did", "go": "went"}
 _PAST |= {"start with": "started with"}
@@ -107,7 +107,7 @@ def _estimation(fit: Fit) -> list[str]:
     return found
 
 
-def _inference(results: Results) -> list[str]:
+def _inference(results: TrialFindings) -> list[str]:
     fit, asked = results.fit, results.questions
     unit = "cluster" if fit.cluster else "participant"
     if fit.bootstrap:
@@ -177,7 +177,7 @@ def _missing(fit: Fit) -> list[str]:
     return found
 
 
-def _sensitivity(results: Results) -> list[str]:
+def _sensitivity(results: TrialFindings) -> list[str]:
     found, ways = [], []
     if others := other_workings(results.fit):
         ways.append(f"under {len(others)} other working covariances")
@@ -195,7 +195,7 @@ def _sensitivity(results: Results) -> list[str]:
     return found
 
 
-def paragraphs(results: Results) -> list[str]:
+def paragraphs(results: TrialFindings) -> list[str]:
     """The design, the analysis, and what was done about missing data and about doubts."""
     fit = results.fit
     seed = f", with the seed {fit.seed}" * bool(fit.imputations or fit.bootstrap)

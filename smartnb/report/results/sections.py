@@ -20,16 +20,15 @@ from smartnb.model.design import phrases
 from smartnb.report import protocol
 from smartnb.report.document import PRINT_DPI, Aside, Block, Heading, Picture, TextTable
 from smartnb.report.results import methods
-from smartnb.report.results.findings import Results
+from smartnb.report.results.findings import TrialFindings
 from smartnb.report.results.methods import participants
 
 MOST_ACROSS, LONG = 4, 22  # arms or regimens in one table, and the letters that each has room for
 _WORKING = {"ar1-by-regimen": "AR1 by regimen", "ar1": "AR1, pooled"}
-_picture = partial(Picture.of, dpi=PRINT_DPI)
 Rows = Sequence[Sequence[str]]
 
 
-def contents(results: Results) -> tuple[str, list[Block]]:
+def contents(results: TrialFindings) -> tuple[str, list[Block]]:
     """The report's title and its blocks."""
     fit = results.fit
     reading = with_labels(" ".join(fit._trial.people.reading), {})
@@ -59,6 +58,10 @@ def contents(results: Results) -> tuple[str, list[Block]]:
     return f"Results: {title}" if title else "Results of the trial", blocks
 
 
+def _picture(thing: Any, caption: str, alt: str, **options: Any) -> Picture:
+    return Picture.of(thing, caption, alt, dpi=PRINT_DPI, **options)
+
+
 def _table(
     caption: str, columns: Sequence[str], parts: Mapping[str, Rows], note: str = ""
 ) -> TextTable:
@@ -86,7 +89,7 @@ def _p(value: float) -> str:
     return "<0.001" if value < 0.001 else fixed(value, 3)
 
 
-def _p_equals(results: Results, value: float) -> str:
+def _p_equals(results: TrialFindings, value: float) -> str:
     adjusted = "adjusted " * (results.questions.family.tests > 1)
     return adjusted + ("p < 0.001" if value < 0.001 else f"p = {_p(value)}")
 
@@ -99,7 +102,7 @@ def _visit(fit: Fit, occasion: int) -> str:
     return capital(fit.design.occasion_name(occasion)).replace(" ", "\xa0")
 
 
-def _flow_words(results: Results) -> str:
+def _flow_words(results: TrialFindings) -> str:
     fit, flow = results.fit, results.fit.flow
     design, unit = fit.design, "clusters" if fit.cluster else "people"
     total, everyone, by_arm = flow[unit].sum(), flow["people"].sum(), flow.groupby("first")[unit]
@@ -149,7 +152,7 @@ def _arm_columns(fit: Fit) -> list[str]:
     return [f"{capital(minus(name))} (n\xa0=\xa0{size:,})" for name, size in pairs]
 
 
-def _baseline(results: Results) -> Iterator[Block]:
+def _baseline(results: TrialFindings) -> Iterator[Block]:
     parts: dict[str, list[list[str]]] = {}
     for name, table in results.baseline.groupby("variable", sort=False):
         rows = parts.setdefault(capital(str(name)), [])
@@ -183,7 +186,7 @@ def _baseline(results: Results) -> Iterator[Block]:
         )
 
 
-def _participants(results: Results) -> Iterator[Block]:
+def _participants(results: TrialFindings) -> Iterator[Block]:
     fit, words, gaps = results.fit, _flow_words(results), results.fit.missing
     yield Heading("Participants")
     yield words
@@ -225,7 +228,7 @@ def _means(fit: Fit) -> Iterator[Block]:
         yield from _in_parts(_table(caption, ["Visit", *names], {"": rows}, key))
 
 
-def _label(results: Results, index: int) -> str:
+def _label(results: TrialFindings, index: int) -> str:
     several = len(results.answers) > 1
     return f"{index + 1}. " * several + capital(minus(results.answers[index].aim))
 
@@ -234,7 +237,7 @@ def _estimate(result: Comparison) -> str:
     return with_limits(result, decimals(result.se, result.scale))
 
 
-def _finding(results: Results, index: int) -> str:
+def _finding(results: TrialFindings, index: int) -> str:
     """One aim and its result, in a few sentences."""
     own, aim, asked = results.answers[index], results.questions.aims[index], results.questions
     design, p = results.fit.design, _p_equals(results, own.p_value)
@@ -261,7 +264,7 @@ def _finding(results: Results, index: int) -> str:
     return words
 
 
-def _aims_table(results: Results, caption: str) -> TextTable:
+def _aims_table(results: TrialFindings, caption: str) -> TextTable:
     answers, asked = results.answers, results.questions
     scales = list(dict.fromkeys(scale for each in results.scales for scale in each))
     level = interval_name(next((own for own in answers if not np.isnan(own.low)), answers[0]))
@@ -298,7 +301,7 @@ def _aims_table(results: Results, caption: str) -> TextTable:
     return TextTable(caption, pd.DataFrame(columns), note=" ".join(notes))
 
 
-def _set_of_best(results: Results, index: int, table: pd.DataFrame) -> TextTable:
+def _set_of_best(results: TrialFindings, index: int, table: pd.DataFrame) -> TextTable:
     own, design = results.answers[index], results.fit.design
     f = partial(fixed, digits=decimals(own.se))
     each: list[Any] = list(table.itertuples())
@@ -319,7 +322,7 @@ def _set_of_best(results: Results, index: int, table: pd.DataFrame) -> TextTable
     )
 
 
-def _aims(results: Results) -> Iterator[Block]:
+def _aims(results: TrialFindings) -> Iterator[Block]:
     answers, unasked = results.answers, results.source == "design"
     what = "planned " * (results.source == "plan") + results.noun + "s" * (len(answers) > 1)
     yield Heading(capital(what))
@@ -358,7 +361,7 @@ def _way(row: Any) -> str:
     return f"with {methods.WORKING[row.working]}"
 
 
-def _agreement(results: Results, tested: Sequence[int]) -> str:
+def _agreement(results: TrialFindings, tested: Sequence[int]) -> str:
     """Where the analyses disagree, or that they do not."""
     words, several = [], len(results.answers) > 1
     for index in tested:
@@ -382,7 +385,7 @@ def _agreement(results: Results, tested: Sequence[int]) -> str:
     return " ".join(words)
 
 
-def _sensitivity(results: Results) -> Iterator[Block]:
+def _sensitivity(results: TrialFindings) -> Iterator[Block]:
     answers, asked, tables = results.answers, results.questions, results.sensitivity
     tested = [index for index, own in enumerate(answers) if np.isfinite(own.p_value)]
     if len(tables[0]) == 1 or not tested:
@@ -414,7 +417,7 @@ def _sensitivity(results: Results) -> Iterator[Block]:
     )
 
 
-def _tipping_points(results: Results) -> Iterator[Block]:
+def _tipping_points(results: TrialFindings) -> Iterator[Block]:
     points, rows, words = results.tipping_points, [], []
     if not (found := {index: point for index, point in points.items() if point}):
         return
