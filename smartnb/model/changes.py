@@ -89,14 +89,38 @@ def _kept(plan: Plan, design: Design, changes: dict[str, Any]) -> dict[str, Any]
     return {name: part for name, part in kept.items() if name not in changes}
 
 
-def with_means(plan: Plan, means: np.ndarray) -> Plan:
-    """The plan with these means of its cells, or else with the regimen means that they make."""
+def with_means(plan: Plan, means: np.ndarray, follow: bool = False) -> Plan:
+    """The plan with these means of its cells, or else with the regimen means that they make.
+
+    With `follow`, later means that were interpolated and are not changed stay interpolated.
+    """
     regimens = groups.by_regimen(plan.design).shares(plan.shares) @ means
-    return _restated(plan, means if plan.within == "cell" else None, regimens, {})
+    return _restated(plan, means if plan.within == "cell" else None, regimens, {}, follow)
+
+
+def _left_open(plan: Plan, moved: np.ndarray, follow: bool) -> np.ndarray:
+    """The regimen means that were not stated and need not be: (regimens, occasions)."""
+    design, given, found = plan.design, plan.outcome.inputs.get("means"), np.zeros_like(moved)
+    if not isinstance(given, ByRegimen):
+        return found
+    for arm in design.tree:
+        own = np.array([regimen[0] == arm.code for regimen in design.regimens])
+        free = follow & (np.arange(design.occasions) >= arm.looks[-1])
+        what, occasions = plan.population.tuning.solved.get(arm.position, ("", []))
+        if what == "mean" and len(arm.looks) == 1 and arm.decision > design.alike:
+            free[occasions] = True  # its rate will decide it again
+        found[own] = (
+            free & np.isnan(given.stated(design)[own]).all(axis=0) & ~moved[own].any(axis=0)
+        )
+    return found
 
 
 def _restated(
-    plan: Plan, cells: np.ndarray | None, regimens: np.ndarray, changes: dict[str, Any]
+    plan: Plan,
+    cells: np.ndarray | None,
+    regimens: np.ndarray,
+    changes: dict[str, Any],
+    follow: bool = False,
 ) -> Plan:
     """Where a `rate` decided a mean that now moves, the rule gets the rate that follows."""
     design, family, solved = plan.design, plan.outcome, plan.population.tuning.solved
@@ -114,7 +138,8 @@ def _restated(
     ratio = origin.responders if origin else 1
     if origin and origin is family.inputs["means"] and plan.population.tuning.means is not None:
         origin = ByRegimen.of(plan.population.tuning.means, design, ratio)
-    means = ByRegimen.of(regimens, design, ratio) if cells is None else cells
+    stated = np.where(_left_open(plan, moved, follow), np.nan, regimens)
+    means = ByRegimen.of(stated, design, ratio) if cells is None else cells
     outcome = family.with_tables({"means": means}, origin)
     result = changed(plan, {"outcome": outcome, **changes})
     if freed:  # a rule that carries the rate which it implies changes no number

@@ -83,7 +83,7 @@ def moved(plan: Plan, wanted: Truths, free: np.ndarray, error: float = EXACT) ->
         means, size = _solved(plan, wanted, free)
         if np.isinf(size):
             break
-        plan = with_means(plan, means)
+        plan = with_means(plan, means, follow=True)
     return None
 
 

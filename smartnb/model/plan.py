@@ -175,8 +175,9 @@ class Plan(Assumptions, Printable):
 
         The comparator, which is the aim's second side, keeps its means. The first side's means
         change as little as they can, at the occasions that the aim weighs and after response is
-        judged. The plan's other aims keep their effects where they can. The spreads stay as they
-        were stated, so a standard deviation stays the same, and so does a dispersion.
+        judged. Later means of a whole arm that were interpolated are interpolated anew. The plan's
+        other aims keep their effects where they can. The spreads stay as they were stated, so a
+        standard deviation stays the same, and so does a dispersion.
 
         Parameters
         ----------

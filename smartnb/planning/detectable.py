@@ -43,7 +43,8 @@ class Detectable(Printable):
 
     `table` has a row for each aim, with that interval as `low` and `high`, and the effect that was
     `planned`. Its `coverage`, `failed` and any `missing_information` are as in `power`, and come
-    from the nearest effect that was simulated.
+    from the nearest effect that was simulated. If only some aims have a detectable effect, the
+    column `refused` says why each of the others has none.
     """
 
     table: pd.DataFrame
@@ -75,6 +76,10 @@ class Detectable(Printable):
         """The 95% Monte Carlo interval for `effect`."""
         return float(self.table["low"].iloc[0]), float(self.table["high"].iloc[0])
 
+    def refusal(self, at: int) -> str:
+        """Why the aim at this place has no detectable effect, if it has none."""
+        return str(self.table["refused"].iloc[at]) if "refused" in self.table else ""
+
     def _blocks(self) -> list[str | pd.DataFrame]:
         plan, (low, high), several = self.plan, self.interval, len(self.aims) > 1
         scale = self.aims[0].scale
@@ -82,11 +87,17 @@ class Detectable(Printable):
             "In each row the comparator keeps its means, and the other aims keep their effects "
             "where they can."
         )
-        return [
+        refusals = [self.refusal(at) for at in range(len(self.aims))]
+        lead = refusals[0] or (
             f"With {self.n:,} {plan.design.units} and {percent(self.target)} power, the detectable "
             f"{scale}{' for the first aim' * several} is {number(self.effect)} (95% Monte Carlo "
-            f"interval {number(low)} to {number(high)}; standardised {self.standardised:.2f}).",
-            self.table.drop(columns=["n", "people", "power", "confidence"], errors="ignore"),
+            f"interval {number(low)} to {number(high)}; standardised {self.standardised:.2f})."
+        )
+        told = ["n", "people", "power", "confidence", "refused"]
+        return [
+            lead,
+            self.table.drop(columns=told, errors="ignore"),
+            *filter(None, refusals[1:]),
             *[moved] * several,
             *interpolated(plan, ()),
             " ".join([f"From {basis(self.settings, self.donors)}.", *assumed(plan)]),
@@ -144,7 +155,10 @@ def detectable(
     sign = 0 if direction is None else DIRECTIONS[checks.choice("direction", direction, DIRECTIONS)]
     n, power = one_size(or_planned("n", n, plan), plan), or_planned("power", power, plan)
     result = simulate_detectable(plan, aim, n, power, settings, sign)
-    for caution in result.cautions:
+    refusals = [result.refusal(at) for at in range(len(result.aims))]
+    if all(refusals):
+        raise InputError(refusals[0])
+    for caution in filter(None, [*refusals, *result.cautions]):
         checks.warn(caution)
     return result
 
@@ -167,11 +181,17 @@ def simulate_detectable(
     searches = [_Search(plan, planned_aims, k, settings, sign) for k in range(len(planned_aims))]
     rows, plans, aims = zip(*(search.result(n, target) for search in searches), strict=True)
     table, cautions = with_people(pd.DataFrame(rows), [plan]), list[str]()
-    for k, (own, scaled) in enumerate(zip(plans, aims, strict=True)):
-        row = table.iloc[k : k + 1].assign(aim=scaled.label(plan.design))
-        cautions += doubts(row, settings, own, [scaled])
+    for row, own, scaled in zip(rows, plans, aims, strict=True):
+        if "refused" not in row:
+            checked = pd.DataFrame([row | {"aim": scaled.label(plan.design)}])
+            cautions += doubts(checked, settings, own, [scaled])
+    table = table.fillna({"refused": ""})
     donors = sum(search.donors for search in searches)
     return Detectable(table, plans, aims, n, target, settings, (*dict.fromkeys(cautions),), donors)
+
+
+class _NoEffect(InputError):
+    """One aim has no detectable effect, although the others may."""
 
 
 class _Search:
@@ -182,11 +202,6 @@ class _Search:
     ) -> None:
         self._planned = planned = planned_aims[at]
         aim, self._settings, self.donors = planned.aim, settings, 0
-        if not aim.tails and (reason := aim.hopeless(planned.truth)):
-            raise InputError(
-                f"There is no detectable effect for {planned.label}: {reason}. Give the regimens "
-                "the pattern of means that you expect, which is then scaled."
-            )
         own = aim.direction or int(np.sign(planned.contrast))
         if sign and aim.tails != 2 and sign != own:
             raise InputError(
@@ -231,6 +246,12 @@ class _Search:
 
         That is how fast the probit of power rises with the logarithm of the distance.
         """
+        planned = self._planned
+        if not planned.aim.tails and (reason := planned.aim.hopeless(planned.truth)):
+            raise _NoEffect(
+                f"There is no detectable effect for {planned.label}: {reason}. Give the regimens "
+                "the pattern of means that you expect, which is then scaled."
+            )
         distance, slope = self._large.distance(n, target)
         distance /= np.sqrt(1 - 0.8 * getattr(self._plan.missing, "share", 0))
         rows, limit, why = dict[float, pd.Series](), np.inf, "Use more `trials`."
@@ -252,7 +273,7 @@ class _Search:
             distance = min(distance, (max(rows) + limit) / 2)
         most = max((row["power"] for row in rows.values()), default=0)
         reached = f"The most that was reached is {most:.0%}. " * bool(0 < most < target)
-        raise InputError(
+        raise _NoEffect(
             f"No effect was found that gives {self._planned.label} a power of {percent(target)} "
             f"with {n:,} {self._plan.design.units}. {reached}{why}"
         )
@@ -263,7 +284,15 @@ class _Search:
 
     def result(self, n: int, target: float) -> tuple[dict[str, Any], Plan, Aim]:
         """The aim's row, and the plan and the aim that have the effect."""
-        rows, likely = self._surround(n, target)
+        planned = self._planned
+        row: dict[str, Any] = dict.fromkeys(
+            ["aim", "effect", "low", "high", "standardised"], np.nan
+        )
+        row |= {"aim": planned.label, "planned": planned.effect, "n": n, "power": target}
+        try:
+            rows, likely = self._surround(n, target)
+        except _NoEffect as refusal:
+            return row | {"refused": str(refusal)}, self._plan, planned.aim
         distances, probits = list(rows), list(map(self._probit, rows.values()))
         wanted = special.ndtri(target)
         distance = float(np.interp(wanted, probits, distances))
@@ -273,8 +302,7 @@ class _Search:
         slope = min(np.diff(probits)[0] / np.diff(distances)[0], likely / distance)
         half = special.ndtri(0.975) * error / stats.norm.pdf(wanted) / slope
         low, high = sorted(map(self._effect, [max(distance - half, 0), distance + half]))
-        (plan, aim), planned = self._at(distance), self._planned
-        nearest = rows[min(rows, key=lambda each: abs(each - distance))]
-        row = {"aim": planned.label, "effect": plan.effect(aim), "low": low, "high": high}
-        row |= {"standardised": plan.standardised_effect(aim), "planned": planned.effect}
-        return {**row, "n": n, "power": target, **nearest.filter(_KEPT)}, plan, aim
+        (plan, aim), nearest = self._at(distance), min(rows, key=lambda each: abs(each - distance))
+        row |= {"effect": plan.effect(aim), "low": low, "high": high}
+        row |= {"standardised": plan.standardised_effect(aim), **rows[nearest].filter(_KEPT)}
+        return row, plan, aim

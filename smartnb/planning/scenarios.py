@@ -171,19 +171,26 @@ class Scenarios:
         found, result = [], self.result
         for at, power in enumerate(result.table["power"]):
             large = self.own.large[at]
-            if not TELLING[0] < power < TELLING[1]:
+            if not TELLING[0] < power < TELLING[1] and not result.detectable.refusal(at):
                 plan, power = result.detectable.plans[at], result.target
                 planned = PlannedAim(plan, result.detectable.aims[at])
                 large = LargeSample(plan, planned, self.levels[at], result.settings)
-            found.append(large.size(power))
+            found.append(size if 1 < (size := large.size(power)) < np.inf else result.n)
         return found
 
     def detectable(self, at: int, factor: float) -> float:
         """One aim's detectable effect at the fixed size."""
         assert isinstance(self.result, FixedSize)
         aim, effect = self.result.aims[at], self.result.detectable.table["effect"].iloc[at]
+        # The variance may move with the effect, and then the test's strength gains more or less.
+        ends = [self.effects[0], self.effects[-1]]
+        strengths = np.array([each.large[at].strength for each in ends])
+        distances = strengths * [each.large[at].se for each in ends]
+        gain = 1.0
+        if distances.all() and (rise := np.diff(np.log(distances))[0]):
+            gain = float(np.clip(np.diff(np.log(strengths))[0] / rise, 0.3, 3))
         distance = aim.measure.linked(effect) - aim.null
-        return float(aim.measure.shown(aim.null + distance * factor**0.5))
+        return float(aim.measure.shown(aim.null + distance * factor ** (0.5 / gain)))
 
     def tornado(self) -> pd.DataFrame:
         """The table of a `Tornado`, for a size that was found."""

@@ -15,7 +15,7 @@ from smartnb.display.plots import plot
 from smartnb.display.style import styled
 
 DPI, PRINT_DPI = 170, 300
-_NUMERIC = re.compile(r"((over |<)?[-+−]?\d|–)[-+−–∞\d.,e%()* ]*(to [-−–∞\d.,]+\)?)?|")
+_NUMERIC = re.compile(r"((over |<)?[-+−]?\d|–)[-+−–∞\d.,e%()*/ ]*(to [-−–∞\d.,]+\)?)?|")
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common.checks import listing
-from smartnb.common.text import number, percent, span
+from smartnb.common.text import percent, span
 from smartnb.model import words
 from smartnb.model.analysis import CORRECTIONS, imputes
 from smartnb.model.design import phrases
@@ -19,7 +19,7 @@ from smartnb.planning.nearest_formula import nearest_formula
 from smartnb.planning.scenarios import Scenarios
 from smartnb.report import protocol
 from smartnb.report.document import Aside, Block, Picture, TextTable
-from smartnb.report.protocol import Result
+from smartnb.report.protocol import Result, rough, rough_percent
 
 MOST_AIMS = 3  # that the page has room for
 DIAGRAM = 72  # millimetres
@@ -28,13 +28,15 @@ DIAGRAM = 72  # millimetres
 def formulas_of(scenarios: Scenarios) -> list[FormulaSize | None]:
     """For each aim, the nearest formula's size. A fixed size's is for the detectable effect."""
     result = scenarios.result
-    plans = (
-        result.detectable.plans
-        if isinstance(result, FixedSize)
-        else [result.plan] * len(result.aims)
-    )
-    each = zip(plans, result.aims, scenarios.levels, strict=True)
-    return [nearest_formula(plan, aim, result.target, a, result.settings) for plan, aim, a in each]
+    found: list[FormulaSize | None] = []
+    for at, (aim, level) in enumerate(zip(result.aims, scenarios.levels, strict=True)):
+        plan: Plan | None = result.plan
+        if isinstance(result, FixedSize):
+            plan = None if result.detectable.refusal(at) else result.detectable.plans[at]
+        found.append(
+            nearest_formula(plan, aim, result.target, level, result.settings) if plan else None
+        )
+    return found
 
 
 def _assumed(plan: Plan) -> str:
@@ -101,10 +103,6 @@ def _rounded(n: float) -> str:
     return f"{int(np.ceil(n / step) * step):,}" if np.isfinite(n) else "none"
 
 
-def _chance(power: float) -> str:
-    return "over 99%" if power >= 0.995 else f"{power:.0%}"
-
-
 def scenario_table(scenarios: Scenarios, at: int, simulated: Sequence[float] = ()) -> TextTable:
     """N, or aim `at`'s power and detectable effect, over the effect, the response and the losses.
 
@@ -112,31 +110,34 @@ def scenario_table(scenarios: Scenarios, at: int, simulated: Sequence[float] = (
     """
     result, own = scenarios.result, scenarios.own
     aim, fixed = result.aims[at], scenarios.fixed
-    effects = [
-        number(float(f"{each.plan.effect(each.aims[at]):.3g}")) for each in scenarios.effects
-    ]
+    effects = [rough(each.plan.effect(each.aims[at])) for each in scenarios.effects]
     labels = ["Share who respond", "Share lost", *(f"True {aim.scale} {e}" for e in effects)]
     columns = [labels + [f"Detectable {aim.scale}"] * fixed]
     for (rates, response), (share, lost) in product(scenarios.responses, scenarios.losses.items()):
         factor = response * lost
         planned = share == (scenarios.share if None not in scenarios.losses else None)
         planned &= np.allclose(rates, list(result.plan.response_rates.values()))
-        entries = [", ".join(dict.fromkeys(f"{rate:.0%}" for rate in rates))]
+        each_arm = list(dict.fromkeys(round(100 * rate) for rate in rates))
+        ends = [min(each_arm), max(each_arm)] if each_arm[2:] else []
+        entries = [("-" if ends else "/").join(map(str, ends or each_arm)) + "%"]
         entries.append("as planned" if share is None else f"{share:.0%}")
         for k, each in enumerate(scenarios.effects):
             if planned and each is own:
                 entries.append(
-                    (_chance(result.table["power"].iloc[at]) if fixed else f"{result.n:,}") + "*"
+                    (rough_percent(result.table["power"].iloc[at]) if fixed else f"{result.n:,}")
+                    + "*"
                 )
             elif fixed:
-                entries.append(_chance(scenarios.power(at, each, factor[at])))
+                entries.append(rough_percent(scenarios.power(at, each, factor[at])))
             else:
                 n = scenarios.size(each, factor)
                 n *= simulated[k] / scenarios.size(each) if simulated and np.isfinite(n) else 1
                 entries.append(_rounded(n))
         if fixed:
-            detectable = float(f"{scenarios.detectable(at, factor[at]):.3g}")
-            entries.append(number(detectable) + "*" * planned)
+            entries.append(
+                (found := rough(scenarios.detectable(at, factor[at])))
+                + "*" * (planned and bool(found))
+            )
         columns.append(entries)
     header, *rows = list(zip(*columns, strict=True))[not result.plan.response_rates :]
     several, target = len(result.aims) > 1, percent(result.target)

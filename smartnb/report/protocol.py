@@ -41,6 +41,16 @@ _WORKING = {
 }
 
 
+def rough(value: float) -> str:
+    """Three significant digits of a simulated effect, or nothing if there is none."""
+    return number(float(f"{value:.3g}")) if np.isfinite(value) else ""
+
+
+def rough_percent(power: float) -> str:
+    """A simulated chance, to the nearest point."""
+    return "over 99%" if power >= 0.995 else f"{power:.0%}"
+
+
 def multiplicity_of(size: Result) -> Multiplicity:
     """Which of the aims have a test, and how they are corrected."""
     return Multiplicity(size.aims, size.settings.correction)
@@ -71,15 +81,17 @@ def _achieved(size: Result, at: int, chance: str) -> str:
 def _fixed_words(size: FixedSize, at: int) -> str:
     """One aim's power and detectable effect, to follow "With N participants"."""
     aim, power, found = size.aims[at], size.table["power"].iloc[at], size.detectable.table.iloc[at]
-    effect, target = number(float(f"{found['effect']:.3g}")), percent(size.target)
+    has = f"we have {_achieved(size, at, rough_percent(power))}"
+    if size.detectable.refusal(at):
+        return f"{has}. No effect was found at which that would be {percent(size.target)}."
+    effect, target = rough(found["effect"]), percent(size.target)
     can = f"detect {'an' if aim.scale == 'odds ratio' else 'a'} {aim.scale} of {effect}"
     can += f" (standardised {found['standardised']:.2f}) with {target} power"
     if aim.null:
         can = f"show that with {target} power if the true {aim.scale} is {effect}"
     elif not aim.tails:
         can = f"reach {target} if the regimens are spread so that the gap is {effect.lstrip('-')}"
-    chance = "over 99%" if power >= 0.995 else f"{power:.0%}"
-    return f"we have {_achieved(size, at, chance)}, and can {can}."
+    return f"{has}, and can {can}."
 
 
 def shared_level(size: Result) -> str:

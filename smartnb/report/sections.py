@@ -207,9 +207,12 @@ def _fixed(size: FixedSize) -> Iterator[Block]:
         "Aim": table["aim"],
         "True effect": table["planned"].map(number),
         "Power": _with_errors(size.table["power"], size.table["mc_se"]),
-        "Detectable effect": table["effect"].map(number),
-        INTERVAL: [f"{number(row.low)} to {number(row.high)}" for row in table.itertuples()],
-        "Standardised": table["standardised"].map("{:.2f}".format),
+        "Detectable effect": table["effect"].map(protocol.rough),
+        INTERVAL: [
+            " to ".join(filter(None, map(protocol.rough, (row.low, row.high))))
+            for row in table.itertuples()
+        ],
+        "Standardised": table["standardised"].map("{:.2f}".format, na_action="ignore").fillna(""),
     }
     yield Heading("Power and the detectable effect")
     yield TextTable(
@@ -332,7 +335,10 @@ def _planned(plan: Plan) -> list[str]:
 def _scaling(scenarios: Scenarios) -> str:
     """How the tables of scenarios were made."""
     plan = scenarios.plan
-    losses = "People who are lost are allowed for by dividing by the share who stay."
+    losses = (
+        "People who are lost are allowed for by dividing by the share who stay. That takes no "
+        "credit for their earlier outcomes, and so can ask for more people than are needed."
+    )
     if plan.design.clustered:
         losses = "People who are lost make the clusters smaller."
     elif imputes(plan):
@@ -343,8 +349,8 @@ def _scaling(scenarios: Scenarios) -> str:
     return (
         "In a table of scenarios, large-sample formulas carry the simulated answer to the other "
         f"entries, with the aim's effect held where the response rate changes. {losses} Such sizes "
-        "are usually within 5% of simulated ones. With a very skewed outcome or few clusters they "
-        "can be off by 10%, so simulate any scenario that you will rely on."
+        "are usually within 5% of simulated ones, but can be off by 10% or more, as with a very "
+        "skewed outcome. Simulate any scenario that you will rely on."
     )
 
 

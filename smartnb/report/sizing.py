@@ -58,6 +58,7 @@ def findings_of(
             for each in fixed.detectable.cautions
             if not cautions
         ]
+        cautions += filter(None, map(fixed.detectable.refusal, range(len(plan.aims))))
         return Findings(
             Scenarios(fixed), fixed.table, None, 0, cautions, from_example(plan), text, suffix
         )

@@ -126,3 +126,14 @@ def test_only_what_is_left_of_an_example_is_named():
     assert "“starter” for the correlations." in from_example(edited)
     assert not from_example(edited.replace(dependence=sn.AR1(tau=0.5)))
     assert not from_example(grant())
+
+
+def test_an_aim_with_no_detectable_effect_does_not_stop_the_report(tmp_path):
+    rare = sn.Binary(means={"ABC": [0.5, 0.1], "DEF": [0.5, 0.3]})
+    aims = [sn.FirstStage(), sn.SecondStage(alternative="less")]
+    plan = SECOND.replace(outcome=rare, response=0.7, aims=aims, sizing={"trials": 200, "rng": 1})
+    with pytest.warns(UserWarning, match="No effect was found|could not be"):
+        text = sn.report(plan, tmp_path / "size.md", n=120).read_text("utf-8")
+    assert "No effect was found at which that would be 80%." in text
+    assert "and can detect a difference of" in text
+    assert not re.search(r"\b(nan|None|inf)\b", text)

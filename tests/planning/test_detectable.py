@@ -50,6 +50,17 @@ def test_the_other_aim_keeps_its_effect(name, at):
     )
 
 
+def test_a_response_rate_still_decides_the_mean_that_it_decided():
+    means = sn.ByRegimen({"baseline": 8, +1: 5, -1: 5})
+    outcome = sn.NegativeBinomial(means=means, dispersions=0.7)
+    rule = sn.AtMost(2, rate=0.3)
+    plan = sn.Plan(sn.Design(range(4), 2), outcome, rule, sn.AR1(tau=0.3), within="regimen")
+    changed = plan.replace(aims=[RATIO]).with_effect(RATIO, 0.6).replace(rate=0.5)
+    typed = plan.replace(rate=0.5, means=sn.ByRegimen({"baseline": 8, +1: 3, -1: 5}))
+    np.testing.assert_allclose(changed.regimen_means, typed.regimen_means, rtol=1e-6)
+    np.testing.assert_allclose(changed.regimen_sds, typed.regimen_sds, rtol=1e-6)
+
+
 def test_an_effect_before_the_decision_moves_the_whole_arm():
     plan, aim = sn.read_plan("engage"), sn.FirstStage([0, 1, 0, 0, 0, 0])
     assert plan.with_effect(aim, -1).means.iloc[:, 1].tolist() == pytest.approx(
