@@ -5,9 +5,10 @@ closed-form fit then takes as it takes plain outcomes.
 
 - With exposures t, an outcome y becomes rate + (y - rate * t) / (mean of t). The rate is its
   group's events over its group's exposure, as in a Poisson model with an offset.
-- With covariates x, it loses slopes' (x - mean of x), where the mean is over all the trial's people
-  and each occasion has its own least-squares slopes. Randomisation gives x the same mean in every
-  group, so the slopes need not be right: they remove noise, and leave the estimand as it was.
+- With covariates x, it loses slopes' (x - mean of x), where the mean is over all the people whom
+  the groups stand for, and each occasion has its own least-squares slopes. Randomisation gives x
+  the same mean in every group, so the slopes need not be right: they remove noise, and leave the
+  estimand as it was.
 """
 
 from dataclasses import dataclass, replace
@@ -96,7 +97,7 @@ class _Linearised(Residuals):
         )
         slopes = np.ascontiguousarray(solved[..., 0].transpose(0, 2, 1))
         self.view = replace(self.view, slopes=slopes)
-        self.raw = self.raw - np.einsum("tpb,gpb->gtb", slopes, x - self.moments.average[at])
+        self.raw = self.raw - np.einsum("tpb,gpb->gtb", slopes, x - self.average[at])
 
     def products(self, means: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         gap = self.raw - means
@@ -127,9 +128,9 @@ class Marginal(Solution):
     def _influence(self) -> Influence:
         data, at = self._data, self._layout.covariates
         origin = data.view.of(data.centre[:, :, None])[:, :, 0] - data.raw + self._plain.origin
-        # Everybody also moves the covariates' mean. In a contrast of groups this part cancels.
+        # Everybody also moves the covariates' mean. In a difference of groups this part cancels.
         common = np.zeros((data.occasions, *data.centre.shape[1:]))
-        common[:, at] = self.slopes / self._moments.count.sum(axis=0)
+        common[:, at] = self.slopes / (data.population @ self._moments.count)
         return replace(
             self._plain,
             origin=origin,

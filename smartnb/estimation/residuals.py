@@ -35,6 +35,23 @@ class Residuals:
         self.raw = sums / self.total[:, None]  # (groups, occasions, trials)
         self._about_raw: dict[bytes, np.ndarray] = {}
 
+    @cached_property
+    def population(self) -> np.ndarray:
+        """Each cell's weight among the people whom the groups stand for.
+
+        That is everybody, unless some cells are in no group, as for a second-stage aim.
+        """
+        mean = self.weights.mean(axis=0)
+        return np.ones_like(mean) if mean.all() else mean
+
+    @cached_property
+    def average(self) -> np.ndarray:
+        """The mean of each value in that population: (values, trials)."""
+        mass = self.population[:, None] * self.moments.count
+        return np.einsum(
+            "cb,cvb->vb", mass / np.maximum(mass.sum(axis=0), TRACE), self.moments.mean
+        )
+
     def means(self, variances: np.ndarray | float) -> np.ndarray:
         """The fitted means under a diagonal working covariance: (groups, occasions, trials)."""
         early = slice(self.decision)

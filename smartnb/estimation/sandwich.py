@@ -33,7 +33,7 @@ class Influence:
     bread: np.ndarray  # (shared means, shared means, trials): A
     origin: np.ndarray  # (groups, occasions, trials)
     view: AdjustedOutcomes | None = None  # None where the values are the outcomes
-    #: (occasions, values, trials): how anybody's values move the means of all the groups alike.
+    #: (occasions, values, trials): how the population's values move the means of all groups alike.
     common: np.ndarray | None = None
     allowance: np.ndarray | None = None  # (trials,): a factor on all the residuals
 
@@ -99,8 +99,9 @@ class ByPerson:
         loading, expected = (np.tensordot(self._weights, v, axes=1) for v in (loading, expected))
         if fit.common is not None:
             common = np.einsum("kt,tvb->vkb", coefficients.sum(axis=1), fit.common)
-            loading += common
-            expected += np.einsum("vkb,vb->kb", common, self._moments.average)
+            inside = fit.data.population[:, None, None]
+            loading += inside[..., None] * common
+            expected += inside * np.einsum("vkb,vb->kb", common, fit.data.average)
         return loading, np.einsum("cvkb,cvb->ckb", loading, self._moments.mean) - expected
 
     def covariance(self, coefficients: np.ndarray) -> np.ndarray:
@@ -138,7 +139,8 @@ class ByPerson:
         sums[:, early:] += np.einsum("gljb,gjkb->glkb", fit.slopes, shared - sums[:, :early])
         sums[:, :early] = shared
         if fit.common is not None:
-            centred = products.sum(axis=0) - moments.average[:, None] * summed.sum(axis=0)
+            centred = products - data.average[:, None] * summed[:, None]
+            centred = np.tensordot(data.population, centred, axes=1)
             sums += np.einsum("tvb,vkb->tkb", fit.common, centred)
         return sums
 
@@ -218,7 +220,8 @@ class ByCluster:
             alone |= (late != 0) @ copies.alone
         if fit.common is not None:
             common = np.einsum("kt,tvb->vkb", coefficients.sum(axis=1), fit.common)
-            centred = clusters.total - fit.data.moments.average[:, None] * clusters.size
+            centred = clusters.total - fit.data.average[:, None] * clusters.size
+            centred *= np.append(fit.data.population, 0)[clusters.cell]
             scores += np.einsum("vkb,vnb->knb", common, centred)
         return undefined(np.einsum("knb,lnb->klb", scores, scores), alone)
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from smartnb.common.checks import InputError
-from smartnb.model.aims import Aim, Compare, FirstStage, SecondStage
+from smartnb.model.aims import Aim
 from smartnb.model.analysis import Analysis
+from smartnb.model.groups import by_first_treatment, by_regimen
 from smartnb.model.plan import Plan
 from smartnb.planning import formulas
 from smartnb.planning.formulas import FormulaSize
@@ -18,25 +19,25 @@ def nearest_formula(
     plan: Plan, aim: Aim, power: float, level: float, analysis: Analysis
 ) -> FormulaSize | None:
     """Its size, divided by the share of people who stay. None if no formula applies."""
-    if not isinstance(aim, Compare | FirstStage | SecondStage):
-        return None
     if (
-        aim.on != "end_of_study"
+        not aim.tails
+        or aim.on != "end_of_study"
         or aim.null
         or (plan.missing and not hasattr(plan.missing, "share"))
     ):
         return None
     options = {"power": power, "alpha": level * 2 / aim.tails}
     with suppress(InputError):
-        found = _formula(plan, replace(aim, alternative="two-sided"), analysis, options)
+        found = _formula(plan, aim, analysis, options)
         lost = 0 if plan.design.clustered else getattr(plan.missing, "share", 0)
         return found and replace(found, unrounded=found.unrounded / (1 - lost))
     return None
 
 
 def _formula(
-    plan: Plan, aim: Compare | FirstStage | SecondStage, analysis: Analysis, options: dict[str, Any]
+    plan: Plan, aim: Any, analysis: Analysis, options: dict[str, Any]
 ) -> FormulaSize | None:
+    aim = replace(aim, alternative="two-sided")
     design, rates, occasion = plan.design, plan.response_rates, np.eye(plan.design.occasions)
     groups, (contrast,), moments = (
         aim.groups(design),
@@ -46,7 +47,8 @@ def _formula(
     sides, delta = aim.both_sides(design), plan.standardised_effect(aim)
     means = sides @ groups.shares(plan.shares) @ plan.means.to_numpy()[:, -1]
     pair = dict(zip(("first", "second"), means.tolist(), strict=True))
-    regimens: dict[str, Any] = {"rates": rates, "aim": aim} if isinstance(aim, Compare) else {}
+    arms = groups == by_first_treatment(design)
+    regimens: dict[str, Any] = {"rates": rates, "aim": aim} if groups == by_regimen(design) else {}
     covariates = abs(plan.covariate.correlation) if plan.covariate else 0
     if design.clustered:
         if not regimens:
@@ -57,7 +59,7 @@ def _formula(
         return formulas.clustered(design, **own, **regimens, **options)
     if regimens and plan.binary:
         return formulas.binary(design, **pair, **regimens, **options)
-    if aim.scale == "ratio" and plan.discrete and not isinstance(aim, SecondStage):
+    if aim.scale == "ratio" and plan.discrete and (arms or regimens):
         variances = np.array([moments.spread(groups, side, occasion[-1]) ** 2 for side in sides])
         if (dispersion := float(np.mean((variances - means) / means**2))) > -1e-6:
             own = {"dispersion": max(dispersion, 0)}
@@ -69,9 +71,9 @@ def _formula(
         summaries = occasion[0], occasion[-1], occasion[-1] - occasion[0]
         first, last, change = (moments.spread(groups, contrast, each) for each in summaries)
         rho = max((first**2 + last**2 - change**2) / (2 * first * last), 0)
-    if isinstance(aim, FirstStage):
+    if arms:
         return formulas.first_stage(design, delta=delta, rho=rho, **options)
-    if isinstance(aim, SecondStage):
+    if not regimens:
         return formulas.second_stage(
             design, delta=delta, rates=rates, among=aim.among, rho=rho, **options
         )

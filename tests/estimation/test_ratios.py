@@ -14,7 +14,7 @@ from smartnb.model.moments import Moments
 
 DESIGN = sn.Design([0, 1, 2], 2)
 PAIR = (1, 1), (-1, 1)
-RATIO = sn.Compare(*PAIR, scale="ratio")
+RATIO, SECOND = sn.Compare(*PAIR, scale="ratio"), sn.SecondStage(scale="ratio")
 
 
 def people(rng, shape, effect=0.0, dispersion=1.0):
@@ -82,6 +82,27 @@ def test_imputations_are_pooled_before_the_logarithm_is_taken():
     found = fit.compare(RATIO)
     assert found.estimate == pytest.approx(means[[PAIR[0]]].item() / means[[PAIR[1]]].item())
     assert 0 < found.mc_se < found.se * found.estimate
+
+
+@pytest.mark.parametrize("size", [1, 4])
+def test_a_covariate_that_predicts_response_leaves_a_second_stage_ratio_as_it_was(size):
+    """Clusters of `size` share their treatments and their response."""
+    rng, trials, units = np.random.default_rng(1), 2000, 200
+    x = rng.normal(size=(trials, units, 1)) + rng.normal(size=(trials, units, size)) * (size > 1)
+    r, a2 = x.mean(axis=2) < 0, rng.choice([1, -1], (trials, units))
+    cell = 3 * rng.integers(2, size=r.shape) + np.where(r, 0, 1 + (a2 < 0))
+    y = 6 + 2 * x + 2 * (a2 * ~r)[..., None] + rng.normal(size=x.shape)
+    values = np.stack([*rng.normal(size=(2, *x.shape)), y, x], axis=-1).reshape(trials, -1, 4)
+    cluster = np.tile(np.arange(units).repeat(size), (trials, 1)) if size > 1 else None
+    moments, aim = Moments.from_people(cell.repeat(size, 1), values, 6, cluster), SECOND
+    analysis = Analysis(working="independence", marginal=True)
+    how, groups = Estimator(DESIGN, analysis, (slice(0, 1),)), aim.groups(DESIGN)
+    pooled = how.pooled(how.solve(moments, groups), moments, groups, aim.terms(DESIGN))
+    (estimate,), variance = pooled.linked(aim, DESIGN).estimate, pooled.linked(aim, DESIGN).within
+    level = 6 + 2 * x[~r].mean()
+    error = estimate.std() / np.sqrt(trials)
+    assert estimate.mean() == pytest.approx(np.log((level + 2) / (level - 2)), abs=4 * error)
+    assert variance.mean() == pytest.approx(estimate.var(), rel=4 * np.sqrt(2 / trials))
 
 
 def test_the_bootstrap_agrees_with_the_delta_method():
