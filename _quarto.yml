@@ -33,6 +33,7 @@ book:
       chapters:
         - chapters/reading.qmd
         - chapters/analysis.qmd
+        - chapters/tailoring.qmd
         - chapters/missing-data.qmd
         - chapters/outcomes.qmd
         - chapters/designs.qmd

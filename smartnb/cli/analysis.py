@@ -7,6 +7,7 @@ import pandas as pd
 
 import smartnb as sn
 from smartnb.cli.flags import TABLES, Arguments, flag, given, options, reading_options, show
+from smartnb.cli.moderators import keeping, show_moderators
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.estimation.labels import means_nothing
@@ -22,7 +23,7 @@ _SHORTHAND = ("rerandomized", "p_first", "p_second")
 
 def analyze(args: Arguments) -> None:
     """Read the file, settle the design, and print the fit."""
-    reading = reading_options(args)
+    reading = keeping(args, reading_options(args))
     if args.plot:
         from smartnb.display import saving
 
@@ -40,20 +41,22 @@ def analyze(args: Arguments) -> None:
     fit = sn.fit(trial, stated or _design(args, trial), **chosen)
     if args.plot:
         saving.save(sn.plot(fit), args.plot)
-    name = args.table or (TABLES[0] if args.json else None)
+    name = args.table or (TABLES[0] if args.json and not args.by else None)
     own_level = fit.plan and (fit.analysis.correction or "alpha" in (fit.plan.analysis or ()))
     if name == "contrasts" and own_level:
         checks.warn(
             "These contrasts have 95% intervals, and are not adjusted for their number. For the "
             "plan's aims, with its level and any correction, give --table aims."
         )
-    if name == "aims":
+    if args.by:
+        show_moderators(args, fit)
+    elif name == "aims":
         show(args, fit.compare())
     elif name:
         show(args, sn.show(getattr(fit, name)), lambda: getattr(fit, name))
     else:
         print(fit)
-    if args.table and not args.json:
+    if (args.table or args.by) and not args.json:
         print(*trial.attrs["reading"], file=sys.stderr)
 
 

@@ -27,8 +27,9 @@ Arguments = argparse.Namespace
 TABLES = ("contrasts", "means", "coefficients", "cells", "aims")
 _COLUMNS = ("a1", "a2", "occasion", "time", "start", "cluster")
 _DOUBTS = ("occasions", "categorical", "coding", "missing", "sheet", "encoding", "decimal")
+_KEPT = ("covariates", "intermediate")
 _ROWS = ("where", "windows", "combine")
-_READING = (*_COLUMNS, "id", "r", "y", "baseline", "exposure", "covariates", *_ROWS, *_DOUBTS)
+_READING = (*_COLUMNS, "id", "r", "y", "baseline", "exposure", *_KEPT, *_ROWS, *_DOUBTS)
 _ABSENT = {
     "r": "the trial has no response",
     "baseline": "the first occasion comes after the first randomisation",
@@ -97,6 +98,10 @@ def add_analysis(command: argparse.ArgumentParser) -> None:
     add(
         "--covariates", nargs="+", metavar="COLUMN", help="baseline covariates (default the plan's)"
     )
+    about = "a moderator of the two main effects and of a plan's aims. Repeat it for several"
+    add("--by", action="append", metavar="COLUMN", help=about)
+    about = "columns from after the first randomisation, which may moderate only the second stage"
+    add("--intermediate", nargs="+", metavar="COLUMN", help=about)
     add_options(command, Analysis)
     add("--bootstrap", type=int, metavar="B", help="resamples for studentised intervals")
     add_options(command, Settings, "rng")

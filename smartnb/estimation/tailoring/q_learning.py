@@ -12,17 +12,23 @@ from smartnb.common.checks import InputError, Seed
 from smartnb.common.text import Printable
 from smartnb.estimation.inference.bootstrap import MAX_RESAMPLES, MIN_RESAMPLES, RARE
 from smartnb.estimation.labels import column_of
-from smartnb.estimation.prepared import Prepared, prepare
+from smartnb.estimation.prepared import Column, Prepared, prepare
 from smartnb.estimation.tailoring import value
 from smartnb.estimation.tailoring.completing import Completer
-from smartnb.estimation.tailoring.intervals import slopes_of
-from smartnb.estimation.tailoring.regressions import CompleteData, Learner, Regression, regressions
+from smartnb.estimation.tailoring.intervals import Slopes, slopes_of
+from smartnb.estimation.tailoring.regressions import (
+    CompleteData,
+    Learner,
+    Regression,
+    choices_of,
+    regressions,
+)
 from smartnb.estimation.tailoring.variables import Variable, variable_of
 from smartnb.estimation.tailoring.words import rule_in_words
 from smartnb.model.aims import FirstStage
 from smartnb.model.aims.base import Summary
 from smartnb.model.analysis import ALPHA, Analysis, imputes
-from smartnb.model.design import Design
+from smartnb.model.design import Design, Regimen
 from smartnb.model.plan import Plan
 from smartnb.model.records import Records
 
@@ -31,6 +37,10 @@ FEWEST = 5  # people at any level of a variable
 PEOPLE_PER_TERM = 3
 IMPUTATIONS = 100  # for a plan with `missing`; more add little to the error of the resamples
 MAX_WORK = 10**8  # people in all the resamples
+EXPLORATORY = (
+    "This analysis is exploratory: the rule below is the best guess from these data, whether or "
+    "not they show that tailoring helps, and another trial must test it."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,7 +59,7 @@ class LearnedRule(Printable):
     rule: str
     coefficients: pd.DataFrame
     value: pd.DataFrame
-    best: tuple[object, ...]
+    best: Regimen
     imputations: int | None
     failed: int
     seed: int
@@ -69,6 +79,8 @@ def q_learn(
     second: str | Sequence[str] = (),
     better: str,
     on: Summary = "end_of_study",
+    exposure: Column = None,
+    cluster: Column = None,
     imputations: int | None = None,
     bootstrap: int = 1000,
     alpha: float = ALPHA,
@@ -85,8 +97,7 @@ def q_learn(
     Parameters
     ----------
     trial, design
-        As for `fit`, but not for clusters. With an exposure, each outcome is divided by it. A
-        plan gives its design, its rule of response, and whether to impute.
+        As for `fit`. A plan gives its design, its rule of response, and whether to impute.
     first
         The columns that may tailor the first treatment, all measured before it. "y0" is the
         baseline outcome. Text and pandas categoricals are compared with their first level.
@@ -98,6 +109,9 @@ def q_learn(
         Whether a "higher" or a "lower" outcome is better.
     on
         The summary of each person's outcomes that is to be improved, as for `Compare`.
+    exposure, cluster
+        As for `fit`, except that each outcome is divided by its exposure, and that a trial which
+        randomises clusters is refused.
     imputations
         How many times missing values are imputed, with these variables in the model. Without it
         they are refused, unless a plan has `missing`, when it is 100.
@@ -113,8 +127,9 @@ def q_learn(
     -----
     Two treatments are coded +1 and -1, in the design's order, so the difference between them is
     twice the fitted `a1` or `a2` part. With more, each but the last has a term, such as `a1[app]`,
-    which is its distance from their average. Groups that are offered different second treatments
-    get terms of their own, and a term that the design makes redundant is left out.
+    which is its distance from their average. Groups whose options have different codes in the data
+    get terms of their own. Where +1 is another treatment in another group, put "a1" or "r" in
+    `second`. A term that the design makes redundant is left out.
 
     Examples
     --------
@@ -122,7 +137,8 @@ def q_learn(
     """
     sign, seed = SIGNS[checks.choice("better", better, SIGNS)], checks.seed_of(rng)
     resamples = checks.whole("bootstrap", bootstrap, MIN_RESAMPLES, MAX_RESAMPLES)
-    ready = _prepared(trial, design, Analysis.of(None, imputations=imputations, alpha=alpha))
+    analysis = Analysis.of(None, imputations=imputations, alpha=alpha)
+    ready = _prepared(trial, design, analysis, exposure, cluster)
     design, people, aim = ready.estimator.design, len(ready.people.ids), FirstStage(on)
     if not 2 / alpha - 1 - 1e-9 <= resamples <= MAX_WORK // people:
         span = f"{np.ceil(2 / alpha - 1):,.0f} to {MAX_WORK // people:,}"
@@ -139,6 +155,8 @@ def q_learn(
     imputing, resampling, splitting = (checks.stream(seed, key) for key in range(3))
     copies = [copy for done in completer.copies(imputing) for copy in samples(done)]
     every = CompleteData.joined(copies)
+    if not np.ptp(every.y):
+        raise InputError("The outcome is the same for everyone, so there is no rule to learn.")
     _check_terms("first", learner.first, every.values, every.arm, len(copies))
     _check_terms("second", learner.second, every.values, every.cell, len(copies))
     slopes = slopes_of(learner, copies, resamples, checks.seed_of(resampling))
@@ -160,35 +178,21 @@ def q_learn(
         return [one.mended(copies[0], who) for one, who in zip(own, sets, strict=True)]
 
     parts = value.parts_for(people, bool(completer.imputations))
-    strata = 2 * (ready.people.cell * len(design.tree) + ready.people.arm)
-    strata = strata + np.isnan(ready.people.y[:, -1])
-    estimate, se = value.cross_fitted(learner, design, strata, parts, alone, splitting)
+    estimate, se = value.cross_fitted(learner, design, ready.people, parts, alone, splitting)
     estimate, reach = sign * estimate, -special.ndtri(alpha / 2) * se
     values = pd.DataFrame({"strategy": ["learned rule", "best embedded regimen", "difference"]})
     values = values.assign(estimate=estimate, se=se, low=estimate - reach, high=estimate + reach)
-    means = value.regimen_means(value.regimen_weights(design), every, np.ones((1, len(every.y))))
-    best = design.regimens[means.argmax()]
-    level, gaps = f"{100 * (1 - alpha):.6g}%", ready.gaps or "Some tailoring variables have gaps"
+    best, mean = value.best_regimen(design, every)
     words = (
         f"Q-learning of {people:,} people, for {aim._summary(design)}"
         + f" per unit of {ready.exposure}" * bool(ready.exposure)
-        + f", where {better} is better. This analysis is exploratory: the rule below is the best "
-        "guess from these data, whether or not they show that tailoring helps, and another trial "
-        "must test it.",
+        + f", where {better} is better. {EXPLORATORY}",
         f"These means are cross-fitted. The trial was split into {parts} parts, {value.SPLITS} "
         "times over, and each part was judged by the rule, and the regimen, that the rest chose. "
         f"In the whole trial the best regimen is {design.regimen_name(best)}, whose own mean of "
-        f"{sign * means.max():.4g} is flattered by that choice.",
-        f"{_coding(design)}low and high bound {level} intervals, from {resamples:,} bootstrap "
-        f"resamples{f', of which {slopes.failed:,} could not be fitted' * bool(slopes.failed)}. "
-        "Those of the first stage are adaptive confidence intervals. Nothing is adjusted for the "
-        "number of terms."
-        + (
-            f" {gaps}. These were imputed {completer.imputations:,} times, with the tailoring "
-            "variables in the model."
-            if completer.imputations
-            else ""
-        )
+        f"{sign * mean:.4g} may be flattered by that choice.",
+        _coding(design, list(coefficients.term))
+        + _method(ready, slopes, alpha, completer.imputations)
         + f" The seed was {seed}.",
     )
     rule = rule_in_words(design, learner, (slopes.early, slopes.late), completer.variables, every)
@@ -197,12 +201,18 @@ def q_learn(
     )
 
 
-def _prepared(trial: pd.DataFrame, subject: Design | Plan, analysis: Analysis) -> Prepared:
+def _prepared(
+    trial: pd.DataFrame,
+    subject: Design | Plan,
+    analysis: Analysis,
+    exposure: Column,
+    cluster: Column,
+) -> Prepared:
     """The trial, checked as for a fit without covariates."""
     checks.instance("trial", trial, pd.DataFrame, "sn.read_trial(path), a DataFrame")
     design = subject.design if isinstance(subject, Plan) else subject
     checks.instance("design", design, Design, "sn.Design(...), or a plan")
-    if design.clustered or column_of(trial, "cluster", None):
+    if cluster is not False and (design.clustered or column_of(trial, "cluster", cluster)):
         raise InputError(
             "`q_learn` is for trials that randomise individuals, and this one randomises clusters, "
             "for which its intervals would be too narrow. Test a moderator with "
@@ -217,7 +227,7 @@ def _prepared(trial: pd.DataFrame, subject: Design | Plan, analysis: Analysis) -
         if imputes(subject) and not analysis.imputations:
             analysis = Analysis(imputations=IMPUTATIONS)
         subject = subject.replace(covariate=None) if subject.covariate else subject
-    return prepare(trial, subject, analysis, None, None, None)
+    return prepare(trial, subject, analysis, None, exposure, cluster)
 
 
 def _learner(
@@ -291,18 +301,31 @@ def _check_failures(failed: int, resamples: int) -> None:
         checks.warn(f"{told} They are left out, so intervals may be too narrow.")
 
 
-def _coding(design: Design) -> str:
+def _coding(design: Design, terms: Sequence[str]) -> str:
     """What the terms of the treatments stand for, unless the data have those same codes."""
+    offers = [branch.cells for branch in choices_of(design)[0]][: None if design.coded else 1]
     stages = {"a1": [[arm.name for arm in design.tree]]}
-    stages["a2"] = [[cell.second for cell in b.cells] for b in design.all_branches if b.randomised]
-    said = []
-    for stage, choices in stages.items():
-        if design.coded or (len(choices[0]) == 2 and len(set(map(frozenset, choices))) == 1):
-            shown = choices if design.coded else choices[:1]
-            plus, minus = (" or ".join(dict.fromkeys(side)) for side in zip(*shown, strict=True))
-            said += [f"{stage} is +1 for {plus} and -1 for {minus}."] * (plus != "+1")
-        elif len(choices[0]) > 1:
-            said.append(
-                f"A term {stage}[...] compares an option with the average of those offered."
-            )
-    return "".join(f"{sentence} " for sentence in said)
+    stages["a2"] = [[cell.second for cell in cells] for cells in offers]
+    said = ""
+    for stage in (stage for stage in stages if stage in terms):
+        plus, minus = (" or ".join(dict.fromkeys(s)) for s in zip(*stages[stage], strict=True))
+        said += f"{stage} is +1 for {plus} and -1 for {minus}. " * (plus != "+1")
+    if any(term.startswith(("a1[", "a2[")) for term in terms):
+        said += "A treatment in brackets is compared with the average of the options it is among. "
+    return said
+
+
+def _method(trial: Prepared, slopes: Slopes, alpha: float, imputations: int | None) -> str:
+    """How the intervals were made, and what was imputed."""
+    failed = f", of which {slopes.failed:,} could not be fitted" * bool(slopes.failed)
+    words = (
+        f"low and high bound {100 * (1 - alpha):.6g}% intervals, from {len(slopes.most):,} "
+        f"bootstrap resamples{failed}. Those of the first stage are adaptive confidence intervals. "
+        "Nothing is adjusted for the number of terms."
+    )
+    if not imputations:
+        return words
+    return (
+        f"{words} {trial.gaps or 'Some values of the tailoring variables are missing'}. The gaps "
+        f"were imputed {imputations:,} times, with the tailoring variables in the model."
+    )

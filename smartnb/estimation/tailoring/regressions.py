@@ -1,8 +1,8 @@
 """The regression of each stage of Q-learning: its terms, and least squares for many weightings."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,54 +77,57 @@ def regressions(
         own.setdefault(of, []).append(Term(name, 1.0, value))
     baseline = [Term("1"), *(term for name in first for term in own[name])]
 
-    def first_stage(arm: np.ndarray) -> list[Term]:
-        arms = _coded("a1", [each.name for each in design.tree], arm)
+    def a1(arm: np.ndarray, among: Iterable[int]) -> list[Term]:
+        """The first treatment's terms, for a choice `among` some of the arms."""
+        names = {at: design.tree[at].name for at in among}
+        return _coded("a1", names, arm, named=len(design.tree) > 2)
+
+    def first_stage(arms: list[Term]) -> list[Term]:
         return [a.times(term) for a in [Term("1"), *arms] for term in baseline]
 
-    arms = np.arange(len(design.tree))
-    early = Regression.of(first_stage(arms), [arms.tolist()] * len(arms), np.ones(len(arms)))
+    arms = list(range(len(design.tree)))
+    terms = first_stage(a1(np.array(arms), arms))
+    early = Regression.of(terms, [arms] * len(arms), np.ones(len(arms)))
 
-    cells, spare = design.cells, len(extra_cells(design))
+    cells, spare, choices = design.cells, len(extra_cells(design)), choices_of(design)
 
     def by_cell(codes: Iterable[float]) -> np.ndarray:
         return np.array([*codes, *[0] * spare])
 
-    arm, response = by_cell(c.arm for c in cells), Term("r", by_cell(c.r or 0 for c in cells))
-    own |= {"a1": _coded("a1", [each.name for each in design.tree], arm), "r": [response]}
-    tailoring = [term for name in second for term in own[name]]
-    choices = _choices(design)
-    among, effects = [], []
+    def tailoring(branches: Iterable[Branch]) -> dict[str, list[Term]]:
+        arms = a1(by_cell(c.arm for c in cells), sorted({branch.arm for branch in branches}))
+        return own | {"a1": arms, "r": [Term("r", by_cell(c.r or 0 for c in cells))]}
+
+    every = tailoring(branch for branches in choices for branch in branches)
+    terms = [*first_stage(every["a1"]), *(term for name in second for term in every[name])]
+    offered = [cell.second for branches in choices for cell in branches[0].cells]
     for branches in choices:
         inside = by_cell(design.all_branches[c.branch] in branches for c in cells)
-        codes = [cell.a2 for cell in branches[0].cells]
-        option = by_cell(codes.index(c.a2) if inside[c.position] else 0 for c in cells)
-        who = " and ".join(branch.name for branch in branches)
-        among.append(Term(f"among[{who}]", inside))
-        for a2 in _coded(
-            "a2", [c.second for c in branches[0].cells], option, named=len(choices) > 1
-        ):
-            effects += [a2.times(Term("1", inside)).times(t) for t in [Term("1"), *tailoring]]
+        terms.append(Term(f"among[{' and '.join(branch.name for branch in branches)}]", inside))
+        names = {cell.a2: cell.second for cell in branches[0].cells}
+        if len(set(offered)) < len(offered):
+            names = {a2: f"{name} of {'/'.join(names.values())}" for a2, name in names.items()}
+        given = np.array([*(cell.a2 for cell in cells), *[None] * spare], dtype=object)
+        others = [Term("1"), *(term for name in second for term in tailoring(branches)[name])]
+        for a2 in _coded("a2", names, given, named=len(choices) > 1 or len(names) > 2):
+            terms += [a2.times(Term("1", inside)).times(other) for other in others]
     options = [[other.position for other in design.all_branches[c.branch].cells] for c in cells]
     options += [[len(cells) + k] for k in range(spare)]
-    again = by_cell(cell.randomised for cell in cells)
-    return early, Regression.of([*first_stage(arm), *tailoring, *among, *effects], options, again)
+    return early, Regression.of(terms, options, by_cell(cell.randomised for cell in cells))
 
 
-def _choices(design: Design) -> list[list[Branch]]:
+def choices_of(design: Design) -> list[list[Branch]]:
     """The branches that are randomised again, in groups that are offered the same options."""
     again = (branch for branch in design.all_branches if branch.randomised)
     return list(phrases.grouped(again, lambda b: frozenset(c.a2 for c in b.cells)).values())
 
 
-def _coded(stage: str, names: Sequence[str], given: np.ndarray, named: bool = False) -> list[Term]:
+def _coded(stage: str, names: Mapping[Any, str], given: np.ndarray, named: bool) -> list[Term]:
     """A term for each option but the last, which is +1 for that option and -1 for the last."""
     *others, last = names
     return [
-        Term(
-            f"{stage}[{name} vs {last}]" if named else f"{stage}[{name}]" if others[1:] else stage,
-            1.0 * (given == k) - (given == len(others)),
-        )
-        for k, name in enumerate(others)
+        Term(f"{stage}[{names[own]}]" if named else stage, 1.0 * (given == own) - (given == last))
+        for own in others
     ]
 
 

@@ -17,6 +17,7 @@ from smartnb.model.design import Branch
 from smartnb.model.records import UNKNOWN
 
 AT_DECISION = "y_decision"  # names the last outcome before the second randomisation
+NOT_COLUMNS = (*BASELINE, AT_DECISION, "a1", "r")  # variables that any trial may have
 MAX_LEVELS = 12
 IMBALANCE = 0.001  # the p-value at which a difference between the arms is worth a warning
 ENOUGH = 10  # responders, and others, from whom a pattern of gaps is no accident

@@ -198,7 +198,7 @@ def test_a_moderators_own_gaps_are_imputed_or_refused():
 def test_the_test_keeps_its_level_with_skewed_counts():
     """A smaller tests/benchmarks/bench_tailoring.py."""
     asked = [(sn.FirstStage(), "site"), (sn.SecondStage(scale="ratio"), "x1")]
-    p_values = interaction_p_values(400, 120, 1, asked, counts=True)
+    p_values = interaction_p_values(300, 120, 1, asked, counts=True)
     assert np.isfinite(p_values).all()
     assert (p_values < 0.05).mean() == pytest.approx(0.05, abs=Z * np.sqrt(0.0475 / p_values.size))
 

@@ -110,8 +110,19 @@ def test_groups_with_different_options_have_their_own_terms():
     found = learn(wide.assign(a1=wide.a1.map({1: "A", -1: "B"}), a2=names), design, second=["x2"])
     first, second, _ = by_hand(wide, "a1 * x1 + x2 + r + C(r):a2 + C(r):a2:x2", "a1 * x1", [1, -1])
     assert estimates(found, 1)["a1:x1"] == pytest.approx(first.params["a1:x1"])
-    assert estimates(found, 2)["a2[K vs S]:x2"] == pytest.approx(second.params["C(r)[1]:a2:x2"])
+    assert estimates(found, 2)["a2[K]:x2"] == pytest.approx(second.params["C(r)[1]:a2:x2"])
     assert "For responders, go on to “K” if x2 is 1; otherwise “S”." in found.rule
+
+
+def test_a_control_arm_has_no_term_in_the_second_stage():
+    wide, _ = three_by_three()
+    wide = wide.assign(a2=wide.a2.replace("F", "E").mask(wide.a1 == "A"))
+    arms = [sn.Arm("A"), *(sn.Arm(name, non_responders=["D", "E"]) for name in "BC")]
+    wide = wide[(wide.a2 != "E") | (wide.id % 2 == 0)]  # which evens the second randomisation
+    found = learn(wide, sn.Design(times=[0, 1, 2], decision=2, arms=arms), second="a1")
+    _, second, _ = by_hand(wide, "C(a1, Sum) * (x1 + C(a2, Sum))", "x1", "DE")
+    assert list(estimates(found, 2)) == ["1", "x1", "a1[B]", "a1[B]:x1", "a2", "a2:a1[B]"]
+    assert sorted(estimates(found, 2).values()) == pytest.approx(sorted(second.params))
 
 
 def test_several_numbers_give_a_formula_that_makes_the_same_choices():
@@ -128,7 +139,7 @@ def test_the_outcome_may_be_a_summary_or_a_rate():
     area = wide.assign(y2=wide.y0 / 2 + wide.y1 + wide.y2 / 2)
     assert estimates(learn(wide, on="auc"), 1) == pytest.approx(estimates(learn(area), 1))
     wide = sample(counts=True).assign(days=np.resize([7.0, 14, 28], 200))
-    rates = learn(wide.assign(exposure_column="days"))
+    rates = learn(wide, exposure="days")
     plain = learn(wide.assign(y2=wide.y2 / wide.days).drop(columns="days"))
     assert estimates(rates, 1) == pytest.approx(estimates(plain, 1))
     assert "per unit of days" in " ".join(repr(rates).split())
@@ -233,6 +244,8 @@ def test_the_adaptive_interval_is_the_plain_one_only_where_the_best_option_is_cl
         ({"second": "final"}, "the outcome at time 2, after the second randomisation"),
         ({"second": "sit"}, "Did you mean `site`"),
         ({"second": [f"z{k}" for k in range(20)]}, "45 terms for the 1.. people"),
+        ({"cluster": "site"}, "randomises clusters"),
+        ({"on": [0, 0, 0]}, "the same for everyone"),
         ({"better": "more"}, '"higher" or "lower"'),
         ({"alpha": 0.01}, "`bootstrap` is 40, but .* allow 199 to"),
     ],
