@@ -1,4 +1,4 @@
-# In a checkout: conda env create -f environment.yml && conda activate smartnb
+# In a checkout, type "conda env create -f environment.yml", and then "conda activate smartnb".
 name: smartnb
 channels:
   - conda-forge

@@ -13,14 +13,30 @@ from hypothesis import strategies as st
 
 import smartnb as sn
 
+#: What people who write no code should not be shown.
+CODE = (
+    r"\w=|`|\[\[|sn\.|\b[Cc]ell [A-Z]\b|\boccasions? \d|\b(None|True|False|[A-Z][a-z]+[A-Z]\w+)\b"
+)
+
+
+def visits(*times):
+    return [(f"Visit {place}", str(time)) for place, time in enumerate(times, start=1)]
+
+
+def treatments(*names):
+    labels = [f"{stage} treatment {place}" for stage in ("First", "Second") for place in (1, 2)]
+    return list(zip(labels, names, strict=False))
+
+
 #: Each field's label and its answer, or the label of a button.
 CANNABIS = [
-    ("Times of the visits", "0, 4, 8, 12, 24"),
+    *visits(0, 4, 8, 12),
+    ("Add a visit",),
+    ("Visit 5", "24"),
     ("Second randomisation", "After week 4"),
-    ("First treatments", "App, Coach"),
-    ("Second treatments", "Augment, Switch"),
+    *treatments("App", "Coach", "Augment", "Switch"),
     ("More about the design: several looks, clusters, unequal allocation",),
-    ("Later looks", "8"),
+    ("Also after week 8", "yes"),
     ("Name of the outcome", "Days of cannabis use out of 14"),
     ("Kind of outcome", "A count with an upper limit, such as days out of 28 (beta-binomial)"),
     ("Upper limit", "14"),
@@ -76,6 +92,63 @@ def cannabis():
     )
 
 
+#: A grant with a fixed budget. Its numbers are invented.
+DRINKING = [
+    ("Unit of time", "month"),
+    ("Add a visit",),
+    *visits(0, 1, 2, 3, 6),
+    ("Second randomisation", "After month 1"),
+    *treatments("Medication", "Counselling", "Combine", "Switch"),
+    ("Stratified by", "site, sex"),
+    ("Name of the outcome", "Heavy drinking days out of 28"),
+    ("Kind of outcome", "A count with an upper limit, such as days out of 28 (beta-binomial)"),
+    ("Upper limit", "28"),
+    ("Mean for everyone at month 0", "16"),
+    ("Mean for Medication at month 1", "9"),
+    ("Mean for Counselling at month 1", "11"),
+    ("Mean for (Counselling, Combine) at month 6", "7"),
+    ("Mean for (Counselling, Switch) at month 6", "9"),
+    ("Standard deviation at month 0", "6"),
+    ("Standard deviation at month 6", "7"),
+    ("Who responds", "Those who fall from their baseline by a percentage"),
+    ("Least fall", "50%"),
+    ("Correlation of neighbouring visits", "0.6"),
+    ("Correlation of distant visits", "0.4"),
+    ("Correlation with baseline", "0.3"),
+    ("Missing data", "People drop out for good, at a steady rate"),
+    ("Share lost", "20%"),
+    ("Question", "Which first treatment is better?"),
+    ("Measured as", "A ratio"),
+    ("Ratio to detect", "0.75"),
+    ("Add an aim",),
+    ("Question", "Which second treatment is better?"),
+    ("Add an aim",),
+    ("Question", "Which regimens cannot be told from the best?"),
+    ("What is better", "Lower outcomes"),
+    ("Shortfall that matters", "2"),
+    ("What to find", "The power of a size that is fixed"),
+    ("Number of people", "300"),
+]
+
+
+def drinking():
+    names = {"first_names": ["Medication", "Counselling"], "second_names": ["Combine", "Switch"]}
+    rows = {("Counselling", "Combine"): {1: 11, 6: 7}, ("Counselling", "Switch"): 9}
+    # The comparator's two regimens average 8, and 0.75 of that is 6.
+    means = sn.ByRegimen({"baseline": 16, "Medication": {1: 9, 6: 6}, **rows})
+    return sn.Plan(
+        sn.Design([0, 1, 2, 3, 6], decision_time=1, time_unit="month", **names),
+        sn.BetaBinomial(size=28, means=means, sds={0: 6, 6: 7}),
+        sn.Falls(share=0.5),
+        FADING,
+        within="regimen",
+        missing=sn.Dropout(0.2),
+        aims=[sn.FirstStage(scale="ratio"), sn.SecondStage(), sn.SetOfBest(better="lower", gap=2)],
+        outcome_name="Heavy drinking days out of 28",
+        strata=["site", "sex"],
+    )
+
+
 RULES = [sn.AtMost(3), sn.Above(5), sn.Between(1, 3), sn.Falls(share=1 / 3), sn.Falls(points=2)]
 RULES += [sn.Rises(share=0.1), sn.Rises(points=1)]
 
@@ -121,12 +194,25 @@ def whole_plans(draw):
         reject()  # such as a rate that no mean gives; Hypothesis fails if there are many
 
 
+def answer(draft, *answers):
+    """Answer fields by their labels, and press buttons by theirs, as a person would."""
+    for label, *text in answers:
+        found = [item for item in draft.read().sheet.page.walk() if item.label == label]
+        item = [item for item in found if item.kind != "note"][-1]
+        if item.kind == "button":
+            draft.typed |= item.sets
+        elif item.kind == "choice":
+            (draft.typed[item.key],) = (k for k, words in item.options.items() if words == text[0])
+        else:
+            draft.typed[item.key] = text[0]
+    return draft.read()
+
+
 @contextmanager
-def served(*limits, ready=0):
-    """A real planner's address and process, on loopback, with a room's cap and these `limits`."""
-    lines = ["from smartnb.planner import limits, serve"]
-    lines += [f"limits.{limit}" for limit in limits]
-    lines += [f"serve(port=0, browser=False, max_seconds=limits.MAX_SECONDS, ready={ready})"]
+def served(*before, port=0, seconds="limits.MAX_SECONDS"):
+    """A real planner's address and process, on loopback. The lines `before` are run in it first."""
+    lines = ["from smartnb.planner import limits, serve", *before]
+    lines += [f"serve(port={port}, browser=False, max_seconds={seconds})"]
     command = [sys.executable, "-c", "\n".join(lines)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
@@ -139,13 +225,15 @@ def type_in(page, answers):
     """Give answers in a browser. A label that two aims share means the later aim's field."""
     for label, *text in answers:
         if not text:
-            fields = page.locator(".sn-planner :is(input, select)")
-            count = fields.count()
-            page.get_by_role("button", name=label).press("Enter")
-            fields.nth(count).wait_for(state="attached")
+            page.get_by_role("button", name=label).first.press("Enter")
+            page.locator("#form:not(.sn-unread)").wait_for()
             continue
         field = page.get_by_label(label, exact=True).last
-        if field.evaluate("field => field.tagName") == "SELECT":
+        kind = field.evaluate("field => field.type")
+        if kind == "select-one":
             field.select_option(label=text[0])
+        elif kind == "checkbox":
+            field.set_checked(bool(text[0]))
         else:
             field.fill(text[0])
+    page.locator("#form:not(.sn-unread)").wait_for()

@@ -154,9 +154,9 @@ def parser() -> argparse.ArgumentParser:
     add("--port", type=int, help="default 8866; 0 takes any free port")
     about = "default 127.0.0.1, this computer only; 0.0.0.0 for a room"
     add("--host", metavar="ADDRESS", help=about)
-    about = "cap each visitor's simulation; by default only a room has a cap"
+    about = "cap each visitor's simulation, as a room does by default; needed behind a proxy"
     add("--max-seconds", type=int, metavar="S", help=about)
-    add("--ready", type=int, metavar="N", help="start N visitors' forms before they come")
+    add("--ready", type=int, metavar="N", help="has no effect, since a form opens at once")
     add("--no-browser", dest="browser", action="store_false", help="do not open the page")
 
     add = command(_book, "build the book").add_argument

@@ -263,8 +263,19 @@ def with_flags(message: Exception | str, args: Arguments | None) -> str:
     words = str(message)
     for way in getattr(message, "way_out", ()):
         if hasattr(args, way.input or ""):
-            words = words.replace(way.code, f"{way} ({shlex.join(_typed(way.input, way.value))})")
+            words = words.replace(way.code, f"{way} ({as_command(_typed(way.input, way.value))})")
     return words
+
+
+def as_command(words: Iterable[str]) -> str:
+    """Words as they are typed in a terminal. Windows' cmd knows only double quotes."""
+
+    def quoted(word: str) -> str:
+        if re.search(r'["$`!]|\\$', word):  # which other shells would read even inside those
+            return shlex.quote(word)
+        return word if re.fullmatch(r"[\w+=:./-]+", word) else f'"{word}"'
+
+    return " ".join(map(quoted, words))
 
 
 def _typed(name: str, value: Any) -> list[str]:

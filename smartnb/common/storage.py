@@ -63,6 +63,14 @@ def _target(path: str | os.PathLike[str], folder: bool = False) -> Path:
             raise OSError(errno.EEXIST, f"it is {found}")
         if not os.access(target, os.W_OK):
             raise OSError(errno.EACCES, "it is read-only")
+        if not folder:
+            try:
+                target.open("r+b").close()
+            except PermissionError as error:  # Windows locks a file while a program shows it
+                raise InputError(
+                    f"Cannot write {path}: it is open in another program, such as Word or Excel, "
+                    "or you may not change it. Close it there, or choose another name."
+                ) from error
     return target
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import matplotlib as mpl
 from cycler import cycler
+from matplotlib import font_manager
 
 from smartnb.common.checks import instance, known_options
 from smartnb.display.narrow import add_narrow_renderings
@@ -51,6 +52,30 @@ _LITERAL: dict[Any, Any] = {
     "text.usetex": False,
     "axes.formatter.use_mathtext": False,
 }
+#: Fonts for what Matplotlib's own lacks, such as Chinese: of Windows, of macOS, and of Linux.
+OTHER_FONTS = (
+    *("Microsoft YaHei", "SimHei", "Yu Gothic", "Malgun Gothic", "Nirmala UI", "Leelawadee UI"),
+    *("Arial Unicode MS", "PingFang SC", "Hiragino Sans GB", "Apple SD Gothic Neo"),
+    *("Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Zen Hei", "Droid Sans Fallback"),
+)
+
+
+def _fonts() -> dict[Any, Any]:
+    """The user's own fonts, and then those of `OTHER_FONTS` that are installed."""
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    others = (name for name in OTHER_FONTS if name in installed)
+    return {"font.family": list(dict.fromkeys([*mpl.rcParams["font.family"], *others]))}
+
+
+def undrawable(words: str) -> str:
+    """The characters in `words` that figures have no font for, and draw as boxes."""
+    paths = (
+        font_manager.findfont(font_manager.FontProperties(family=[n]))
+        for n in _fonts()["font.family"]
+    )
+    fonts = list(map(font_manager.get_font, paths))
+    marks = (mark for mark in dict.fromkeys(words) if not mark.isspace())
+    return "".join(mark for mark in marks if not any(f.get_char_index(ord(mark)) for f in fonts))
 
 
 @known_options
@@ -60,7 +85,7 @@ def style() -> None:
     The colour cycle is the one that `plot` gives to aims; for regimens, see `colors`. `plot` does
     not need this call, and `matplotlib.rcdefaults()` undoes it.
     """
-    mpl.rcParams.update(LOOK)
+    mpl.rcParams.update(LOOK | _fonts())
     add_narrow_renderings()
 
 
@@ -68,8 +93,9 @@ def style() -> None:
 def styled() -> Iterator[None]:
     """Draw in the book's look, with all text literal, and then restore the user's settings."""
     # Not `rc_context`: it would also undo what Jupyter sets up when the first figure is made.
-    before = {key: mpl.rcParams[key] for key in LOOK | _LITERAL}
-    mpl.rcParams.update(LOOK | _LITERAL)
+    look = LOOK | _LITERAL | _fonts()
+    before = {key: mpl.rcParams[key] for key in look}
+    mpl.rcParams.update(look)
     try:
         yield
     finally:

@@ -32,8 +32,8 @@ class Field:
     question: str
     label: str = ""
     about: str = ""
-    #: The kind of value: a key of the planner's `ENTRIES`, one of `SIDES`, or "table". Or else
-    #: the choices, with the form's words for each.
+    #: The kind of value: a key of the planner's `ENTRIES`, one of `SIDES`, "options" or
+    #: "table". Or else the choices, with the form's words for each.
     holds: str | Mapping[str, str] = "number"
     _: KW_ONLY
     hint: str = ""  # shown in an empty field of the form
@@ -108,7 +108,6 @@ SPREAD_HELP = {
     "responders, or among the non-responders given one option. Give it at the first visit and at "
     "the last. An empty visit keeps the dispersion of the one before.",
 }
-_OPTIONS = "Names with commas between them. For unequal chances, type coach: 2, email: 1."
 _POINTS = "In the outcome's own unit. A change of exactly this much counts."
 _VALUE = "What is the cutoff, the change from baseline, or the known rate?"
 
@@ -121,24 +120,23 @@ _PLAN = {
         "The second is the paper's model. If you type the numbers of whole arms into it, N will be "
         "too small.", {"regimen": "Whole arms, as papers print them",
         "cell": "Responders and non-responders separately"}),
-    "strata": Field("By what is the randomisation stratified?", "Stratified by",
+    "strata": Field("By what is the randomisation stratified? (one in each box)",
+        "Stratified by",
         "Optional. Names with commas between them, for the report's text. They do not change N.",
-        "names", needed=False, assumed=True, hint="such as site, sex"),
+        "names", needed=False, assumed=True, hint="such as site, sex", boxes=3),
 }
 _DESIGN = {
     "time_unit": Field("In what unit is time counted?", "Unit of time",
         "Such as day, week or month.", "words", needed=False, boxes=1),
-    "times": Field("When is the outcome measured?", "Times of the visits",
-        "When the outcome is measured, starting with baseline.", "numbers", assumed=True,
-        hint="such as 0, 4, 8, 12", boxes=1),
+    "times": Field("When is the outcome measured?", "Times of the visits", holds="numbers",
+        boxes=1),
     "decision": Field("How many visits come before the second randomisation?",
         "Second randomisation", "The last visit before anyone moves on to a second treatment.",
         assumed=True, boxes=1),
     "decision_time": Field("When is the last visit before the second randomisation? If "
         "non-response can occur at several visits, list them all.", "Later looks",
-        "The times of any later visits at which response is judged again. People are randomised "
-        "again at the first look that they fail, and responders are those who never fail.",
-        "numbers", needed=False, assumed=True),
+        "Tick any later visits at which response is judged again. People are randomised again at "
+        "the first look that they fail, and responders are those who never fail.", "numbers"),
     "rerandomized": Field("Who is randomised again?", "Kind of design",
         "A responder is someone whom the first treatment has helped enough.", {
         "non-responders": "Two arms; non-responders are randomised again",
@@ -146,16 +144,13 @@ _DESIGN = {
         "non-responders to +1": "Two arms; only non-responders to the first are randomised again",
         }, boxes=1),
     "first_names": Field("What are the two first treatments (+1, then -1)?", "First treatments",
-        "Two names, with a comma between them.", "names", needed=False, assumed=True,
-        hint="such as App, Coach", boxes=2),
+        holds="names", boxes=2),
     "p_first": Field("What share get the first treatment +1?", "First allocation",
-        "The share of people who start on the treatment that you named first.", "share", boxes=1),
+        "The others start on the other treatment.", "share", boxes=1),
     "second_names": Field("What are the two second treatments (+1, then -1)?", "Second treatments",
-        "The two options at the second randomisation, with a comma between them.", "names",
-        assumed=True, hint="such as Augment, Switch", boxes=2),
+        holds="names", boxes=2),
     "p_second": Field("What share get the second treatment +1?", "Second allocation",
-        "The share who get the option that you named first: one share for all, or one for each "
-        "group, from the top of the diagram down.", "shares", boxes=1),
+        "The others get the other option.", "share", boxes=1),
     "cluster_size": Field("How many people are in a cluster?", "People in a cluster",
         "One size, or a list of sizes from which each cluster's is drawn.", "one or more",
         assumed=True, hint="such as 10"),
@@ -167,11 +162,11 @@ _ARM = {
     "name": Field("What is its first treatment?", "First treatment",
         "The treatment that this arm starts with.", "words"),
     "responders": Field("What are the options for responders?", "Options for responders",
-        "Leave it empty if they simply continue.", "options", needed=False),
+        holds="options"),
     "non_responders": Field("What are the options for non-responders?",
-        "Options for non-responders", _OPTIONS, "options", needed=False),
-    "everyone": Field("What are the options for everyone?", "Options for everyone", _OPTIONS,
-        "options", needed=False),
+        "Options for non-responders", holds="options"),
+    "everyone": Field("What are the options for everyone?", "Options for everyone",
+        holds="options"),
     "ratio": Field("What is its part in the first randomisation?", "Allocation ratio",
         "An arm with 2 gets twice as many people as an arm with 1."),
     "decision": Field(_DESIGN["decision"].question, "This arm's decision",
@@ -246,16 +241,17 @@ _DEPENDENCE = {
         "exchangeable": "It is the same for any two visits (exchangeable)"}),
     "tau": Field("What is the correlation of the closest visits?", "Correlation of two visits",
         "Between one person's outcomes at the two closest visits, from 0 to below 1.", assumed=True,
-        hint="such as 0.5"),
+        hint="such as 0.5", boxes=1),
     "adjacent": Field("What is the correlation of neighbouring visits?",
         "Correlation of neighbouring visits", "For each follow-up visit and the next.",
-        assumed=True),
+        assumed=True, boxes=1),
     "distant": Field("What is the correlation of the first and last of three or more follow-ups?",
         "Correlation of distant visits", "For the first follow-up visit and the last.",
-        assumed=True),
+        assumed=True, boxes=1),
     "baseline": Field("What is the correlation of baseline with later visits?",
         "Correlation with baseline",
-        "It is often low, if only people with a high baseline may enter the trial.", assumed=True),
+        "It is often low, if only people with a high baseline may enter the trial.", assumed=True,
+        boxes=1),
     "rho": Field("What is the latent correlation?"),
     "repair": Field("May correlations that cannot all hold be moved? (yes or no)", holds="switch"),
     "largest_tau": Field("To what largest correlation is the pattern rescaled?"),
@@ -287,10 +283,10 @@ _COVARIATE = {
     "baseline": Field("Does the analysis adjust for the baseline outcome? (yes or no)",
         "The analysis adjusts for", "Adjusting for things that predict the outcome lowers N.",
         "switch", always=True, boxes=1),
-    "names": Field("What are the covariates, apart from the baseline outcome?",
+    "names": Field("What are the covariates, apart from the baseline outcome? (one in each box)",
         "Names of the covariates", "Optional. Names with commas between them. The report names "
         "them, and the analysis looks for columns with these names.", "names", needed=False,
-        assumed=True, hint="such as site, sex"),
+        assumed=True, hint="such as site, sex", boxes=3),
 }
 _ANALYSIS = {  # where `about` is empty, the form has the option's own help
     "alpha": Field("What is the significance level?", "Significance level",
@@ -306,14 +302,15 @@ _ANALYSIS = {  # where `about` is empty, the form has the option's own help
 }
 _SIZING = {
     "n": Field("If the size is already fixed, how many will be randomised?", "Fixed size",
-        "The number of people, or of clusters, that the budget allows.", needed=False),
+        "The number of people, or of clusters, that the budget allows.", needed=False, boxes=1),
     "power": Field("What power do you want?", "Target power",
         "The chance of finding the effect if it is there. It is usually 80% or 90%.", "share",
-        needed=False),
+        needed=False, boxes=1),
     "trials": Field("How many trials are simulated?", "Simulated trials",
-        "More trials give a more precise answer, and take longer.", needed=False, rare=True),
+        "More trials give a more precise answer, and take longer.", needed=False, rare=True,
+        boxes=1),
     "rng": Field("What is the seed of the simulation?", "Seed",
-        "The same seed gives the same answer again.", needed=False, rare=True),
+        "The same seed gives the same answer again.", needed=False, rare=True, boxes=1),
 }
 _AIM = {
     "kind": Field("What kind of question is it?", "Question",
@@ -324,9 +321,11 @@ _AIM = {
         "all-equal": "Do the regimens differ at all?",
         "pick-best": "Which regimen is the best?",
         "set-of-best": "Which regimens cannot be told from the best?"}),
-    "first": Field("Which regimen? (a treatment in each box)", "Regimen", holds="regimens"),
-    "second": Field("Against which regimen?", "Compared with", holds="regimens"),
-    "arms": Field("Which arms are compared?", "First treatment", holds="arms"),
+    "first": Field("Which regimen? (a treatment in each box)", "Regimen", holds="regimens",
+        boxes=2),
+    "second": Field("Against which regimen?", "Compared with", holds="regimens", boxes=2),
+    "arms": Field("Which arms are compared? (the comparator last)", "First treatment", holds="arms",
+        boxes=2),
     "options": Field("Which second treatments are compared?", "Second treatment", holds="cells"),
     "among": Field("Among whom?", "Among",
         "Only people who were randomised between the two sides take part.", "words"),
@@ -337,15 +336,15 @@ _AIM = {
     "scale": Field("Is the effect a difference, a ratio or an odds ratio?", "Measured as",
         "A ratio of means is a rate ratio for a count, and a risk ratio for yes or no.", {
         "difference": "A difference", "ratio": "A ratio",
-        "odds ratio": "An odds ratio (for yes or no)"}),
+        "odds ratio": "An odds ratio (for yes or no)"}, boxes=1),
     "better": Field("Are higher or lower outcomes better?", "What is better",
         "For days of drug use, for example, lower is better.",
-        {"lower": "Lower outcomes", "higher": "Higher outcomes"}),
+        {"lower": "Lower outcomes", "higher": "Higher outcomes"}, boxes=1),
     "within": Field("How close to the best is good enough?", "Close enough",
         "A pick that is this close to the best also counts as right."),
     "gap": Field("By how much must a regimen be worse than the best, for that to matter?",
         "Shortfall that matters", "N will be large enough to rule out every regimen that is worse "
-        "than the best by this much or more."),
+        "than the best by this much or more.", boxes=1),
     "alternative": Field("Is the test one-sided or two-sided?", "Sides of the test",
         "A test of non-inferiority is one-sided.", {"two-sided": "Two-sided",
         "greater": "One-sided: the first is higher", "less": "One-sided: the first is lower"},

@@ -16,7 +16,8 @@ from smartnb.files import sections
 from smartnb.files.decoding import as_path, decode, read_bytes
 from smartnb.files.formats import Sheet, workbook
 from smartnb.files.sections import FORMAT
-from smartnb.files.worksheet.reading import document_of
+from smartnb.files.worksheet.reading import document_of, outcome_of
+from smartnb.files.worksheet.refusals import in_the_sheets_words
 from smartnb.files.worksheet.writing import worksheet_of
 from smartnb.model.design import Design
 from smartnb.model.plan import Plan
@@ -173,12 +174,15 @@ def parse_plan(text: str | bytes, folder: str | os.PathLike[str] | None = None) 
 def _built(
     opened: str | Mapping[str, Sheet], build: Callable[..., Any], folder: Path | None
 ) -> Any:
+    document = _document(opened)
+    if isinstance(opened, str):
+        return build(document, folder)
     try:
-        return build(_document(opened), folder)
+        return build(
+            document | {"outcome": outcome_of(opened, sections.to_design(document))}, folder
+        )
     except InputError as error:
-        if isinstance(opened, str):
-            raise
-        raise error.restated(error.without_code()) from None
+        raise in_the_sheets_words(error, opened) from None
 
 
 def _document(opened: str | Mapping[str, Sheet]) -> dict[str, Any]:

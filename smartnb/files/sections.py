@@ -2,7 +2,8 @@
 
 import dataclasses
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -111,9 +112,24 @@ def _value(part: str, name: str, value: Any) -> Any:
     return value if field_at(f"{part}.{name}").holds in NAMING else as_numbers(value)
 
 
-def _build(name: str, section: Any, title: str = "") -> Any:
-    """A part of the plan, from the keys of its section."""
-    part, title = PARTS[name], title or f"[{name}]"
+@contextmanager
+def _reading(name: str, count: int | None = None) -> Iterator[None]:
+    """Mark a refusal with the section that was being read, for a worksheet to find its rows."""
+    try:
+        yield
+    except InputError as error:
+        vars(error).setdefault("section", (name, count))
+        raise
+
+
+def _build(name: str, section: Any, title: str = "", count: int | None = None) -> Any:
+    """A part of the plan, from the keys of its section. `count` of its kind come before it."""
+    with _reading(name, count):
+        return _made(name, section, title or f"[{name}]")
+
+
+def _made(name: str, section: Any, title: str) -> Any:
+    part = PARTS[name]
     kind = _kind(part, _section(title, section), title)
     _check_keys(title, section, filter(None, [part.chooser, *part.arguments(kind)]))
     for field in dataclasses.fields(kind) if kind else ():
@@ -129,7 +145,7 @@ def _each(name: str, given: Any) -> list[Any]:
     for count, section in enumerate(given if isinstance(given, list) else [given], start=1):
         place = Snippet(f"[[{name}]] number {count}", f"{name.capitalize()} {count}")
         try:
-            parts.append(_build(name, section, str(place)))
+            parts.append(_build(name, section, str(place), count - 1))
         except InputError as error:
             error.place = error.place or place
             raise
@@ -244,7 +260,8 @@ def to_plan(document: Section, folder: Path | None) -> Plan:
     """The plan that a parsed file describes. Tables in files of their own lie in `folder`."""
     design, response = to_design(document), None
     if "response" in document or any(arm.assessed for arm in design.tree):
-        response = _response(_section("[response]", document.get("response")), design)
+        with _reading("response"):
+            response = _response(_section("[response]", document.get("response")), design)
     outcome = _section("[outcome]", document.get("outcome"))
     if design.occasions > 1:
         _section("[dependence]", document.get("dependence"))
@@ -253,7 +270,9 @@ def to_plan(document: Section, folder: Path | None) -> Plan:
         own = _of_plan(part).items()
         given |= {argument: _value(part, k, keys[k]) for k, argument in own if k in keys}
     aims = _each("aim", document.get("aim", []))
-    return Plan(design, _outcome(outcome, design, folder), response, aims=aims, **given)
+    with _reading("outcome"):
+        family = _outcome(outcome, design, folder)
+    return Plan(design, family, response, aims=aims, **given)
 
 
 def keys_of(name: str, thing: Any) -> Section:

@@ -1,8 +1,9 @@
 """The planner: a form that takes an investigator from no plan to a paragraph for a protocol.
 
-`steps/` asks the questions on a `FormPass`, and `Draft` turns the answers into a plan. Neither uses
-widgets. `controls` draws a sheet, `form` puts the page together, `results` runs each simulation in
-a `Job`, and `server` serves the page. They load on first use, so that a job starts quickly.
+`steps/` asks the questions on a `FormPass`, and `Draft` turns the answers into a plan. `form` adds
+what they imply, and `results` runs each simulation in a `Job`. `page` lays it all out, for
+`notebook` to draw with widgets, or for `server` to send to page.js. They load on first use, so that
+a job starts quickly.
 """
 
 import os
@@ -15,7 +16,7 @@ from smartnb.planner import limits
 from smartnb.planning.cost import MAX_SECONDS
 
 if TYPE_CHECKING:
-    from smartnb.planner.form import Planner
+    from smartnb.planner.notebook import Planner
 
 Source = Plan | str | os.PathLike[str] | None
 
@@ -33,8 +34,9 @@ def planner(plan: Source = None) -> "Planner":
     """A form for Jupyter in which to state a plan and find its sample size, with no code.
 
     It asks for the design, the outcome, the response, correlation and dropout, and the aims. It
-    hands back N, a paragraph for a protocol, the report, the plan file and a Python cell. The
-    command `smartnb app` serves the same form in a browser.
+    hands back N, or the power and the detectable effect of a fixed size. With that come the text
+    for a protocol, the report, the plan file and a Python cell. The command `smartnb app` serves
+    the same form in a browser.
 
     Parameters
     ----------
@@ -53,7 +55,7 @@ def planner(plan: Source = None) -> "Planner":
     >>> form = sn.planner("engage")
     >>> form
     """
-    from smartnb.planner.form import Planner
+    from smartnb.planner.notebook import Planner
 
     return Planner(_plan(plan))
 
@@ -70,19 +72,12 @@ def serve(
     """Serve the planner, starting each visitor from `plan`, until the process is interrupted.
 
     `max_seconds` caps the computing for one press of a button, and keeps it to one core. By default
-    there is a cap only if other computers can reach `host`. The forms of the first `ready` visitors
-    are started before they come.
+    there is a cap only if other computers can reach `host`. `ready` is accepted, and does nothing.
     """
-    ready = checks.whole("ready", ready, 0, limits.MAX_VISITORS)
+    checks.whole("ready", ready, 0, limits.MAX_VISITORS)
     if max_seconds is not None:
         max_seconds = checks.whole("max_seconds", max_seconds, 1, MAX_SECONDS)
     opened, port = _plan(plan), checks.whole("port", port, 0, 65535)
-    try:
-        from smartnb.planner import server
-    except ModuleNotFoundError as error:
-        raise checks.InputError(
-            f"Serving the planner needs {error.name}, which is not installed. Install smartnb with "
-            'its extra "app", as in `pip install ".[app]"`. In Jupyter, `sn.planner()` works '
-            "without it."
-        ) from None
-    server.run(opened, port, host, browser, max_seconds, ready)
+    from smartnb.planner import server
+
+    server.run(opened, port, host, browser, max_seconds)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,47 +75,35 @@ def _names(text: str) -> list[str]:
     return [name for name in words_of(f"({text})") if name]
 
 
-def _options(text: str) -> Any:
-    """Names, or names with their ratios: "coach: 2, email: 1". A ratio may be 80% or 2/3."""
-    if unclear := re.search(r"(?<!\d):\s*(\d+,\d+)|\d:\s+(\d+,\d+)", text):
-        number = unclear[1] or unclear[2]
-        raise InputError(
-            f"The comma in “{number}” may be a decimal one. Type {number.replace(',', '.')} if it "
-            "is, and otherwise put a space after it."
-        )
-    # A colon between two digits, as in "coaching 1:1", is part of the name.
-    pattern = r"(.*?)(?:\s*(?!(?<=\d):\d):\s*(\d*\.?\d+)(?:\s*(%)|/([1-9]\d*))?)?"
-    found = [part for name in _names(text) if (part := re.fullmatch(pattern, name))]
-    pairs = [(p[1], float(p[2] or 1) / (100 if p[3] else float(p[4] or 1))) for p in found]
-    if any(ratio < 1 for _, ratio in pairs) and not all(part[2] for part in found):
-        raise InputError("Give every option its chance, as in “coach: 70%, email: 30%”.")
-    names = [name for name, _ in pairs]
-    # A name that is there twice goes on as a list, which the arm refuses.
-    uneven = len({ratio for _, ratio in pairs}) > 1 and len(set(names)) == len(names)
-    return dict(pairs) if uneven else names
+def _ratio(text: str) -> float:
+    """A ratio, or a chance such as 70% or 2/3."""
+    above, slash, below = (part.strip() for part in text.partition("/"))
+    parts = [_number(above, percent=not slash), _number(below) if slash else 1]
+    if min(parts) <= 0:
+        raise InputError(f"“{text}” is not above 0. Type a ratio such as 2, or a chance.")
+    return parts[0] / parts[1]
 
 
-def _options_text(options: Any) -> str:
-    if isinstance(options, Mapping):
-        return joined([f"{name}: {_digits(ratio)}" for name, ratio in options.items()])
-    return joined(options)
+def listed_numbers(text: str) -> list[float]:
+    """The numbers in a list."""
+    return ENTRIES["numbers"].read(text)
 
 
+WORDS = Entry(str, str)
+RATIO = Entry(_ratio, _digits)
 NUMBER = Entry(_number, _digits)
 SHARE = Entry(lambda text: _number(text, percent=True), _percentage)
 #: By the kind of value that a field holds.
 ENTRIES = {
-    "words": Entry(str, str),
+    "words": WORDS,
     "number": NUMBER,
     "share": SHARE,
     "amount": Entry(SHARE.read, _digits),  # it may be a share, as a yes/no outcome's mean is
     "numbers": _listed(NUMBER, alone=False),
     "one or more": _listed(NUMBER, alone=True),
-    "shares": _listed(SHARE, alone=True),
     "switch": Entry(
         lambda text: checks.choice("answer", text.lower(), ("yes", "no")) == "yes",
         lambda value: "yes" if value else "no",
     ),
     "names": Entry(_names, joined),
-    "options": Entry(_options, _options_text),
 }

@@ -4,8 +4,9 @@ MAX_VISITORS = 40
 MAX_SECONDS = 300  # of computing, for one press of a button
 #: An estimate of time may be this many times too short, so a search must fit the limit so often.
 MARGIN = 3
+#: A page that has not been heard from for this long loses its form, but not its answers.
 IDLE_SECONDS = 3600
-#: In a full room, a page that has lost its connection for this long gives up its place.
+#: The same, in a full room.
 ABANDONED_SECONDS = 300
 
 

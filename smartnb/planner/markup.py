@@ -4,21 +4,29 @@ import base64
 import html
 import io
 from collections.abc import Iterable
+from importlib import resources
 from typing import Any
 
 import matplotlib.pyplot as plt
 import pandas as pd
+from matplotlib.text import Text
 
 from smartnb.common.checks import is_number
 from smartnb.common.text import html_text
 from smartnb.display.narrow import narrow_png
 from smartnb.display.plots import plot
+from smartnb.display.style import undrawable
 
 # Selecting and copying works on a page served without HTTPS too, unlike the clipboard's own API.
 _COPY = (
     "getSelection().selectAllChildren(this.parentNode.firstChild);"
     "this.textContent=document.execCommand('copy')?'Copied':'Now press Ctrl+C'"
 )
+
+
+def asset(name: str) -> str:
+    """The text of one of the page's own files."""
+    return resources.files(__package__).joinpath(name).read_text("utf-8")
 
 
 def paragraph(words: str, style: str = "") -> str:
@@ -75,12 +83,17 @@ def figure(thing: Any, shows: str) -> str:
             narrow = narrow_png(drawn)
     finally:
         plt.close(drawn)
+    boxes = undrawable("".join(text.get_text() for text in drawn.findobj(Text)))
+    lacking = (
+        f"The computer that runs the planner has no font for “{boxes}”, so the figures here and in "
+        "the report show boxes there. Install a font such as Noto Sans CJK, or use other names."
+    )
     source = _address(image.getvalue(), "image/svg+xml")
     small = f"<source media='(max-width: 30rem)' srcset='{_address(narrow, 'image/png')}'>"
     return (
         f"<div class='sn-scroll'><picture>{small if narrow else ''}"
         f"<img alt='{html.escape(shows)}' src='{source}'></picture></div>"
-    )
+    ) + paragraph(lacking * bool(boxes), "needed")
 
 
 def download(label: str, name: str, content: bytes) -> str:

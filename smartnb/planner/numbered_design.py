@@ -1,80 +1,61 @@
-"""Keys for the parts of a design, which let answers survive when treatments are renamed."""
+"""Keys for the parts of a design, made of the numbers of its `RowList`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import Any
 
 from smartnb.model.design import Branch, Cell, Design, DesignArm, Regimen
 
-
-class OptionNumbers:
-    """Gives each treatment in a list a number, which it keeps as the list is edited."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        self._known = {name: number for number, name in enumerate(names)}
-        self._last = dict(self._known)
-
-    def of(self, names: Sequence[str]) -> list[int]:
-        """A name keeps its number. A new one is a renaming, if an old one has just gone."""
-        now = {name: self._last[name] for name in names if name in self._last}
-        for name in names:
-            if name in self._known and self._known[name] not in now.values():
-                now.setdefault(name, self._known[name])
-        for name in (name for name in names if name not in now):
-            freed = [number for number in self._last.values() if number not in now.values()]
-            now[name] = freed[0] if freed else max([-1, *self._known.values()]) + 1
-            self._known[name] = now[name]
-        self._last = now
-        return [now[name] for name in names]
+EVERYONE = "all"
 
 
 @dataclass(frozen=True)
 class NumberedDesign:
-    """A design, with the numbers that the form has for its arms and options."""
+    """A design, with the numbers of its visits, arms and options: by default, their positions."""
 
     design: Design
-    arms: Sequence[int] = ()  # by default, their positions
+    visits: Sequence[int] = ()
+    arms: Sequence[int] = ()
     options: Mapping[int, Sequence[int]] = field(default_factory=dict)  # by a branch's position
+
+    def occasion(self, occasion: int) -> str:
+        """The key of a visit."""
+        return str(self.visits[occasion] if self.visits else occasion)
 
     def arm(self, arm: DesignArm) -> str:
         """The key of an arm."""
         return str(self.arms[arm.position] if self.arms else arm.position)
 
     def branch(self, branch: Branch) -> str:
-        """The key of an arm's responders, or of its other people."""
-        return self.arm(self.design.tree[branch.arm]) + ("r" if branch.r else "n")
-
-    def _option(self, cell: Cell) -> int:
-        place = self.design.all_branches[cell.branch].cells.index(cell)
-        return self.options[cell.branch][place] if cell.branch in self.options else place
+        """The key of an arm's responders, its non-responders, or all of its people."""
+        return self.arm(self.design.tree[branch.arm]) + {1: "r", 0: "n", None: "e"}[branch.r]
 
     def cell(self, cell: Cell) -> str:
         """The key of a cell."""
-        return f"{self.branch(self.design.all_branches[cell.branch])}{self._option(cell)}"
+        branch = self.design.all_branches[cell.branch]
+        numbers = self.options.get(cell.branch) or range(len(branch.cells))
+        return f"{self.branch(branch)}{numbers[branch.cells.index(cell)] if cell.second else ''}"
 
     def regimen(self, regimen: Regimen) -> str:
-        """The key of a regimen. That of the first options stays when a randomisation is added."""
-        cells = self.design.cells_of(regimen)
-        later = [self.cell(cell) for cell in cells if self._option(cell)]
-        return "-".join([self.arm(self.design.tree[cells[0].arm]), *later])
+        """The key of a regimen: that of its arm, and those of its second treatments."""
+        return self.sharers(regimen, self.design.occasions)[0][0]
 
-    def occasion(self, occasion: int) -> str:
-        """The key of an occasion: its time, so that no answer moves to another visit."""
-        return repr(float(self.design.times[occasion]))
+    def sharers(self, regimen: Regimen, occasion: int) -> tuple[list[str], str]:
+        """The keys and the name of all who have the same mean as `regimen` at `occasion`.
 
-    def whole_arm(self, regimen: Regimen) -> str:
-        """The key of all the regimens that start as `regimen` does."""
-        return self.arm(self.design.tree[self.design.cells_of(regimen)[0].arm]) + "all"
-
-    def sharers(self, regimen: Regimen, occasion: int) -> tuple[str, str]:
-        """The key and the name of all who have the same mean as `regimen` at `occasion`."""
-        arm = self.design.tree[self.design.cells_of(regimen)[0].arm]
-        if occasion < self.design.alike:
-            return "all", "everyone"
+        The first key is their own. The others are those of the wider groups that they are part of.
+        """
+        design, cells = self.design, self.design.cells_of(regimen)
+        arm = design.tree[cells[0].arm]
+        if occasion < design.alike:
+            return [EVERYONE], "everyone"
         if occasion < arm.decision:
-            alone = len(arm.regimens()) == 1
-            return self.regimen(regimen) if alone else self.whole_arm(regimen), arm.name
-        return self.regimen(regimen), self.design.regimen_name(regimen)
+            return [self.arm(arm), EVERYONE], arm.name
+        seconds = [self.cell(cell) for cell in cells if cell.second]
+        parts = (part for n in range(len(seconds), -1, -1) for part in combinations(seconds, n))
+        keys = ["-".join([self.arm(arm), *part]) for part in parts]
+        return [*keys, EVERYONE], design.regimen_name(regimen)
 
     def spelled(self, regimen: Regimen) -> tuple[Any, ...]:
         """A regimen as one would type it: by its names, or by its codes if it has none."""
@@ -82,3 +63,8 @@ class NumberedDesign:
         if design.coded and not (design.first_names or design.second_names):
             return regimen
         return (cells[0].first, *(cell.second for cell in cells if cell.randomised))
+
+    def layout(self) -> dict[str, list[str]]:
+        """The keys of its "visits" and of its "treatments", in their order."""
+        visits = list(map(self.occasion, range(self.design.occasions)))
+        return {"visits": visits, "treatments": list(map(self.cell, self.design.cells))}

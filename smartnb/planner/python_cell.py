@@ -17,6 +17,7 @@ from smartnb.model.design import Design
 from smartnb.model.family import Family
 from smartnb.model.plan import Plan
 from smartnb.model.response import Rate, Rule
+from smartnb.planner.steps.sizing import GOALS, goal_of
 
 WIDTH = 74  # letters, which fit the form's column
 _NAMED = (Rule, Dependence)
@@ -104,7 +105,7 @@ def _code(value: Any, tuples: bool = False) -> _Bracket | str:
 
 
 def python_cell(plan: Plan, options: Mapping[str, Any]) -> str:
-    """A notebook cell that makes `plan`, and finds its size with these keywords."""
+    """A notebook cell that makes `plan`, and finds what its `sizing` asks for."""
     parts = {"design": _design(plan.design), "outcome": _code(plan.outcome)}
     arguments: list[tuple[str, _Bracket | str]] = [("", "design"), ("", "outcome")]
     for place, field in enumerate(dataclasses.fields(Plan)):
@@ -120,5 +121,7 @@ def python_cell(plan: Plan, options: Mapping[str, Any]) -> str:
     parts["plan"] = _call(Plan, arguments)
     keywords = [(f"{name}=", _code(value)) for name, value in options.items()]
     lines = [line for name, code in parts.items() for line in _lines(f"{name} = ", code)]
-    sizing = _lines("", _Bracket("sn.sample_size(", [("", "plan"), *keywords], ")"))
+    sizing = _lines(
+        "", _Bracket(f"sn.{GOALS[goal_of(plan.sizing)].function}(", [("", "plan"), *keywords], ")")
+    )
     return "\n".join(["import smartnb as sn", *lines, *sizing]) + "\n"

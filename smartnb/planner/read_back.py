@@ -9,10 +9,13 @@ from smartnb.model.plan import Plan
 from smartnb.model.words import correlation
 from smartnb.planner import markup
 from smartnb.planner.draft import STEPS, Reading
+from smartnb.planner.whereabouts import Whereabouts
 
 MOST_ROWS = 8  # of a table that is shown unfolded
 MOST_NAMED = 12  # of the answers that one caution lists
-NAMES_ONLY = ("title", "outcome_name", "first", "second")  # answers that cannot change N
+NAMES_ONLY = ("title", "outcome_name", "strata", "covariate.names")  # which cannot change N
+#: For each figure that can be drawn: all that it depends on, and how to draw it.
+Drawings = dict[str, tuple[Any, Callable[[], str]]]
 
 
 def _headed(blocks: description.Blocks, unfolded: int = 1) -> str:
@@ -33,8 +36,8 @@ def _course(plan: Plan) -> str:
 
 def _aims(plan: Plan) -> str:
     words = (
-        "An effect is the true difference under your assumptions. Divided by the standard "
-        "deviation, it can be set beside the effects of other trials."
+        "An effect is the true difference, or ratio, under your assumptions. The standardised "
+        "effect is the difference divided by the standard deviation, to set beside other trials."
     )
     return f"<h3>The effects to detect</h3>{markup.blocks([description.effects(plan)[1], words])}"
 
@@ -52,8 +55,8 @@ def words(reading: Reading) -> dict[str, str | None]:
     }
 
 
-def figures(reading: Reading) -> dict[str, tuple[Any, Callable[[], str]]]:
-    """For each figure that can be drawn: all that it depends on, and how to draw it."""
+def figures(reading: Reading) -> Drawings:
+    """The figures beside the steps."""
     design, plan, found = reading.design, reading.sketch, dict[str, Any]()
     if design:
         shows = f"The diagram of the design. {design.description}"
@@ -81,17 +84,21 @@ def _borrowed(reading: Reading) -> str:
     left = [
         f"{item.label}: {item.options.get(item.text, item.text)}"
         for item in sheet.page.walk()
-        if item.key in sheet.untouched and item.key not in NAMES_ONLY
+        if item.key in sheet.untouched and item.key not in NAMES_ONLY and item.style != "name"
     ]
     words = "Some answers are still the example's invented values. Check that they suit your trial."
     return _with_list(words, left)
 
 
-def _no_longer_used(reading: Reading, example: bool) -> str:
-    """A sentence that names the values whose visit or treatment has gone, but no example's."""
-    own = [item for item in reading.gone if not example or item.key in reading.sheet.typed]
-    words = "Some values are no longer used, because their fields went when another answer changed."
-    return _with_list(words, [f"{item.label}: {item.text}" for item in own])
+def whereabouts(answers: Whereabouts) -> list[str]:
+    """Sentences that name the answers which have gone, and those that may be misplaced."""
+    gone = "These answers are no longer used, because their fields have gone."
+    stayed = (
+        "A number stays with its visit or treatment when that gets another time or name. Check "
+        "that you meant this:"
+    )
+    told = [_with_list(gone, answers.gone), _with_list(stayed, answers.relabelled)]
+    return list(filter(None, told))
 
 
 def _with_list(words: str, items: list[str]) -> str:
@@ -101,14 +108,14 @@ def _with_list(words: str, items: list[str]) -> str:
 
 def cautions(reading: Reading, example: bool) -> list[str]:
     """What to look at before using an N for these answers, which may have begun as an `example`."""
-    doubts = reading.plan.doubts if reading.plan and reading.ready else []
-    own = [_no_longer_used(reading, example), _borrowed(reading) if example else ""]
+    doubts = reading.plan.doubts if reading.plan else []
+    own = [_borrowed(reading) if example else ""]
     return list(filter(None, [*map(reading.sheet.reworded, doubts), *own]))
 
 
 def to_check(reading: Reading) -> str:
     """What stands in the way of finding N, or else the whole plan to read."""
-    if reading.plan is None or not reading.ready:
+    if reading.plan is None:
         return markup.bullets("These answers are still needed:", faults(reading), "caution")
     return markup.folded(
         "Read the whole plan back", markup.blocks(description.describe(reading.plan))

@@ -1,105 +1,90 @@
-"""The last two steps of the planner: finding N, and the things to take away."""
+"""The last two steps of the planner: finding N, power or an effect, and the things to take away."""
 
+import dataclasses
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
-
-import ipywidgets as widgets
-import pandas as pd
 
 from smartnb.common.checks import InputError
 from smartnb.files.plans import plan_text
+from smartnb.model.plan import Plan
 from smartnb.planner import markup
-from smartnb.planner.controls import Controls
 from smartnb.planner.draft import Reading
+from smartnb.planner.found import Found, summary
 from smartnb.planner.jobs import DONE, REFUSED, Job
 from smartnb.planner.python_cell import python_cell
+from smartnb.planner.read_back import Drawings
+from smartnb.planner.sheet import Item, box, html
+from smartnb.planner.steps.sizing import GOALS, USUAL
+from smartnb.planning.power import Power
 from smartnb.planning.size import SampleSize
-from smartnb.report.formats import FORMATS
+from smartnb.report.protocol import paragraphs
 
 KINDS = {".docx": "Word (.docx)", ".html": "Web page (.html)", ".md": "Markdown (.md)"}
-#: A busy page holds back key presses but not buttons, so the end of an answer can arrive after
+#: A busy notebook holds back key presses but not buttons, so the end of an answer can arrive after
 #: "Find N". An answer that comes within this time starts the search again.
 LATE_SECONDS = 2
-OUT_OF_DATE = "Your answers have changed, so the last N does not apply. Press Find N again."
+OUT_OF_DATE = "Your answers have changed, so the last result does not apply."
+#: The arguments of a plan that are only words, and so cannot change N.
+WORDS = ("title", "outcome_name", "strata")
 
 
 class Results:
-    """The buttons that start and stop a job, and what the jobs have found for the answers shown."""
+    """Starts and stops jobs, and shows what they have found for the answers as they stand."""
 
     def __init__(
-        self,
-        controls: Controls,
-        current: Callable[[], Reading],
-        lock: threading.RLock,
-        seconds: float | None,
+        self, lock: threading.RLock, seconds: float | None, changed: Callable[[], None]
     ) -> None:
-        self._current, self._lock, self._seconds = current, lock, seconds
-        self._reworded: Callable[[str], str] = str
+        self._lock, self._seconds, self._changed = lock, seconds, changed
         self.job: Job | None = None
-        self._asked: Any = None  # the plan and the options that `_found` belongs to
-        self._found: dict[str, Any] = {}
-        self._fresh, self._task, self._began, self._told = False, "size", 0.0, 0.0
-        self._round, self._done = 0, 0.0
-        self._cautions, self._pressed = list[str](), -math.inf
-        make = controls.make
-        self.find = make(widgets.Button, "main", description="Find N")
-        self.write = make(widgets.Button, "plain", description="Write the report")
-        kinds = [(label, suffix) for suffix, label in KINDS.items() if suffix in FORMATS]
-        self.kind = make(widgets.Dropdown, "input", description="Report as", options=kinds)
-        self.stop = {
-            task: make(widgets.Button, "plain hidden", description="Stop")
-            for task in ("size", "report")
-        }
-        self.status = {task: make(widgets.HTML, "status") for task in self.stop}
-        self._notes, self._number, self._curve, self._paragraph, self._report, self._files = (
-            make(widgets.HTML) for _ in range(6)
-        )
-        self.find.on_click(self._find)
-        self.write.on_click(self._write)
-        self.kind.observe(lambda _: self._show(), names="value")
-        for button in self.stop.values():
-            button.on_click(self._stop)
+        self._asked: Any = None  # the numbers that `_found` belongs to
+        self._found: Found | None = None
+        self._fresh, self._task, self._format = False, "find", next(iter(KINDS))
+        self._began, self._told, self._round, self._done = 0.0, 0.0, 0, 0.0
+        self._status, self._pressed = ("find", ""), -math.inf
+        self._plan: Plan | None = None  # as it is saved, with all of its sizing
+        self._reported: Plan | None = None  # that of `_report`, which is a name and a link
+        self._report = "", ""
 
-        def box(classes: str, *children: Any) -> Any:
-            return make(widgets.Box, classes, children=children)
-
-        finding = box("row", self.find, self.stop["size"])
-        self.finding = box("fields", self._notes, finding, self.status["size"], self._number)
-        self.curve = box("view", self._curve)
-        buttons = box("row", self.kind, self.write, self.stop["report"])
-        self._reporting = box("fields hidden", buttons, self.status["report"], self._report)
-        self.writing = box("fields", self._paragraph, self._reporting)
-        self.files = box("view", self._files)
+    @property
+    def result(self) -> Any:
+        """What was found, if it is for the answers as they stand. It has their words."""
+        if not self._fresh or self._found is None or self._plan is None:
+            return None
+        return dataclasses.replace(self._found.result, plan=self._plan)
 
     @property
     def size(self) -> SampleSize | None:
-        """The size that was found, if it is for the answers as they stand."""
-        return self._found["size"][0] if self._fresh and "size" in self._found else None
+        """The `result`, if it is a sample size."""
+        return self.result if isinstance(self.result, SampleSize) else None
 
     def follow(self, reading: Reading, cautions: list[str]) -> None:
         """Take note of the answers. A result for other answers is hidden, and its job stopped.
 
         The `cautions` stand above the button until N is found, and then under N.
         """
-        self._reworded, self._cautions = reading.sheet.reworded, cautions if reading.ready else []
-        was, self._fresh = self._fresh, self._asked == (reading.plan, reading.options)
+        self._reading, self._cautions = reading, cautions if reading.ready else []
+        self._plan = reading.saved
+        again = f"Press {GOALS[reading.goal].button} again."
+        was, self._fresh = self._fresh, self._asked == _numbers(reading)
         if self.job and not self._fresh:
-            self.halt("Stopped, because your answers changed. Press Find N again.")
-        elif was != self._fresh or not self._found:
-            self._say("size", OUT_OF_DATE if self._found and not self._fresh else "")
-        self._files.value = _files(reading)
-        self._show()
+            self.halt(f"Stopped, because your answers changed. {again}")
+        elif self.job and self._task == "report" and self._plan != self._reported:
+            self.halt("Stopped, because your answers changed. Press Write the report again.")
+        elif not self.job and (was != self._fresh or not self._found):
+            self._say("find", f"{OUT_OF_DATE} {again}" if self._found and not self._fresh else "")
+        self._files = _files(reading)
+        self._write_up()
         if reading.ready and not self._fresh and time.monotonic() < self._pressed + LATE_SECONDS:
-            self._search(reading)
+            self._search()
 
     def withdraw(self) -> None:
         """Hide all that belongs to the last answers that could be read."""
-        self._fresh, self._files.value = False, ""
+        self._fresh, self._files = False, ""
         self.halt()
-        self._show()
+        self._write_up()
 
     def halt(self, words: str = "") -> None:
         """Stop the job, if one is running."""
@@ -108,127 +93,154 @@ class Results:
                 self.job.stop()
                 self._ended(words, "text")
 
-    def _stop(self, _: Any) -> None:
-        self._pressed = -math.inf
-        self.halt("Stopped.")
+    def choose_format(self, suffix: str) -> None:
+        """Choose the kind of file that the report is to be."""
+        if suffix in KINDS and suffix != self._format:
+            self._format = suffix
+            if self._task == "report":
+                self.halt("Stopped, because the format changed. Press Write the report again.")
 
-    def _find(self, _: Any) -> None:
-        with self._lock:
-            reading = self._current()
-            if not reading.ready:
-                self._say("size", "Some answers are still needed. They are listed above.", "fault")
+    def press(self, key: str) -> None:
+        """Press one of the buttons of the last two steps."""
+        if key.startswith("stop"):
+            self._pressed = -math.inf
+            self.halt("Stopped.")
+        elif key == "find":
+            if not self._reading.ready:
+                self._say("find", "Some answers are still needed. They are listed above.", "fault")
             elif not self.job:
-                self._search(reading)
+                self._search()
             self._pressed = time.monotonic()
+        elif key == "write" and self.result and not self.job:
+            self._report, self._reported = ("", ""), self._plan
+            self._start("report", of=self.size or self._plan, suffix=self._format)
 
-    def _search(self, reading: Reading) -> None:
-        self._asked, self._found, self._fresh = (reading.plan, reading.options), {}, True
-        self._start("size", plan=reading.plan, options=reading.options)
-
-    def _write(self, _: Any) -> None:
-        with self._lock:
-            self._current()
-            if self.size and not self.job:
-                self._found.pop("report", None)
-                self._start("report", size=self.size, suffix=self.kind.value)
+    def _search(self) -> None:
+        self._asked, self._found, self._fresh = _numbers(self._reading), None, True
+        self._start("find", plan=self._plan)
+        self._write_up()
 
     def _start(self, task: str, **arguments: Any) -> None:
-        self._task, self._began, self._round, self._done = task, time.monotonic(), 0, float("inf")
+        self._task, self._began, self._round, self._done = task, time.monotonic(), 0, math.inf
         self.job = Job(task, self._heard, seconds=self._seconds, **arguments)
         self.job.start()
-        self.stop[task].remove_class("sn-hidden")
-        self.status[task].value = "<progress aria-label='Progress'></progress>" + markup.paragraph(
-            "Starting…"
-        )
-        self._show()
+        bar = "<progress aria-label='Progress'></progress>"
+        self._status = task, bar + markup.paragraph("Starting…")
 
     def _heard(self, job: Job, kind: str, content: Any) -> None:
         with self._lock:
-            if job is not self.job:
+            if job is not self.job or (kind == "progress" and not self._progress(*content)):
                 return
-            if kind == "progress":
-                self._progress(*content)
-            elif kind in (DONE, REFUSED):
-                self._ended(self._reworded(content), "fault")
-            else:
-                self._found[kind] = content
-                self._show()
+            if kind in (DONE, REFUSED):
+                self._ended(self._reading.sheet.reworded(content), "fault")
+            elif kind == "report":
+                self._report = content
+            elif kind == "found":
+                self._found = content
+                self._write_up()
+        self._changed()
 
-    def _progress(self, done: float, total: float, unit: str) -> None:
+    def _progress(self, done: float, total: float, unit: str) -> bool:
+        """Whether it is time to show the job's progress again."""
         self._round += done <= self._done
         self._done, now = done, time.monotonic()
-        if now - self._told > 0.2 or done >= total:
-            doing = "Checking the analysis at this N" if "size" in self._found else "Searching"
-            doing = "Varying the assumptions" if self._task == "report" else doing
-            words = (
-                f"{doing}: {done:,.0f} of {total:,.0f} {unit} in round {self._round}, after "
-                f"{now - self._began:.0f} seconds."
-            )
-            bar = f"<progress aria-label='Progress' value='{done}' max='{total}'></progress>"
-            self.status[self._task].value, self._told = bar + markup.paragraph(words), now
+        if now - self._told < 0.2 and done < total:
+            return False
+        doing = "Varying the assumptions" if self._task == "report" else "Simulating"
+        words = (
+            f"{doing}: {done:,.0f} of {total:,.0f} {unit} in round {self._round}, after "
+            f"{now - self._began:.0f} seconds."
+        )
+        bar = f"<progress aria-label='Progress' value='{done}' max='{total}'></progress>"
+        self._status, self._told = (self._task, bar + markup.paragraph(words)), now
+        return True
 
     def _ended(self, words: str, style: str) -> None:
         self.job = None
-        self.stop[self._task].add_class("sn-hidden")
-        self._say(self._task if self._fresh else "size", words, style)
-        self._show()
+        self._say(self._task if self._fresh else "find", words, style)
 
     def _say(self, task: str, words: str, style: str = "needed") -> None:
-        for each, status in self.status.items():
-            status.value = markup.paragraph(words, style) if each == task else ""
+        self._status = task, markup.paragraph(words, style)
 
-    def _show(self) -> None:
-        found = self._found if self._fresh else {}
-        notes = [] if "size" in found else self._cautions
-        self._notes.value = markup.bullets("Check these:", notes, "caution")
-        self._number.value = self._number_of(*found["size"]) if "size" in found else ""
-        self._curve.value = found.get("curve", "")
-        self._paragraph.value = "<h3>The text for your protocol</h3>" + (
-            markup.to_copy(found["paragraph"], "blockquote", "Copy the text")
-            if "paragraph" in found
-            else markup.paragraph("The text and the report come once you have found N.")
-        )
-        name, content = found.get("report", ("", b""))
-        link = markup.download("Download the report", name, content)
-        self._report.value = link if name.endswith(self.kind.value) else ""
-        ready = "size" in found and not (self.job and self._task == "size")
-        (self._reporting.remove_class if ready else self._reporting.add_class)("sn-hidden")
+    def _write_up(self) -> None:
+        self._number, button = "", GOALS[self._reading.goal].button
+        self._text = markup.paragraph(f"The text and the report come after you press {button}.")
+        if (result := self.result) and self._found:
+            answer, blocks, notes = summary(result, self._reading.goal)
+            told = [*map(self._reading.sheet.reworded, self._found.cautions), *self._cautions]
+            self._number = (
+                f"<p class='sn-answer' role='status'>{answer}</p>{markup.blocks(blocks)}"
+                + markup.bullets("Before you use this:", dict.fromkeys(told), "caution")
+                + f"<div class='sn-help'>{markup.blocks(notes)}</div>"
+            )
+            self._text = markup.paragraph("The text needs a detectable effect, and none was found.")
+            if not isinstance(result, Power):
+                words = "\n\n".join(paragraphs(result, self._found.check))
+                self._text = markup.to_copy(words, "blockquote", "Copy the text")
 
-    def _number_of(self, size: SampleSize, cautions: list[str]) -> str:
-        summary, _, *notes = size._blocks()
-        rows = size.table.to_dict("records")
-        table = pd.DataFrame(
-            {
-                "aim": row["aim"],
-                "effect": row["effect"],
-                "N": f"{row['n']:,}",
-                "interval": f"{row['low']:,} to {row['high']:,}",
-            }
-            for row in rows
-        )
-        reworded = dict.fromkeys([*map(self._reworded, cautions), *self._cautions])
-        return (
-            f"<p class='sn-answer' role='status'>{size.in_words}</p>"
-            + markup.blocks([summary, *([table] if len(rows) > 1 else [])])
-            + markup.bullets("Before you use this N:", reworded, "caution")
-            + f"<div class='sn-help'>{markup.blocks(notes)}</div>"
-        )
+    def figures(self) -> Drawings:
+        """The curve of power, once there is one."""
+        if not (size := self.size) or not self._found:
+            return {}
+        shows = f"Power against N. It reaches the target at {size.n}."
+        return {"curve": (self._found.result, lambda: markup.figure(size, shows))}
+
+    def _running(self, task: str, *buttons: Item) -> list[Item]:
+        stop = [Item("button", f"stop.{task}", "Stop")] if self.job and self._task == task else []
+        status = self._status[1] if self._status[0] == task else ""
+        return [
+            box(f"{task}.row", "row", *buttons, *stop),
+            html(f"{task}.status", status, "status"),
+        ]
+
+    def finding(self, above: list[Item], drawn: Mapping[str, tuple[Any, str]]) -> list[Item]:
+        """The two columns of the step that finds N."""
+        notes = markup.bullets("Check these:", [] if self._number else self._cautions, "caution")
+        button = Item("button", "find", GOALS[self._reading.goal].button, style="main")
+        find = self._running("find", button)
+        number = html("number", self._number, "result")
+        source, curve = drawn.get("curve", (None, ""))
+        curve = curve if self._number and self._found and source is self._found.result else ""
+        return [
+            box("finding", "fields", *above, html("notes", notes), *find, number),
+            box("view.size", "view", html("curve", curve, "result")),
+        ]
+
+    def taking(self) -> list[Item]:
+        """The two columns of the last step."""
+        items = [html("text", f"<h3>The text for your protocol</h3>{self._text}", "result")]
+        if self._number and not isinstance(self.result, Power):
+            kind = Item("choice", "format", "Report as", text=self._format, options=KINDS)
+            items += self._running("report", kind, Item("button", "write", "Write the report"))
+            name, link = self._report
+            if name.endswith(self._format) and self._reported == self._plan:
+                items.append(html("report", link, "result"))
+        files = html("files", self._files, "result")
+        return [box("taking", "fields", *items), box("view.files", "view", files)]
+
+
+def _numbers(reading: Reading) -> Any:
+    """All in the answers on which N depends."""
+    names = [field.name for field in dataclasses.fields(Plan) if field.name not in WORDS]
+    given = {name: getattr(reading.plan, name) for name in names} if reading.plan else {}
+    return given | {"sizing": USUAL | reading.sizing}
 
 
 def _files(reading: Reading) -> str:
     """The plan as a file, and as Python."""
     title = "<h3>Your plan</h3>"
-    if reading.plan is None or reading.options is None:
+    if reading.plan is None or (saved := reading.saved) is None:
         return title + markup.paragraph("It can be saved once every answer is there.")
     try:
-        link = markup.download("Download the plan", "plan.toml", plan_text(reading.plan).encode())
+        link = markup.download("Download the plan", "plan.toml", plan_text(saved).encode())
     except InputError as error:
         link = markup.paragraph(str(error), "needed")
     words = (
-        "This page keeps nothing after you close it. Download the plan to open it here later, or "
-        "to send it to a colleague. The file has every answer except the target power, the number "
-        "of simulated trials and the seed."
+        "Download the plan to open it here later, or to send it to a colleague. The file holds "
+        "the target, the number of simulated trials and the seed, so it gives the same answer."
     )
     cell = markup.to_copy(python_cell(reading.plan, reading.options), "pre", "Copy the Python")
-    about = markup.paragraph("This cell makes the same plan in a notebook, and finds the same N.")
+    about = markup.paragraph(
+        "This cell makes the same plan in a notebook, and gives the same answer."
+    )
     return f"{title}{markup.paragraph(words)}{link}<h3>The same in Python</h3>{about}{cell}"

@@ -1,198 +1,225 @@
-"""Serving the planner with Voilà, to one person or to a room.
+"""Serving the planner, to one person or to a room.
 
-Each visitor gets a kernel of their own, under a random name. Voilà passes only the widgets'
-messages on to it, so a visitor cannot run code.
+Each open page has a `Form` of its own here, under a random name. The page's script posts what its
+visitor does, and is sent the elements that have changed. It keeps the draft itself, so a form that
+the server has lost is made again without the visitor's help.
 """
 
+import base64
 import ipaddress
 import json
-import logging
-import os
-import shutil
+import secrets
+import signal
 import socket
-import sys
-import tempfile
+import socketserver
 import threading
+import time
+import warnings
 import webbrowser
-from datetime import UTC, datetime
-from importlib import resources
-from pathlib import Path
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
 from typing import Any
+from urllib.parse import urlsplit
 
-import ipykernel  # noqa: F401 - so that its absence is told now, and not to the first visitor
-import nbformat
-from tornado import httpserver, ioloop
-from traitlets.config import Config
-from voila.app import Voila
-from voila.tornado.handler import TornadoVoilaHandler
+import matplotlib
 
 from smartnb.common.checks import InputError
-from smartnb.files.plans import plan_text
+from smartnb.files.plans import MAX_MEGABYTES
 from smartnb.model.plan import Plan
-from smartnb.planner import limits
+from smartnb.planner import limits, markup
+from smartnb.planner.form import ENDINGS, Form
+from smartnb.planner.page import Page
 
-NAME = "smartnb-planner"
-# The browser refuses anything from another address. The widgets need inline scripts and styles.
-POLICY = "default-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'; frame-ancestors 'self'"
+#: The types are stated here, because Windows may have its own idea of what a script is.
+FILES = {
+    "/": ("page.html", "text/html"),
+    "/page.js": ("page.js", "text/javascript"),
+    "/planner.css": ("planner.css", "text/css"),
+}
+# The browser refuses anything from another address.
+POLICY = "default-src 'self' data: 'unsafe-inline'; frame-ancestors 'self'"
+MAX_BYTES = 8 * MAX_MEGABYTES * 10**6  # of a message, which may hold a file and a draft
+BACKLOG = 4 * limits.MAX_VISITORS  # requests that may wait for their turn
 FULL = (
-    "<!DOCTYPE html><html lang='en'><title>The planner is full</title><p>The planner has as many "
-    "visitors as it can serve. Close any other tabs that show it, and try again in a moment.</p>"
+    "The planner has as many visitors as it can serve. Close any other tabs that show it. This "
+    "page will open by itself when there is room."
 )
-CELL = """\
-import warnings
-warnings.simplefilter("ignore")
-from smartnb.planner.form import Planner
-from smartnb.files.plans import parse_plan
-text = {text!r}
-Planner(text and parse_plan(text), seconds={seconds!r})
-"""
+PRIVATE = (
+    "This planner serves only its own computer. To serve others through a proxy, start it with "
+    "--max-seconds 300, or with another limit on their computing."
+)
 
 
-class _Visit(TornadoVoilaHandler):
-    """The page, for as many visitors as there is room for."""
+class Visit:
+    """One open page: its form, and what it was last sent."""
 
-    arriving = 0  # visitors whose pages are being made, and who may have no kernel yet
-    _counted = False
+    def __init__(self, form: Form) -> None:
+        self.form, self.heard = form, time.monotonic()
+        self._sent: Page = {}
+        self._draft: Any = None
+        self._version = 0
+        self._drawing: Future[None] | None = None
 
-    async def get(self, path: str | None = None) -> None:
-        if path:
-            self.set_status(404)
-            self.finish("There is no such page.")
-        elif not await self._has_room():
-            self.set_status(503)
-            self.finish(FULL)
+    def reply(self, message: dict[str, Any], painter: ThreadPoolExecutor) -> dict[str, Any]:
+        """Do what the visitor did, and give what the page must know."""
+        form, self.heard = self.form, time.monotonic()
+        with form.lock:
+            for kind, key, value in message["events"]:
+                if kind == "answer":
+                    form.answer(str(key), str(value))
+                elif kind == "press":
+                    form.press(str(key))
+                elif kind == "file":
+                    form.open_file(str(key), base64.b64decode(value))
+                elif kind == "draft":
+                    form.restore(value, undoable=bool(key))
+            if message["version"] != self._version:  # a reply was lost on its way
+                self._sent, self._draft = {}, None
+            drawing = bool(self._drawing and not self._drawing.done())
+            page, draft = form.page(), form.draft.saved()
+            changed = {key: vars(each) for key, each in page.items() if self._sent.get(key) != each}
+            news = {"elements": changed} | ({} if draft == self._draft else {"draft": draft})
+            self._sent, self._draft, self._version = page, draft, self._version + 1
+            # Figures wait for a pause in the typing.
+            if (undrawn := form.undrawn()) and not drawing and not message["events"]:
+                self._drawing = painter.submit(form.draw)
+            busy = bool(drawing or undrawn or form.results.job)
+            return news | {"version": self._version, "busy": busy}
+
+
+class Room(socketserver.ThreadingTCPServer):
+    """The server and its visits. With a cap of `seconds` it is `shared`: any name may reach it."""
+
+    daemon_threads = True
+
+    def __init__(self, listener: socket.socket, plan: Plan | None, seconds: int | None) -> None:
+        super().__init__(listener.getsockname(), _Request, bind_and_activate=False)
+        self.socket.close()
+        self.socket, self.shared = listener, seconds is not None
+        self._plan, self._seconds = plan, seconds
+        self._visits, self._lock = dict[str, Visit](), threading.Lock()
+        self._painter = ThreadPoolExecutor(1)  # Matplotlib draws one figure at a time
+        self._first = Form(plan)  # whose figures every visitor starts with
+        self._painter.submit(self._first.draw)
+
+    def reply(self, message: dict[str, Any]) -> tuple[HTTPStatus, Any]:
+        """The answer to a page's message. Without the name of a visit, it starts one."""
+        name = message["visit"]
+        if message.get("leaving"):
+            self._end(name)
+            return HTTPStatus.OK, {}
+        if name is None:
+            visit, name = Visit(Form(self._plan, self._seconds)), secrets.token_urlsafe()
+            visit.form.figures |= self._first.figures
+            with self._lock:
+                if len(self._visits) >= limits.MAX_VISITORS:
+                    self._end_unheard(limits.ABANDONED_SECONDS)
+                if len(self._visits) >= limits.MAX_VISITORS:
+                    return HTTPStatus.SERVICE_UNAVAILABLE, FULL
+                self._visits[name] = visit
+        if not (known := self._visits.get(name)):
+            return HTTPStatus.GONE, "The planner no longer has this page's form."
+        files = {"endings": ENDINGS, "bytes": MAX_MEGABYTES * 10**6}
+        return HTTPStatus.OK, known.reply(message, self._painter) | {"visit": name, "files": files}
+
+    def _end(self, name: str) -> None:
+        if visit := self._visits.pop(name, None):
+            visit.form.results.halt()
+
+    def _end_unheard(self, seconds: float) -> None:
+        for name, visit in self._visits.copy().items():
+            if time.monotonic() - visit.heard >= seconds:
+                self._end(name)
+
+    def service_actions(self) -> None:
+        self._end_unheard(limits.IDLE_SECONDS)
+
+    def server_close(self) -> None:
+        self._end_unheard(0)
+        self._painter.shutdown(cancel_futures=True)
+        super().server_close()
+
+
+class _Request(BaseHTTPRequestHandler):
+    """One request. Its connection is then closed, so that a room needs few open files."""
+
+    server: Room
+    timeout = 60
+
+    def do_GET(self) -> None:
+        name, kind = FILES.get(urlsplit(self.path).path, ("", ""))
+        if not self._is_welcome():
+            self._send(HTTPStatus.FORBIDDEN, PRIVATE)
+        elif name:
+            self._send(HTTPStatus.OK, markup.asset(name), kind)
         else:
-            self.xsrf_token  # noqa: B018 - sets the cookie with which the page ends its kernel
-            self._counted = True
-            _Visit.arriving += 1
+            self._send(HTTPStatus.NOT_FOUND, "There is no such page.")
+
+    def do_POST(self) -> None:
+        length = self.headers.get("Content-Length", "")
+        # A browser lets no other site post JSON here.
+        if not self._is_welcome() or self.headers.get_content_type() != "application/json":
+            self._send(HTTPStatus.FORBIDDEN, PRIVATE)
+        elif not length.isdecimal() or int(length) > MAX_BYTES:
+            self._send(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, "That was too long for the planner.")
+        else:
             try:
-                await super().get(path)
-            finally:
-                self._arrived()
+                status, reply = self.server.reply(json.loads(self.rfile.read(int(length))))
+            except Exception:
+                self._send(HTTPStatus.BAD_REQUEST, "The planner could not do that.")
+                raise
+            if status == HTTPStatus.OK:
+                self._send(status, json.dumps(reply), "application/json")
+            else:
+                self._send(status, reply)
 
-    async def _has_room(self) -> bool:
-        kernels = self.kernel_manager
-        if kernels.get_pool_size(self.notebook_path):
-            # The form that is handed over must not be closed as idle for the time that it waited.
-            for name in kernels.list_kernel_ids():
-                kernels.get_kernel(name).last_activity = datetime.now(UTC)
-            return True
-        if len(kernels) + _Visit.arriving >= limits.MAX_VISITORS:
-            for kernel in kernels.list_kernels():
-                idle = datetime.now(UTC) - datetime.fromisoformat(kernel["last_activity"])
-                if not kernel["connections"] and idle.total_seconds() > limits.ABANDONED_SECONDS:
-                    await kernels.shutdown_kernel(kernel["id"], now=True)
-                    break
-        return len(kernels) + _Visit.arriving < limits.MAX_VISITORS
+    def _is_welcome(self) -> bool:
+        """Another site could make its own name lead to this computer, so the name is checked."""
+        with suppress(ValueError):
+            host = urlsplit(f"//{self.headers.get('Host', '')}").hostname or ""
+            return self.server.shared or host == "localhost" or bool(ipaddress.ip_address(host))
+        return False
 
-    def _arrived(self) -> None:
-        _Visit.arriving -= self._counted
-        self._counted = False
+    def _send(self, status: HTTPStatus, words: str, kind: str = "text/plain") -> None:
+        content = words.encode()
+        with suppress(ConnectionError):  # the visitor has left
+            self.send_response(status)
+            self.send_header("Content-Type", f"{kind}; charset=utf-8")
+            self.send_header("Content-Length", str(len(content)))
+            self.send_header("Content-Security-Policy", POLICY)
+            self.send_header("Cache-Control", "no-store")
+            self.end_headers()
+            self.wfile.write(content)
 
-    def write(self, chunk: Any) -> None:
-        self._arrived()  # Voilà starts the kernel before it writes any of the page
-        super().write(chunk)
-
-
-class _Server(Voila):
-    listener: socket.socket
-
-    def init_handlers(self) -> list[Any]:
-        return [
-            (route, _Visit if handler is TornadoVoilaHandler else handler, *options)
-            for route, handler, *options in super().init_handlers()
-        ]
-
-    def listen(self) -> None:
-        if self.voila_configuration.preheat_kernel:
-            # Replacing the forms that were taken would slow the room just as it starts to type.
-            self.kernel_manager.kernel_pools_config = {"default": {"pool_size": 0}}
-        httpserver.HTTPServer(self.app).add_socket(self.listener)
-        self.ioloop = ioloop.IOLoop.current()
-        try:
-            self.ioloop.start()
-        except KeyboardInterrupt:
-            pass
-        finally:
-            self.stop()
+    def log_message(self, format: str, *args: Any) -> None:
+        pass
 
 
-def _configuration(folder: Path, private: bool, ready: int) -> Config:
-    return Config(
-        Voila={
-            "config_file_paths": [],  # a user's own settings for Voilà could undo these
-            "notebook_path": str(folder / "page" / "planner.ipynb"),
-            "log_level": logging.ERROR,
-            "tornado_settings": {
-                "headers": {"Content-Security-Policy": POLICY},
-                "allow_remote_access": not private,
-            },
-        },
-        VoilaConfiguration={
-            "template": NAME,
-            "allow_template_override": "NO",
-            "allow_theme_override": "NO",
-            "file_allowlist": [],
-            "preheat_kernel": ready > 0,
-            "default_pool_size": ready,
-            "extension_allowlist": [
-                "@jupyter-widgets/jupyterlab-manager",
-                "@voila-dashboards/widgets-manager8",
-            ],
-        },
-        MappingKernelManager={
-            "cull_idle_timeout": limits.IDLE_SECONDS,
-            "cull_interval": min(60, limits.IDLE_SECONDS),
-            # Someone who works alone keeps their answers for as long as the page is open.
-            "cull_connected": not private,
-        },
-    )
-
-
-def _prepare(folder: Path, plan: Plan | None, seconds: int | None) -> None:
-    """Write the notebook, the page's template, and a kernel that runs this very Python."""
-    template, kernel = folder / "voila" / "templates" / NAME, folder / "kernels" / NAME
-    for each in (template, kernel, folder / "page"):
-        each.mkdir(parents=True)
-    with resources.as_file(resources.files(__package__) / "page.html.j2") as page:
-        shutil.copy(page, template / "index.html.j2")
-    (template / "conf.json").write_text(json.dumps({"base_template": "lab"}))
-    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-    env = {"IPYTHONDIR": str(folder / "ipython"), "MPLBACKEND": "Agg"}
-    about = {"display_name": NAME, "language": "python"}
-    command += ["--HistoryManager.enabled=False", "--log-level=ERROR"]
-    (kernel / "kernel.json").write_text(json.dumps({"argv": command, "env": env, **about}))
-    cell = nbformat.v4.new_code_cell(CELL.format(text=plan and plan_text(plan), seconds=seconds))
-    metadata = {"kernelspec": {"name": NAME, **about}, "title": "Plan your SMART"}
-    notebook = nbformat.v4.new_notebook(cells=[cell], metadata=metadata)
-    nbformat.write(notebook, folder / "page" / "planner.ipynb")
-
-
-def run(
-    plan: Plan | None, port: int, host: str, browser: bool, seconds: int | None, ready: int
-) -> None:
+def run(plan: Plan | None, port: int, host: str, browser: bool, seconds: int | None) -> None:
     """Serve until the process is interrupted. With port 0, any free port is used."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, port), family=family)
+        listener = socket.create_server((host, port), family=family, backlog=BACKLOG)
     except (OSError, TypeError, ValueError) as error:
         raise InputError(
-            f"The planner cannot be served at {host!r} on port {port}: {error}. If the port is in "
+            f'The planner cannot be served at "{host}" on port {port}: {error}. If the port is in '
             "use, give another with --port. --host must be an address of this computer."
         ) from None
-    listener.setblocking(False)
     bound, port = ipaddress.ip_address(listener.getsockname()[0]), listener.getsockname()[1]
     private, own = bound.is_loopback, f"[{bound}]" if bound.version == 6 else str(bound)
-    own = "localhost" if bound.is_unspecified else own
-    with listener, tempfile.TemporaryDirectory(prefix=NAME) as folder:
-        _prepare(Path(folder), plan, limits.cap(seconds, private))
-        searched = [folder, os.environ.get("JUPYTER_PATH")]
-        os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, searched))
-        server = _Server(config=_configuration(Path(folder), private, ready))
-        server.listener = listener
-        server.initialize([])
-        logging.getLogger("tornado").setLevel(logging.ERROR)
-        print(f"The planner is at http://{own}:{port}/ (press Ctrl+C to stop it).", flush=True)
+    address = f"http://{'localhost' if bound.is_unspecified else own}:{port}/"
+    matplotlib.use("Agg")  # which needs no window, and so can draw in any thread
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with (
+        listener,
+        suppress(KeyboardInterrupt),
+        warnings.catch_warnings(action="ignore"),  # the form shows a plan's doubts itself
+        Room(listener, plan, limits.cap(seconds, private)) as room,
+    ):
+        print(f"The planner is at {address} (press Ctrl+C to stop it).", flush=True)
         if not private:
             print(
                 "Anyone who can reach this computer can use it, at this computer's address and "
@@ -200,7 +227,5 @@ def run(
                 flush=True,
             )
         if browser:
-            threading.Thread(
-                target=webbrowser.open, args=[f"http://{own}:{port}/"], daemon=True
-            ).start()
-        server.start()
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+        room.serve_forever()  # it wakes twice a second, which Windows needs to notice Ctrl+C

@@ -16,62 +16,82 @@ import cloudpickle
 
 import smartnb as sn
 from smartnb.common.checks import InputError
+from smartnb.model.analysis import imputes
 from smartnb.model.plan import Plan
+from smartnb.model.sizing import or_planned
+from smartnb.planner.found import Found
 from smartnb.planner.jobs import DONE, REFUSED
 from smartnb.planner.limits import MARGIN
+from smartnb.planner.steps.sizing import goal_of
+from smartnb.planning.fixed_size import fixed_size
 from smartnb.planning.power import simulate_power
 from smartnb.planning.settings import Settings
 from smartnb.planning.size import SampleSize, Sizing
+from smartnb.planning.tally import doubts
 from smartnb.planning.workers import watching
 
 Tell = Callable[[str, Any], None]
 _WAY_OUT = "Use fewer simulated trials or fewer aims, or run the Python cell on your own computer."
 
 
-def find_size(tell: Tell, seconds: float | None, plan: Plan, options: dict[str, Any]) -> None:
-    """Tell the size, then its curve and the paragraph for a protocol."""
-    if seconds:
-        options = options | {"workers": 1}
-        settings = Settings.of(plan, **{k: v for k, v in options.items() if k != "power"})
-        needed = Sizing(plan, None, options.get("power", 0.8), settings).seconds
-        if needed > seconds / MARGIN:
-            raise InputError(
-                f"This search would take about {needed:,.0f} seconds, but this server accepts up "
-                f"to {seconds / MARGIN:g}. {_WAY_OUT}"
-            )
+def find(tell: Tell, seconds: float | None, plan: Plan) -> None:
+    """Tell what the plan's `sizing` asks for. It comes whole, so N is never without its text."""
+    workers, goal = 1 if seconds else None, goal_of(plan.sizing)
+    settings, target = Settings.of(plan, workers=workers), or_planned("power", None, plan)
+    if goal != "n":
+        n = or_planned("n", None, plan)
+        try:
+            fixed = fixed_size(plan, n, target, settings)
+        except InputError as error:
+            if goal == "effect":
+                raise
+            power = simulate_power(plan, None, n, settings)
+            told = [*doubts(power.table, settings, plan), error.without_code()]
+            return tell("found", Found(power, power.table, told))
+        told = doubts(fixed.table, settings, plan) or [
+            f"{each} (That is at the detectable effect.)" for each in fixed.detectable.cautions
+        ]
+        return tell("found", Found(fixed, fixed.table, told))
+    if seconds and (needed := Sizing(plan, None, target, settings).seconds) > seconds / MARGIN:
+        raise InputError(
+            f"This search would take about {needed:,.0f} seconds, but this server accepts up to "
+            f"{seconds / MARGIN:g}. {_WAY_OUT}"
+        )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        size = sn.sample_size(plan, **options)
-    tell("size", (size, list(dict.fromkeys(str(each.message) for each in caught))))
-    from smartnb.planner import markup  # which loads matplotlib, so N is told first
-    from smartnb.report.protocol import paragraphs
-
-    tell("curve", markup.figure(size, f"Power against N. It reaches the target at {size.n}."))
-    check = simulate_power(plan, None, size.n, size.settings).table
-    tell("paragraph", "\n\n".join(paragraphs(size, check)))
+        size = sn.sample_size(plan, workers=workers)
+    check = size.at_n
+    if check is None or not imputes(plan):  # as the report has it
+        check = simulate_power(plan, None, size.n, size.settings).table
+    return tell("found", Found(size, check, [str(each.message) for each in caught]))
 
 
-def write_report(tell: Tell, seconds: float | None, size: SampleSize, suffix: str) -> None:
-    """Tell the report's file name and content."""
+def write_report(tell: Tell, seconds: float | None, of: SampleSize | Plan, suffix: str) -> None:
+    """Tell the report's file name, and a link that holds it."""
+    from smartnb.planner import markup  # which loads Matplotlib, as only a report needs to
+
     with tempfile.TemporaryDirectory() as folder:
-        path = sn.report(size, Path(folder, f"report{suffix}"), workers=size.settings.workers)
-        tell("report", (path.name, path.read_bytes()))
+        path = sn.report(of, Path(folder, f"report{suffix}"), workers=1 if seconds else None)
+        tell(
+            "report",
+            (path.name, markup.download("Download the report", path.name, path.read_bytes())),
+        )
 
 
 def run(task: str, arguments: dict[str, Any], tell: Tell) -> None:
     """Do a task. Its progress is told, and then that it is done or why it was refused."""
-    tasks: dict[str, Callable[..., None]] = {"size": find_size, "report": write_report}
+    tasks: dict[str, Callable[..., None]] = {"find": find, "report": write_report}
     try:
         with watching(lambda *progress: tell("progress", progress)):
             tasks[task](tell, **arguments)
     except InputError as error:
-        tell(REFUSED, str(error))
+        tell(REFUSED, error.without_code())
     else:
         tell(DONE, "")
 
 
 def _end_with_the_form() -> None:
-    """The form's end of standard input closes when its kernel goes, however that happens."""
+    """The form's end of standard input closes when its process goes, however that happens."""
     os.read(sys.stdin.fileno(), 1)
     os._exit(1)
 

@@ -48,7 +48,7 @@ async def visit(browser, address, cutoff, together):
 
 
 def wait_until_idle(server):
-    """Return once the server and its forms have done next to nothing for three seconds."""
+    """Return once the server has done next to nothing for three seconds."""
 
     def used():
         return sum(each.cpu_times().user for each in [server, *server.children(recursive=True)])
@@ -59,9 +59,9 @@ def wait_until_idle(server):
         time.sleep(3)
 
 
-async def room(browser, visitors, ready=0):
+async def room(browser, visitors):
     """Each stage's times, and the most memory that the server and its processes held."""
-    with served(ready=ready) as (address, server):
+    with served() as (address, server):
         together, peak, parent = asyncio.Barrier(visitors), 0, psutil.Process(server.pid)
         wait_until_idle(parent)
         visits = asyncio.gather(*(visit(browser, address, "3", together) for _ in range(visitors)))
@@ -84,13 +84,12 @@ async def main():
     async with async_playwright() as playwright:
         browser = await playwright.chromium.launch(executable_path=program)
         (alone, least), (ten, most) = await room(browser, 1), await room(browser, 10)
-        ready, _ = await room(browser, 10, ready=10)
-    heads = "One visitor | Median of ten | Slowest of ten | Slowest / one | Slowest, `--ready 10`"
+    heads = "One visitor | Median of ten | Slowest of ten | Slowest / one"
     print(f"| Stage | {heads} |")
-    print("|---|--:|--:|--:|--:|--:|")
-    for stage, (one,), many, warm in zip(STAGES, alone, ten, ready, strict=True):
+    print("|---|--:|--:|--:|--:|")
+    for stage, (one,), many in zip(STAGES, alone, ten, strict=True):
         middle, worst = statistics.median(many), max(many)
-        row = [f"{value:.1f}" for value in (one, middle, worst, worst / one, max(warm))]
+        row = [f"{value:.1f}" for value in (one, middle, worst, worst / one)]
         print(f"| {stage} | {' | '.join(row)} |")
     print(
         f"\n: Seconds on a computer with {os.cpu_count()} cores. The server held at most "

@@ -109,7 +109,7 @@ def test_those_plans_use_every_argument():
 
 def through_all_four(plan):
     names, reading = {"Scaled": Scaled}, Draft(plan).read()
-    exec(python_cell(plan, {}).rpartition("sn.sample_size")[0], names)
+    exec(python_cell(plan, {}).rpartition("\nsn.")[0], names)
     return [
         parse_plan(plan_text(plan)),
         parse_plan(worksheet_of(plan)),

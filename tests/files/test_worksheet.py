@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -6,7 +7,7 @@ import openpyxl
 import pytest
 from example_plans import plans
 from hypothesis import given, settings
-from planner_cases import cannabis, whole_plans
+from planner_cases import CODE, cannabis, whole_plans
 
 import smartnb as sn
 from smartnb.files.plans import examples, parse_plan
@@ -133,13 +134,65 @@ def test_an_arm_has_boxes_for_looks_of_its_own(tmp_path):
     [
         (("Are your numbers", 2, None), "Row 4 has no answer"),
         (("Is response a rule", 2, "rate"), "known rate, but a share is also expected"),
-        (("What is the correlation of neigh", 2, 0.92), r"closer together\. [^=]*$"),
-        (("Against which regimen", 0, "on"), "Aim 1 needs `second`"),
+        (("What is the correlation of neigh", 2, 0.92), r"^[^=]*closer together\.$"),
+        (("Against which regimen", 0, "on"), r"Rows? \d+.*Aim 1 needs “Compared with”"),
     ],
 )
 def test_faults_in_published_numbers_are_named_without_python(change, message, tmp_path):
     with pytest.raises(sn.InputError, match=message):
         edited(cannabis(), tmp_path, change)
+
+
+@pytest.mark.parametrize(
+    ("words", "value", "said"),
+    [
+        ("What share is lost", 70, "“Share lost” is 70"),
+        ("What is the correlation of base", None, "needs “Correlation with baseline”"),
+        ("Does the analysis adjust", "perhaps", "must be yes or no"),
+        ("What is the cutoff", "low", "“The rule's number” is 'low'"),
+        ("Which regimen?", "Nurse", "no regimen"),
+        ("Only for set-of-best", 1, "no use for this answer"),
+        ("Is the effect a difference", "odds ratio", "needs an outcome of 0 or 1"),
+        ("What power", 90, "For 90%"),
+    ],
+)
+def test_a_refusal_names_the_row_of_the_answer(words, value, said, tmp_path):
+    with pytest.raises(sn.InputError, match=said) as refusal:
+        edited(sn.read_plan("starter"), tmp_path, (words, 2, value))
+    rows = openpyxl.load_workbook(tmp_path / "plan.xlsx").active["B"]
+    row = next(cell.row for cell in rows if str(cell.value).startswith(words))
+    assert str(refusal.value).startswith(f"plan.xlsx: Row {row}: ")
+    assert not re.search(CODE, str(refusal.value))
+
+
+def test_a_grants_questions_have_boxes_in_the_starter(tmp_path):
+    plan = edited(
+        sn.read_plan("starter"),
+        tmp_path,
+        *[
+            ("By what is", 2, "site"),
+            ("By what is", 3, "sex"),
+            ("What are the covariates", 2, "age"),
+        ],
+        *[("If the size", 2, 300), ("What power", 2, "90%"), ("What is the seed", 2, 7)],
+        *[(side, box, None) for side in ("Which regimen?", "Against which") for box in (2, 3)],
+        *[("Only for first-stage", 2, "Coach"), ("Only for first-stage", 3, "App")],
+        ("What kind of question", 2, "first-stage"),
+        ("Is the effect a difference", 2, "ratio"),
+    )
+    assert plan == sn.read_plan("starter").replace(
+        strata=["site", "sex"],
+        covariate=sn.Covariate(names=["age"]),
+        sizing={"n": 300, "power": 0.9, "rng": 7},
+        aims=[sn.FirstStage(arms=("Coach", "App"), scale="ratio")],
+    )
+
+
+def test_the_chances_of_options_may_be_percentages(tmp_path):
+    arms = [sn.Arm(name, non_responders={"Augment": 2, "Switch": 1}) for name in ("App", "Coach")]
+    plan = CANNABIS.replace(design=sn.Design([0, 4, 8, 12, 24], 2, arms=arms))
+    typed = edited(plan, tmp_path, ("In what ratio", 2, "70%"), ("In what ratio", 3, "30 %"))
+    assert typed.design.cells[1].p_second == pytest.approx(0.7)
 
 
 def test_a_sheet_with_no_spread_at_follow_up_says_what_to_look_up(tmp_path):
@@ -161,7 +214,7 @@ def test_no_to_the_baseline_adjusts_for_nothing(covariate, tmp_path):
         (("When is the outcome", 3, None), "empty box among"),
         (("What is measured", 0, None), "no key in column A"),
         (("A: responders", 2, 9), "Row .* has 9 at month 0, where a row above it has 2.5"),
-        (("A: responders", 7, None), "cell A at occasion 6 is empty"),
+        (("A: responders", 7, None), "Rows .* responders to MI-Choice at month 5 is empty"),
         (("A: responders", 7, "=2*2"), "never computed"),
         (("A: responders", 8, 3), "more values than there are times"),
         (("What is the cutoff", 2, None), "needs a rule and its value"),

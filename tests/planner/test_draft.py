@@ -12,7 +12,7 @@ import pytest
 from example_plans import DESIGNS, FAMILY_NAMES, plans, scenario, uneven
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from planner_cases import CANNABIS, cannabis, whole_plans
+from planner_cases import CANNABIS, CODE, answer, cannabis, treatments, visits, whole_plans
 from scipy import stats
 
 import smartnb as sn
@@ -20,33 +20,22 @@ from smartnb.files.plans import examples, parse_plan, plan_text
 from smartnb.planner import read_back
 from smartnb.planner.draft import Draft, simple_example
 from smartnb.planner.entries import ENTRIES
+from smartnb.planner.page import BARE
 from smartnb.planner.python_cell import python_cell
+from smartnb.planner.steps.sizing import GOALS
 from smartnb.planning.settings import Settings
 
-NUMBERS, ONE_OR_MORE, OPTIONS = ENTRIES["numbers"], ENTRIES["one or more"], ENTRIES["options"]
+NUMBERS, ONE_OR_MORE = ENTRIES["numbers"], ENTRIES["one or more"]
+ARM_BY_ARM = ("Kind of design", "Any other design, arm by arm")
 
 
 def fields(reading):
     return [item for item in reading.sheet.page.walk() if item.kind in ("text", "choice")]
 
 
-def answer(draft, *answers):
-    """Answer fields by their labels, and press buttons by theirs, as a person would."""
-    for label, *text in answers:
-        found = [item for item in draft.read().sheet.page.walk() if item.label == label]
-        item = [item for item in found if item.kind != "note"][-1]
-        if item.kind == "button":
-            draft.typed[item.sets[0]] = item.sets[1]
-        elif item.kind == "choice":
-            (draft.typed[item.key],) = (k for k, words in item.options.items() if words == text[0])
-        else:
-            draft.typed[item.key] = text[0]
-    return draft.read()
-
-
 def run(code, **names):
     """The plan that a cell makes. Its last statement, the search, is left out."""
-    exec(code[: code.rindex("sn.sample_size")], names)
+    exec(code[: code.rindex("\nsn.")], names)
     return names["plan"]
 
 
@@ -116,7 +105,7 @@ def test_looks_a_rise_and_dropout_that_depends_on_the_outcome_are_typed():
     draft = Draft(simple_example())
     reading = answer(
         draft,
-        ("Later looks", "8"),
+        ("Also after week 8", "yes"),
         ("Who responds", "Those who rise from their baseline by some points"),
         ("Least rise in points", "1"),
         ("Share expected to respond", ""),
@@ -130,9 +119,9 @@ def test_looks_a_rise_and_dropout_that_depends_on_the_outcome_are_typed():
     reading = answer(
         draft,
         ("Kind of design", "Any other design, arm by arm"),
-        ("Later looks", ""),
+        ("Also after week 8", ""),
         ("This arm's decision", "After week 4"),
-        ("This arm's later looks", "8"),
+        ("Also after week 8, in this arm", "yes"),
     )
     assert [arm.looks for arm in reading.plan.design.tree] == [(2,), (2, 3)]
 
@@ -143,7 +132,7 @@ def test_each_arm_can_have_its_own_spread_which_starts_as_the_common_one():
     own = "Give each arm its own spread"
     for button in (own, "Give one spread for all arms", own):
         reading = answer(draft, (button,))
-        assert (reading.plan, reading.gone) == (common, [])
+        assert (reading.plan, draft.whereabouts.gone) == (common, [])
     reading = answer(draft, ("Standard deviation for Coach at week 12", ""))
     assert "Coach at week 12" in reading.sheet.faults["spread"]
     reading = answer(draft, ("Share of zeros for Coach at week 12", "30%"))
@@ -159,9 +148,10 @@ def test_a_real_trials_printed_numbers_give_the_power_that_is_promised(reference
     arms = {"New": np.vstack([usual] * 7 + [usual * (np.arange(6) == 0)] * 3), "Usual": usual}
     tau = np.corrcoef(usual.T)
     answers = [
-        ("Times of the visits", "0, 4, 8, 12, 16, 20"),
+        *[("Add a visit",)] * 2,
+        *visits(0, 4, 8, 12, 16, 20),
         ("Second randomisation", "After week 4"),
-        ("First treatments", "New, Usual"),
+        *treatments("New", "Usual"),
         ("Kind of outcome", "A count with an upper limit, such as days out of 28 (beta-binomial)"),
         ("Upper limit", "28"),
         ("Mean for everyone at week 0", f"{usual[:, 0].mean():.1f}"),
@@ -220,7 +210,7 @@ def test_a_correlation_that_the_visits_cannot_use_is_not_asked_for():
     means = sn.ByRegimen({"baseline": 6, "App": 4.5, "Coach": 4})
     two = simple_example().replace(times=[0, 4, 12], means=means)
     assert "fading.distant" not in [item.key for item in fields(comes_back(two))]
-    reading = answer(Draft(simple_example()), ("Times of the visits", "0, 4, 12"))
+    reading = answer(Draft(simple_example()), ("Remove visit 3",))
     assert reading.plan.dependence == sn.Fading(adjacent=0.6, distant=0.6, baseline=0.3)
 
 
@@ -272,7 +262,7 @@ def test_what_the_form_does_not_show_is_kept_through_other_changes():
     )
     kept = " ".join(comes_back(plan, Mine=Mine, Geometric=Geometric).sheet.kept)
     assert all(word in kept for word in ("Geometric", "unstructured", "log odds", "the aim first"))
-    reading = answer(Draft(plan), ("Cutoff", "1"), ("First treatments", "A1, A2"))
+    reading = answer(Draft(plan), ("Cutoff", "1"), *treatments("A1", "A2"))
     assert reading.plan == plan.replace(cutoff=1, first_names=["A1", "A2"])
 
 
@@ -308,64 +298,10 @@ def test_a_decimal_comma_in_a_list_is_not_taken_for_two_numbers():
             NUMBERS.read(text)
 
 
-def test_nor_is_one_in_a_cluster_size_or_a_ratio():
+def test_nor_is_one_in_a_cluster_size():
     assert ONE_OR_MORE.read("12, 5") == [12, 5]
     with pytest.raises(sn.InputError, match="“12,5” may be one number or two"):
         ONE_OR_MORE.read("12,5")
-    assert OPTIONS.read("coach: 1, 5 calls: 2") == {"coach": 1, "5 calls": 2}
-    with pytest.raises(sn.InputError, match=r"Type 1\.5 if it is"):
-        OPTIONS.read("coach: 1,5, audit: 1")
-
-
-def test_values_stay_at_their_own_visits_or_are_said_to_have_gone():
-    draft = Draft(simple_example())
-    reading = answer(draft, ("Times of the visits", "0, 4, 8, 12, 24"))
-    assert "nothing for (App, Augment) at week 24" in reading.sheet.faults["means"]
-    answer(
-        draft,
-        ("Mean for (App, Switch) at week 24", "4"),
-        ("Mean for (Coach, Augment) at week 24", "2"),
-    )
-    reading = answer(draft, ("Times of the visits", "0, 4, 8, 12"))
-    assert reading.plan == simple_example()
-    assert "(App, Switch) at week 24: 4; Mean" in read_back.cautions(reading, example=True)[0]
-    reading = answer(draft, ("Times of the visits", "0, 4, 8, 12, 24"))
-    assert reading.plan.effects["effect"].tolist() == pytest.approx([-2])
-    assert reading.gone == []
-    assert "decision" in answer(draft, ("Times of the visits", "0, 1, 2")).sheet.faults
-
-
-def test_values_follow_their_treatments_when_two_names_change_places():
-    plan = simple_example().replace(response={"App": sn.AtMost(2), "Coach": sn.AtMost(3)})
-    plan = plan.replace(second_names=[["Augment", "Switch"], ["Augment", "Stop"]])
-
-    def by_name(each):
-        names = [cell.name for cell in each.design.cells]
-        return each.means.set_axis(names).sort_index(), each.effects["effect"].tolist()
-
-    draft = Draft(plan)
-    for change in [
-        ("First treatments", "Coach, App"),
-        ("Second treatments for non-responders to App", "Switch, Augment"),
-        ("Kind of design", "Any other design, arm by arm"),
-    ]:
-        means, effects = by_name(answer(draft, change).plan)
-        assert effects == pytest.approx([-1.5])
-        np.testing.assert_allclose(means, by_name(plan)[0])
-
-
-def test_an_arms_mean_goes_to_all_its_regimens_when_the_decision_moves_earlier():
-    reading = answer(
-        Draft(simple_example()),
-        ("Second randomisation", "After week 8"),
-        ("Mean for App at week 8", "4.2"),
-        ("Second randomisation", "After week 4"),
-    )
-    assert [item.text for item in fields(reading) if item.label.endswith(") at week 8")] == [
-        *["4.2"] * 2,
-        *[""] * 2,
-    ]
-    assert reading.gone == []
 
 
 def test_a_rule_that_was_typed_for_all_arms_is_where_each_arms_own_starts():
@@ -386,10 +322,7 @@ def test_an_impossible_mean_is_marked_in_its_own_field():
     assert "14" in fault
 
 
-def test_ratios_names_and_levels_are_read_as_people_type_them():
-    assert OPTIONS.read("coach:2,email:1") == OPTIONS.read("coach : 2; email")
-    assert OPTIONS.read("coach:2,email:1") == {"coach": 2, "email": 1}
-    assert OPTIONS.read("coaching 1:1, group") == ["coaching 1:1", "group"]
+def test_a_level_may_be_a_percentage():
     plan = answer(Draft(simple_example()), ("Significance level", "1%")).plan
     assert plan.analysis == {"alpha": 0.01}
 
@@ -402,7 +335,7 @@ def test_an_opened_plan_keeps_its_analysis():
 def test_a_blank_form_asks_for_the_names_of_its_arms():
     draft = Draft(simple_example(), blank=True)
     faults = answer(draft, ("Kind of design", "Any other design, arm by arm")).sheet.faults
-    assert {"arm.0.name", "arm.1.non_responders"} <= set(faults)
+    assert {"arm.0.name", "arm.1.non_responders.0"} <= set(faults)
 
 
 def test_clusters_and_covariates_are_typed_and_come_back():
@@ -433,13 +366,18 @@ def test_any_design_is_typed_arm_by_arm():
     reading = answer(
         Draft(simple_example()),
         ("Kind of design", "Any other design, arm by arm"),
-        ("Options for non-responders", "Augment: 2, Switch, Stop"),
-        ("Options for responders", "keep, taper"),
+        ("Ratio of option 1 for non-responders to Coach", "2"),
+        ("Add an option for non-responders to Coach",),
+        ("Option 3 for non-responders to Coach", "Stop"),
+        *[("Add an option for responders to Coach",)] * 2,
+        ("Option 1 for responders to Coach", "keep"),
+        ("Option 2 for responders to Coach", "taper"),
         ("This arm's decision", "After week 8"),
         ("Add an arm",),
         ("First treatment", "Control"),
         ("Allocation ratio", "0.5"),
         ("Mean for Control at week 12", "5.5"),
+        ("Regimen", "(Coach, taper, Augment)"),
         ("Compared with", "Control"),
     )
     assert reading.design.arms == (
@@ -455,65 +393,51 @@ def test_any_design_is_typed_arm_by_arm():
     assert reading.plan.effects["effect"].tolist() == pytest.approx([3 - 5.5])
 
 
-def test_means_and_aims_follow_their_treatments_through_renaming_and_removal():
-    draft = Draft(simple_example())
-    answer(draft, ("Kind of design", "Any other design, arm by arm"))
-    for options in ("Wait, Augment, Switch", "Wait, Augment", "Wait, Augmen", "Wait, Add"):
-        draft.typed["arm.1.non_responders"] = options
-        plan = draft.read().plan
-    assert plan.aims == (sn.Compare(("Coach", "Add"), ("App", "Switch")),)
-    assert plan.outcome.means.means["Coach", "Add"]["week 12"] == 3
-    reading = answer(draft, ("Remove arm 1",))
-    assert reading.plan is None
-    assert list(reading.sheet.faults) == ["aim.0.compare.1"]
-
-
 @pytest.mark.parametrize(
     ("label", "text", "beside", "words"),
     [
-        ("Times of the visits", "0, 8, 4", "times", "“Times of the visits” must increase"),
-        ("Second treatments", "Augment", "second", "two different names"),
-        ("First treatments", "App", "first", "two different names"),
-        ("First allocation", "60", "p_first", "0.6"),
-        ("Mean for everyone at week 0", "six", "mean.all.0.0", "not a number"),
+        ("Visit 3", "4", "visit.2", "Another visit is at 4"),
+        ("Second treatment 2", "Augment", "second.1", "there twice"),
+        ("First treatment 2", "", "arm.1.name", "fill this in"),
+        ("Share who start on App", "60", "p_first", "0.6"),
+        ("Mean for everyone at week 0", "six", "mean.all.0", "not a number"),
         ("Mean for (App, Switch) at week 12", "", "means", "a first and a last mean"),
-        ("Mean for (App, Switch) at week 12", "-1", "mean.0-0n1.12.0", "above 0"),
+        ("Mean for (App, Switch) at week 12", "-1", "mean.0-0n1.3", "above 0"),
         ("Standard deviation at week 0", "1", "spread", "“Standard deviation” for"),
         ("Standard deviation at week 12", "", "spread", "at baseline cannot stand in"),
-        ("Later looks", "12", "looks", "Give 8."),
         ("Share expected to respond", "40", "rule.rate", "write 0.4"),
         ("Correlation of neighbouring visits", "0.93", "dependence", "cannot all hold"),
         ("Share of zeros at week 0", "30%", "spread", "only one of them"),
         ("Cutoff", "-1", "rule.rate", "can only be from about 0.00 to 0.00"),
         ("Correlation with baseline", "1.5", "fading.baseline", "1.5"),
         ("Non-inferiority margin", "1", "aim.0.margin", "needs a direction"),
+        ("Measured as", "An odds ratio (for yes or no)", "aim.0.scale", "use “A ratio”"),
+        ("Compared with", "(Coach, Augment)", "aim.0.compare.1", "are the same"),
         ("Target power", "4%", "power", "higher target"),
-        ("Simulated trials", "10", "option.trials", "too few"),
+        ("Simulated trials", "10", "trials", "too few"),
     ],
 )
 def test_a_refusal_is_beside_its_field_and_loses_nothing(label, text, beside, words):
     draft = Draft(simple_example())
-    before = {item.label: item.text for item in fields(answer(draft, ("Name of the trial", "T")))}
+    before = {
+        item.label: item.options.get(item.text, item.text)
+        for item in fields(answer(draft, ("Name of the trial", "T")))
+    }
     reading = answer(draft, (label, text))
     assert list(reading.sheet.faults) == [beside]
     assert words in reading.sheet.faults[beside]
-    assert not re.search(r"\w=|`", reading.sheet.faults[beside])
+    assert not re.search(CODE, reading.sheet.faults[beside])
     assert not reading.ready
     folds = [item for item in reading.sheet.page.walk() if "hidden" in item.style]
     assert beside not in [item.key for fold in folds for item in fold.walk()]
     assert answer(draft, (label, before[label])).plan == simple_example().replace(title="T")
 
 
-def test_means_by_cell_are_refused_for_a_design_that_they_were_not_made_for():
-    reading = answer(Draft(sn.read_plan("engage")), ("Times of the visits", "0 1 2"))
-    assert "made for other treatments or visits" in reading.sheet.faults["means"]
-
-
 def test_every_declared_option_has_a_field_and_every_field_has_help():
     found = fields(Draft(simple_example()).read())
     asked = {item.key.removeprefix("option.") for item in found}
     assert set(Settings.declared()) - asked == {"workers", "progress"}
-    assert all(item.help for item in found if item.style != "entry")
+    assert all(item.help for item in found if item.style not in BARE)
 
 
 TEXTS = [
@@ -542,12 +466,13 @@ def test_whatever_is_typed_or_pressed_gives_a_plan_or_a_fault_that_is_shown(name
     for _ in range(10):
         items = list(reading.sheet.page.walk())
         item = rng.choice([each for each in items if each.kind in ("text", "choice", "button")])
-        key, text = item.sets if item.kind == "button" else (item.key, None)
-        draft.typed[key] = rng.choice(list(item.options) or TEXTS) if text is None else text
+        draft.typed |= item.sets or {item.key: rng.choice(list(item.options) or TEXTS)}
         reading = draft.read()
         keys = [each.key for each in reading.sheet.page.walk()]
         assert len(keys) == len(set(keys))
         assert set(reading.sheet.faults) <= set(keys)
+        told = [*reading.sheet.faults.values(), *read_back.cautions(reading, example=False)]
+        assert not re.search(CODE, " ".join(told))
         assert reading.ready == (not reading.sheet.faults)
         if reading.ready:
             last = reading
@@ -555,20 +480,55 @@ def test_whatever_is_typed_or_pressed_gives_a_plan_or_a_fault_that_is_shown(name
         assert run(python_cell(last.plan, last.options)) == last.plan
 
 
-def test_chances_may_be_percentages_or_fractions_but_none_may_be_left_out():
-    assert OPTIONS.read("Augment: 80%, Switch: 20 %") == {"Augment": 0.8, "Switch": 0.2}
-    assert OPTIONS.read("Augment: 2/3, Switch: 1/3") == {"Augment": 2 / 3, "Switch": 1 / 3}
-    with pytest.raises(sn.InputError, match="every option its chance"):
-        OPTIONS.read("Augment: 0.7, Switch")
+def test_chances_may_be_percentages_or_fractions_but_are_not_mixed_with_ratios():
+    first, second = (f"Ratio of option {at} for non-responders to App" for at in (1, 2))
+    draft = Draft(simple_example())
+    assert "add up to 100%" in " ".join(read_back.faults(answer(draft, ARM_BY_ARM, (first, "70%"))))
+    for one, other, chance in [("70%", "30 %", 0.7), ("2/3", "1/3", 2 / 3), ("1,5", "1", 0.6)]:
+        design = answer(draft, (first, one), (second, other)).design
+        assert design.cells[1].p_second == pytest.approx(chance)
 
 
-def test_means_by_cell_are_refused_once_their_treatments_have_changed_places():
-    form = sn.planner("bestfit")
-    form.answer("arm.0.non_responders", "food, acceptance")
-    assert form.plan.effects["effect"].tolist() == pytest.approx(
-        sn.read_plan("bestfit").effects["effect"].tolist()
+def test_the_sizing_says_what_is_to_be_found_and_comes_back():
+    draft = Draft(simple_example())
+    for answers, sizing, function in [
+        ([("Target power", "90%"), ("Seed", "7")], {"power": 0.9}, "sample_size"),
+        (
+            [("What to find", GOALS["power"].choice), ("Number of people", "300")],
+            {"n": 300},
+            "power",
+        ),
+        ([("What to find", GOALS["effect"].choice)], {"n": 300, "power": 0.9}, "detectable"),
+    ]:
+        reading = answer(draft, *answers)
+        assert reading.plan == simple_example().replace(sizing=sizing | {"rng": 7})
+        assert comes_back(reading.plan).goal == reading.goal
+        assert python_cell(reading.plan, reading.options).endswith(f"sn.{function}(plan)\n")
+
+
+def test_an_effect_that_is_typed_sets_the_first_side_and_says_which_means_it_replaced():
+    draft = Draft(simple_example())
+    reading = answer(draft, ("Measured as", "A ratio"), ("Ratio to detect", "0.8"))
+    typed = answer(
+        Draft(simple_example()),
+        ("Measured as", "A ratio"),
+        ("Mean for (Coach, Augment) at week 12", "3.6"),  # the comparator has 4.5
     )
-    form = sn.planner("bestfit")
-    form.answer("arm.0.non_responders", "acceptance, meals")
-    with pytest.raises(sn.InputError, match="another order"):
-        _ = form.plan
+    np.testing.assert_allclose(reading.plan.regimen_means[:3], typed.plan.regimen_means[:3])
+    (note,) = (item for item in reading.sheet.page.walk() if item.key == "means.replaced")
+    assert "Mean for (Coach, Augment) at week 12 is 3.6, and not 3." in note.help
+    assert answer(draft, ("Measured as", "A difference")).plan == simple_example()
+    assert draft.whereabouts.gone == ["Ratio to detect: 0.8"]
+    assert list(answer(draft, ("Difference to detect", "-9")).sheet.faults) == [
+        "aim.0.compare.effect.difference"
+    ]
+
+
+def test_only_the_first_side_of_an_effect_may_be_left_without_means():
+    draft, last = Draft(simple_example()), "Mean for ({}) at week 12"
+    answer(draft, ("Question", "Which first treatment is better?"), ("Difference to detect", "1"))
+    assert "means" in answer(draft, (last.format("Coach, Augment"), "")).sheet.faults
+    plan = answer(
+        draft, (last.format("Coach, Augment"), "3"), (last.format("App, Switch"), "")
+    ).plan
+    assert plan.regimen_means.iloc[:, -1].tolist() == pytest.approx([4, 4, 3, 3])

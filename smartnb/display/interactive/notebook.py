@@ -12,14 +12,23 @@ from smartnb.display.interactive.definition import Choice, Definition, Slider
 from smartnb.display.interactive.scales import frames
 
 
+def described(label: str) -> dict[str, Any]:
+    """The traits that give a widget this label, of those that this release of ipywidgets has.
+
+    Colab has release 7, in which any label is HTML, and a tooltip has another name.
+    """
+    traits = {"description": html_text(label), "description_allow_html": True}
+    known = widgets.Text.class_trait_names()
+    traits["tooltip" if "tooltip" in known else "description_tooltip"] = label
+    return {name: value for name, value in traits.items() if name in known}
+
+
 def _control(control: Slider | Choice, *, costly: bool) -> widgets.ValueWidget:
     shared = {
         "options": list(control.stops(live=True).items()),
         "value": control.start,
-        "description": html_text(control.label),
-        "description_allow_html": True,
+        **described(control.label),
         "style": {"description_width": "min(250px, 40%)"},
-        "tooltip": control.label,
         "layout": {"width": "auto", "max_width": "640px"},
     }
     if isinstance(control, Choice):

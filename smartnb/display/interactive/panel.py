@@ -94,4 +94,6 @@ class Panel:
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any] | None:
         if _publishing():
             return None
-        return {**self.widget._repr_mimebundle_(**options), "text/plain": repr(self)}
+        # Written out, because a widget of ipywidgets 7, which Colab has, cannot give its bundle.
+        view = {"version_major": 2, "version_minor": 0, "model_id": self.widget.model_id}
+        return {"application/vnd.jupyter.widget-view+json": view, "text/plain": repr(self)}

@@ -8,7 +8,7 @@ from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.files.fields import PARTS, holding
 from smartnb.files.formats import Sheet
-from smartnb.files.sections import Section, as_numbers, to_design
+from smartnb.files.sections import Section, as_numbers
 from smartnb.files.values import folded
 from smartnb.files.worksheet.writing import RATIOS, TIMES
 from smartnb.model.design import Design
@@ -19,29 +19,39 @@ Line = tuple[int, str, str, list[Any]]  # a row's number, its key, its question 
 
 
 def document_of(sheets: Mapping[str, Sheet]) -> Section:
-    """What a plan file with the same answers would hold."""
-    sheet = _worksheet(sheets)
+    """What a plan file with the same answers would hold, apart from its outcome."""
+    sheet = worksheet_in(sheets)
     document: Section = {"format": _version(sheet)}
-    parts = _parts(sheet.computed())
+    parts = parts_of(sheet.computed())
+    first_rows: dict[str, list[int]] = {}
     for name, lines in parts:
         keys = {} if name == "outcome" else _answers(lines)
         if not name:
             document |= keys
         elif name in _REPEATED and keys:
             document.setdefault(name, []).append(keys)
+            first_rows.setdefault(name, []).append(lines[0][0])
         elif set(keys) - {PARTS[name].chooser if name in PARTS else ""}:
             if name in document:
-                raise InputError(f"The worksheet has the section [{name}] twice. Keep one.")
+                raise InputError(
+                    f"Row {lines[0][0]} is in a section that is there twice. Keep one."
+                )
             document[name] = keys
     if "response" in document:
-        document["response"] = _response(document["response"])
+        document["response"] = _response(document["response"], first_rows["response"])
     if document.get("covariate") == {"baseline": False}:
         del document["covariate"]  # nothing is adjusted for
-    outcome = [line for name, lines in parts if name == "outcome" for line in lines]
-    return document | {"outcome": _outcome(outcome, to_design(document))}
+    return document
 
 
-def _worksheet(sheets: Mapping[str, Sheet]) -> Sheet:
+def outcome_of(sheets: Mapping[str, Sheet], design: Design) -> Section:
+    """The section on the outcome, whose tables can be read only with the design."""
+    parts = parts_of(worksheet_in(sheets).computed())
+    return _outcome([line for name, lines in parts if name == "outcome" for line in lines], design)
+
+
+def worksheet_in(sheets: Mapping[str, Sheet]) -> Sheet:
+    """The one sheet of a workbook that holds a plan."""
     marked = [sheet for sheet in sheets.values() if _version(sheet) and not sheet.hidden]
     if len(marked) != 1:
         raise InputError(
@@ -56,8 +66,8 @@ def _version(sheet: Sheet) -> int | None:
     return int(found[1]) if found else None
 
 
-def _parts(sheet: Sheet) -> list[tuple[str, list[Line]]]:
-    """Each section's name, and its rows that have an answer."""
+def parts_of(sheet: Sheet, answered: bool = True) -> list[tuple[str, list[Line]]]:
+    """Each section's name, and its rows: all of them, or those that are `answered`."""
     parts: list[tuple[str, list[Line]]] = [("", [])]
     for number, (key, words, *entries) in enumerate(sheet.entries.tolist()[1:], start=2):
         key = key.strip() if isinstance(key, str) else key
@@ -76,7 +86,7 @@ def _parts(sheet: Sheet) -> list[tuple[str, list[Line]]]:
                 f"Row {number} has an answer, {answers[-1]!r}, but no key in column A to say what "
                 "it is. To add a row, copy the whole of one like it. Put remarks in column B."
             )
-        elif answers:
+        elif answers or (key and not answered):
             parts[-1][1].append((number, str(key), str(words), answers))
     return parts
 
@@ -97,33 +107,33 @@ def _answers(lines: list[Line]) -> Section:
             keys[key] = re.sub(r"(?<=[a-z]) (?=[a-z])", "_", folded(keys[key]))
         if key in holding("switch"):
             keys[key] = {"yes": True, "no": False}.get(str(keys[key]).strip().lower(), keys[key])
-    return _with_ratios(keys, rows)
+    return _with_ratios(keys, rows, {key: number for number, key, _, _ in lines})
 
 
-def _with_ratios(keys: Section, rows: dict[str, list[list[Any]]]) -> Section:
+def _with_ratios(keys: Section, rows: dict[str, list[list[Any]]], at: dict[str, int]) -> Section:
     """The answers, with each row of ratios joined to the options above it."""
     for key in [key for key in keys if key.endswith(RATIOS)]:
         group, _ = key.removesuffix(RATIOS), keys.pop(key)
         names, ratios = rows.get(group, [[]])[0], rows[key][0]
         if len(set(names)) != len(ratios) or len(names) != len(ratios):
-            raise InputError(f"`{group}` needs one ratio under each of its different options.")
-        keys[group] = dict(zip(names, ratios, strict=True))
+            raise InputError(f"Row {at[key]} needs one ratio under each different option above it.")
+        keys[group] = dict(zip(names, as_numbers(ratios), strict=True))
     return keys
 
 
-def _response(parts: list[Section]) -> Section:
+def _response(parts: list[Section], first_rows: list[int]) -> Section:
     rules: dict[Any, Section] = {}
-    for keys in parts:
+    for keys, number in zip(parts, first_rows, strict=True):
         arm = keys.get("arm")
         if arm in rules or (arm is None and len(parts) > 1) or not {"rule", "value"} <= set(keys):
             raise InputError(
-                "Each section on who responds needs a rule and its value, and an arm of its own if "
-                "there are several."
+                f"Row {number}: Each section on who responds needs a rule and its value, and an "
+                "arm of its own if there are several."
             )
         if "rate" in keys and keys["rule"] in ("rate", "rates"):
             raise InputError(
-                "Response is a known rate, but a share is also expected to respond under a rule. "
-                "Give the known rate as the value, and empty the box below it."
+                f"Row {number}: Response is a known rate, but a share is also expected to respond "
+                "under a rule. Give the known rate as the value, and empty the box below it."
             )
         expected = {"rate": keys["rate"]} if "rate" in keys else {}
         rules[arm] = {str(keys["rule"]): keys["value"], **expected}
@@ -154,6 +164,11 @@ def _outcome(lines: list[Line], design: Design) -> Section:
             keys[key][label] = answers + [None] * (design.occasions - len(answers))
         elif cells:
             table = keys.setdefault(key, [[None] * design.occasions for _ in design.cells])
+            if not {cells[1], cells[2] or cells[1]} <= set(design.letters):
+                raise InputError(
+                    f"Row {number} is labelled {label!r}, but the design no longer has those "
+                    "people. Change it back, or start from the worksheet of a design like yours."
+                )
             first, last = design.position(cells[1]), design.position(cells[2] or cells[1])
             _check_people(label, range(first, last + 1), number, design)
             for row in table[first : last + 1]:
@@ -167,8 +182,8 @@ def _check_people(label: str, places: range, number: int, design: Design) -> Non
     named = [c for c in design.cells if who in (c.name, f"people on {design.tree[c.arm].name}")]
     if named and named[0].position not in places:
         raise InputError(
-            f"Row {number} is labelled {label!r}, but the treatments are now in another order, so "
-            "its values would go to other people. Put them back in their first order."
+            f"Row {number} is labelled {label!r}, but the design now has other treatments or "
+            "another order of them, so its values would go to other people. Change it back."
         )
 
 

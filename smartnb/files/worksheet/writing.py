@@ -55,8 +55,9 @@ class Row:
 def _rows(plan: Plan) -> Iterator[Row]:
     """The plan's answers, and empty boxes for the usual questions that it leaves open."""
     parts = [part for part in sections.from_plan(plan)[1:] if part[0] != "aim"]
-    left_open = [n for n in PARTS if getattr(plan, n, "") is None and _boxes_of(n)]
+    left_open = [n for n in ("missing", "covariate", "sizing") if getattr(plan, n) is None]
     parts += [(n, {"mechanism": "dropout"} if n == "missing" else {}) for n in left_open]
+    offered = set()
     for key in PARTS["plan"].fields:
         yield from _answers("plan", key, getattr(plan, key))
     for name, keys in parts + [("aim", sections.keys_of("aim", aim)) for aim in plan.aims]:
@@ -69,6 +70,21 @@ def _rows(plan: Plan) -> Iterator[Row]:
         else:
             for key, value in _asked(name, keys, plan.design).items():
                 yield from _answers(name, key, value)
+            if name not in offered:
+                yield from _for_other_kinds(name, keys)
+            offered.add(name)
+
+
+def _for_other_kinds(name: str, keys: Section) -> Iterator[Row]:
+    """Empty boxes for what another choice of a section's kind would need."""
+    part = PARTS[name]
+    own = part.kinds.get(keys.get(part.chooser or "", ""))
+    for key, boxes in _boxes_of(name).items() if own else ():
+        if key not in part.arguments(own):
+            offered = part.fields[str(part.chooser)].choices
+            kinds = [kind for kind in offered if key in part.arguments(part.kinds[kind])]
+            only = f"Only for {checks.listing(kinds, 'or')}: "
+            yield from (replace(row, words=only + row.words) for row in _answers(name, key, boxes))
 
 
 def _boxes_of(name: str) -> Section:
@@ -81,6 +97,8 @@ def _asked(name: str, keys: Section, design: Design) -> Section:
     kind = part.kinds.get(keys[part.chooser]) if part.chooser else part.base
     own = part.arguments(kind) if kind or not part.base else {}  # a user's own class has no boxes
     usual = {key: boxes for key, boxes in _boxes_of(name).items() if key in own}
+    if name == "aim" and "scale" in usual:
+        usual["scale"] = own["scale"]
     if name == "design":
         usual |= {k: own[k] for k in shorthand.FIELDS if own[k] is not None}
         usual = {k: v for k, v in usual.items() if design.coded or k not in shorthand.FIELDS}
@@ -115,7 +133,8 @@ def _answers(part: str, key: str, value: Any) -> Iterator[Row]:
     elif isinstance(value, bool):
         yield Row(key, words, ["yes" if value else "no"], choices)
     else:
-        yield Row(key, words, list(value) if checks.is_list(value) else [value], choices)
+        values = checks.as_list(value)
+        yield Row(key, words, values + [None] * (field.boxes - len(values)), choices)
 
 
 def _response(keys: Section) -> Iterator[Row]:
@@ -152,6 +171,9 @@ def _outcome(plan: Plan, keys: Section) -> Iterator[Row]:
             yield Row(TIMES, other + field_at(f"outcome.{name}").question, design.times)
             rows = _by_history(values, design, name == "means" or whole, whole)
             yield from (Row(name, *row) for row in rows)
+    if "size" not in plan.outcome.parameters():
+        for row in _answers("outcome", "size", None):
+            yield replace(row, words=f"Only for beta-binomial: {row.words}")
     if plan.outcome.spreads:
         yield Row("", SPREAD_HELP[plan.within])
 

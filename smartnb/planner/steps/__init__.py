@@ -1,6 +1,6 @@
 """The steps of the planner. Each asks its questions on a `FormPass`, and gives a plan's part."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 from smartnb.files.fields import PARTS, field_at
@@ -36,22 +36,20 @@ def ask_rest(
 ) -> dict[str, Any]:
     """The arguments of `kind` that have not been `asked` for, with the rare ones under `more`.
 
-    They start as in `start`, or else at their defaults. A part with no class is a dict of options.
+    They start as in `start`, or else at their defaults.
     """
     usual = PARTS[part].arguments(kind)
-    before = start if isinstance(start, Mapping) else getattr(start, "__dict__", {})
+    before = getattr(start, "__dict__", {})
     starts = {name: before.get(name, usual[name]) for name in usual if name not in asked}
     rare = [name for name in starts if field_at(f"{part}.{name}").rare]
 
     def answer(name: str) -> Any:
-        if part == "plan" and name in PARTS:
-            own, heading = PARTS[name], f"More: {PARTS[name].heading.lower()}"
-            return ask_rest(sheet, name, own.base, starts[name], (), name, heading) or None
         plain = {"assumed": False} if starts[name] == usual[name] is not None else {}
-        return ask(sheet, f"{part}.{name}", starts[name], f"{key}.{name}", **plain)
+        value = ask(sheet, f"{part}.{name}", starts[name], f"{key}.{name}", **plain)
+        return usual[name] if value is None else value
 
     given = {name: answer(name) for name in starts if name not in rare}
     if rare:
         with sheet.folded(f"{key}.more", more, any(starts[name] != usual[name] for name in rare)):
             given |= {name: answer(name) for name in rare}
-    return given if kind else {name: value for name, value in given.items() if value is not None}
+    return given

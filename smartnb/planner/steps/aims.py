@@ -13,44 +13,49 @@ from smartnb.model.aims.differences import averaged
 from smartnb.model.aims.main_effects import ALL
 from smartnb.model.design import STATUS
 from smartnb.model.plan import Plan
-from smartnb.planner.entries import ENTRIES
+from smartnb.planner.entries import NUMBER
 from smartnb.planner.numbered_design import NumberedDesign
+from smartnb.planner.rows import RowList
 from smartnb.planner.sheet import FormPass
-from smartnb.planner.steps import ask, ask_rest, first_kind, kinds
+from smartnb.planner.steps import ask, ask_rest, first_kind, kinds, tables
+from smartnb.planner.steps.effects import Wanted, ask_effect
 
 MAX_AIMS = 20
 SUMMARIES = {**field_at("aim.on").choices, "weights": "My own weights for the visits"}
-_SIDED = {f'"{name}"': f"“{words}”" for name, words in field_at("aim.alternative").choices.items()}
 _USUAL = {"first": "Each group's first option", "second": "Each group's second option"}
 
 
-def ask_aims(sheet: FormPass, numbered: NumberedDesign, opened: Plan) -> list[Aim] | None:
-    """The plan's aims, or None if one has a fault."""
-    members, aims = sheet.members("aim", len(opened.aims)), list[Aim]()
+def ask_aims(
+    sheet: FormPass, numbered: NumberedDesign, opened: Plan
+) -> tuple[list[Aim] | None, dict[str, Wanted]]:
+    """The plan's aims, or None if one has a fault; and the effects that were typed, by key."""
+    wanted = dict[str, Wanted]()
+    rows, aims = RowList(sheet, "aim", range(len(opened.aims))), list[Aim]()
     with sheet.group("aims", "fields"):
-        for at in members:
+        for at in rows.members:
             with sheet.group(f"aim.{at}", "fields card") as card:
-                sheet.heading("aim", members, at, "Aim")
+                rows.heading(at, "Aim")
                 start = opened.aims[at] if at < len(opened.aims) else None
-                make = _ask_aim(sheet, f"aim.{at}", numbered, start, NumberedDesign(opened.design))
+                before = NumberedDesign(opened.design)
+                make, (key, effect) = _ask_aim(sheet, f"aim.{at}", numbered, start, before)
                 sheet.note(f"aim.{at}.faults")
             if sheet.sound(card):
                 with sheet.refusals(f"aim.{at}.faults"):
                     aims += aim_list([make()], numbered.design)
-    if len(members) < MAX_AIMS:
-        sheet.adding("aim", members, len(opened.aims), "Add an aim")
-    return aims if len(aims) == len(members) else None
+                    wanted |= {} if effect is None else {key: Wanted(aims[-1], effect)}
+    rows.adding("Add an aim", MAX_AIMS)
+    return aims if len(aims) == len(rows.members) else None, wanted
 
 
 def _ask_aim(
     sheet: FormPass, key: str, numbered: NumberedDesign, start: Any, before: NumberedDesign
-) -> Callable[[], Aim]:
-    """Ask about one aim. The result makes it, once every answer is there."""
+) -> tuple[Callable[[], Aim], tuple[str, float | None]]:
+    """Ask about one aim. This gives what makes it once every answer is there, and its effect."""
     first = first_kind("aim", start) if start else "compare"
     name = ask(sheet, "aim.kind", first, f"{key}.kind", options=kinds("aim.kind", first))
     if name not in AIMS:
         sheet.keep(key, f"the aim {start.label(before.design)}")
-        return lambda: start
+        return lambda: start, ("", None)
     kind, given, same = AIMS[name], dict[str, Any](), start if name == first else None
     arguments = PARTS["aim"].arguments(kind)
     sides = [each for each in arguments if field_at(f"aim.{each}").holds in SIDES]
@@ -62,12 +67,30 @@ def _ask_aim(
     summary = on if on in SUMMARIES else "weights"
     given["on"] = ask(sheet, "aim.on", summary, f"{key}.on", options=SUMMARIES)
     if given["on"] == "weights":
-        about = "One for each visit. For the change from baseline over three visits, type -1, 0, 1."
-        weights, entry = on if checks.is_list(on) else None, ENTRIES["numbers"]
-        given["on"] = sheet.ask(f"{key}.weights", "Weights", about, entry, weights, names="on")
-    sheet.phrases |= _SIDED
+        given["on"] = _ask_weights(sheet, f"{key}.weights", numbered, on)
+    effect: tuple[str, float | None] = ("", None)
+    if "scale" in arguments:
+        with sheet.group(f"{key}.size", "pair"):
+            scale = getattr(start, "scale", arguments["scale"])
+            given["scale"] = ask(sheet, "aim.scale", scale, f"{key}.scale")
+            effect = ask_effect(sheet, f"{key}.{name}", given["scale"])
     given |= ask_rest(sheet, "aim", kind, start, [*given, *sides], key, "More about this aim")
-    return lambda: _as_first_spelled(kind(**given), same, sides, numbered)
+    return lambda: _as_first_spelled(kind(**given), same, sides, numbered), effect
+
+
+def _ask_weights(sheet: FormPass, key: str, numbered: NumberedDesign, start: Any) -> list[Any]:
+    """A weight for each visit. An empty one is 0."""
+    design, weights = numbered.design, []
+    starts = {str(at): weight for at, weight in enumerate(start)} if checks.is_list(start) else {}
+    with tables.table(sheet, f"{key}.table", design, ""):
+        tables.side(sheet, key, "Weight")
+        for at in range(design.occasions):
+            visit, label = numbered.occasion(at), f"Weight of {design.occasion_name(at)}"
+            how: dict[str, Any] = {"needed": False, "assumed": True, "hint": "0", "style": "entry"}
+            weights.append(sheet.ask(f"{key}.{visit}", label, "", NUMBER, starts.get(visit), **how))
+    about = "For the mean of the last two visits, give each of them 0.5."
+    sheet.note(key, about, label="Weights", names="on")
+    return [weight or 0 for weight in weights]
 
 
 def _as_first_spelled(aim: Any, start: Any, sides: list[str], numbered: NumberedDesign) -> Aim:
@@ -105,6 +128,9 @@ def _offer(holds: Any, numbered: NumberedDesign) -> _Offer:
         others = [" ".join(m for m in arms if m != arm) for arm in arms]
         return _Offer(numbered.arm, arms, others, list(arms) if len(arms) == 2 else [None, None])
     cells = {numbered.cell(c): (c.second, c.second) for c in design.cells if c.randomised}
+    # "First" and "second" would mean other treatments once some have changed places.
+    if any(numbers[1:] and list(numbers) != [0, 1] for numbers in numbered.options.values()):
+        return _Offer(numbered.cell, cells, [], [None, None])
     pairs = all(len(branch.cells) <= 2 for branch in design.all_branches)
     return _Offer(numbered.cell, cells, [], list(_USUAL) if pairs else [None, None], _USUAL)
 
@@ -120,7 +146,7 @@ def _ask_sides(
     """The `arguments` that say who is compared: one for each side, or one for both."""
     field, sides = field_at(f"aim.{arguments[0]}"), list[Any]()
     offer, old = _offer(field.holds, numbered), _offer(field.holds, before)
-    members, starts = offer.members, offer.usual
+    members, starts = offer.members, sorted(offer.usual, key=str)
     labels = [field.label, field_at("aim.second").label]
     if start:
         stated = [" ".join(map(old.key, side)) for side in start.sides(before.design)]
@@ -135,7 +161,7 @@ def _ask_sides(
                 if side and set(side.split()) <= set(members)
             }
             options = offer.words | {side: name for name, side in named.items()}
-            about = ["The effect starts from this mean.", "This mean is subtracted from it."][place]
+            about = ["The effect starts from this mean.", "This is the comparator."][place]
             how: dict[str, Any] = {"names": " ".join(arguments), "assumed": bool(start)}
             sides.append(sheet.choose(own, label, about, options, starts[place], **how))
     if sides in (offer.usual, list(offer.words)) or None in sides:

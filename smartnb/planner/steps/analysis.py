@@ -1,17 +1,14 @@
-"""The analysis: what it adjusts for, its options, and those of the search for N."""
+"""The analysis: what it adjusts for, and its options."""
 
 from typing import Any
 
 from smartnb.files.fields import PARTS
 from smartnb.model.covariate import Covariate
 from smartnb.model.plan import Plan
-from smartnb.planner.entries import NUMBER, SHARE
 from smartnb.planner.sheet import FormPass
 from smartnb.planner.steps import ask, ask_rest
 from smartnb.planning.settings import Settings
-from smartnb.planning.size import check_target
 
-TARGET = 0.8
 ADJUSTMENTS = {
     "none": "Nothing",
     "baseline": "The baseline outcome",
@@ -29,10 +26,12 @@ def ask_covariate(sheet: FormPass, opened: Plan) -> Covariate | None:
         how = {"options": ADJUSTMENTS, "names": "covariate"}
         if (way := ask(sheet, "covariate.baseline", first, "covariate", **how)) in ("none", None):
             return None
-        given: dict[str, Any] = {"baseline": way != "others", "correlation": 0}
+        given: dict[str, Any] = {"baseline": way != "others", "correlation": 0, "names": ()}
         if way != "baseline":
             value = start.correlation if start and start.scored else None
             given["correlation"] = ask(sheet, "covariate.correlation", value, "predicts")
+            names = start.names or None if start else None
+            given["names"] = ask(sheet, "covariate.names", names, "covariate.names") or ()
         more = "More about the covariates"
         given |= ask_rest(sheet, "covariate", Covariate, start, given, "covariate", more)
     if sheet.sound(group):
@@ -41,34 +40,21 @@ def ask_covariate(sheet: FormPass, opened: Plan) -> Covariate | None:
     return None
 
 
-def ask_analysis(sheet: FormPass, opened: Plan) -> tuple[dict[str, Any], dict[str, Any] | None]:
-    """A plan's `analysis`, and the other keywords of `sample_size`, or None if one has a fault.
-
-    Both have only what differs from the defaults.
-    """
+def ask_analysis(sheet: FormPass, opened: Plan) -> dict[str, Any]:
+    """A plan's `analysis`, which has only what differs from the defaults, and has no fault."""
     fields = PARTS["analysis"].fields
     with sheet.group("analysis", "fields") as group:
-        about = "The chance of meeting each aim, if your assumptions hold."
-        power = sheet.ask("power", "Target power", about, SHARE, TARGET, names="power")
         given = {name: _ask(sheet, name, opened) for name in fields if not fields[name].rare}
         with sheet.folded("analysis.more", "More about the analysis"):
             given |= {name: _ask(sheet, name, opened) for name in fields if fields[name].rare}
-            seed = "Any whole number. The same answers with the same seed give the same N."
-            for name, label, about, start in [
-                ("trials", "Simulated trials", _help("trials"), Settings.trials),
-                ("rng", "Seed", seed, 1),
-            ]:
-                given[name] = sheet.ask(f"option.{name}", label, about, NUMBER, start, names=name)
         sheet.note("analysis.faults")
     if sheet.sound(group):
         with sheet.refusals("analysis.faults"):
-            changed = {
-                k: v for k, v in given.items() if v not in (None, "default", getattr(Settings, k))
-            }
-            check_target(power, Settings(**changed))
-            analysis = {name: changed.pop(name) for name in fields if name in changed}
-            return analysis, ({} if power == TARGET else {"power": power}) | changed
-    return {}, None
+            usual = {name: (None, "default", getattr(Settings, name)) for name in given}
+            changed = {name: each for name, each in given.items() if each not in usual[name]}
+            Settings(**changed)
+            return changed
+    return {}
 
 
 def _help(name: str) -> str:

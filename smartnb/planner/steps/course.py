@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from smartnb.model.dependence import STRUCTURES
+from smartnb.model.dependence import STRUCTURES, Fading
 from smartnb.model.design import Design
 from smartnb.model.missing import MECHANISMS
 from smartnb.model.plan import Plan
 from smartnb.planner.numbered_design import NumberedDesign
 from smartnb.planner.sheet import KEPT, FormPass
 from smartnb.planner.steps import ask, ask_rest, first_kind, kinds
+from smartnb.planner.steps.tables import check_fit
 
 SCALES = {"tau": "The outcomes (tau)", "rho": "The normal variables behind them (rho)"}
 
@@ -25,11 +26,13 @@ def ask_dependence(sheet: FormPass, numbered: NumberedDesign, opened: Plan) -> A
     with sheet.group("dependence.fields", "fields") as group:
         how = {"options": kinds("dependence.structure", first), "names": "Fading Unstructured"}
         name = ask(sheet, "dependence.structure", first, "dependence", **how)
-        sheet.phrases["correlations of Fading"] = "correlations"
         if name == KEPT and start:
             sheet.keep("dependence", f"the {start.label} pattern of correlations")
             sheet.note("dependence.faults", label="Correlation", names="tau rho")
-            return start
+            if type(start) is not Fading:  # which follows any visits
+                way = "Choose another pattern above"
+                check_fit(sheet, "dependence.faults", opened, numbered, way, "visits")
+            return start if sheet.sound(group) else None
         if name == "fading":
             values = _fading(sheet, design, opened)
         else:
@@ -63,7 +66,7 @@ def _fading(sheet: FormPass, design: Design, opened: Plan) -> dict[str, Any]:
     return {part: starts[part] if untouched else stand_in for part in list(used)[:2]} | values
 
 
-def ask_missing(sheet: FormPass, opened: Plan) -> Any:
+def ask_missing(sheet: FormPass, numbered: NumberedDesign, opened: Plan) -> Any:
     """A plan's `missing`. It is None if nothing is missing, or if there is a fault."""
     start = opened.missing
     first = first_kind("missing", start) if start else "none"
@@ -71,6 +74,8 @@ def ask_missing(sheet: FormPass, opened: Plan) -> Any:
     name = ask(sheet, "missing.mechanism", first, "missing", options=losses, names="missing")
     if name == KEPT and start:
         sheet.keep("missing", start.description)
+        if getattr(start, "treatment", 0) or getattr(start, "interaction", 0):
+            check_fit(sheet, "missing", opened, numbered, "Choose another kind", "treatments")
         return start
     if name not in MECHANISMS:
         return None

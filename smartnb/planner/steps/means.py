@@ -1,5 +1,6 @@
 """The table of means: a row for each regimen, in which gaps are allowed."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from smartnb.model.rows import BASELINE
 from smartnb.planner.entries import ENTRIES
 from smartnb.planner.numbered_design import NumberedDesign
 from smartnb.planner.sheet import AS_OPENED, KEPT, FormPass, Item
-from smartnb.planner.steps.tables import by_place, check_fit, side, table
+from smartnb.planner.steps.tables import by_place, check_table, side, table
 
 MAX_ENTRIES = 800  # a browser is slow to draw more fields
 
@@ -55,11 +56,12 @@ class MeansQuestions:
                 more += "To change them, choose “Typed here, by regimen”."
                 sheet.keep("means", f"the mean of each {part}", more)
                 sheet.note("means", label="Means", names="means")
-                check_fit(sheet, "means", self._opened, design, within)
+                check_table(sheet, "means", self._opened, numbered, within)
                 return shortest(self._by_cell)
         if (count := len(design.regimens) * design.occasions) > MAX_ENTRIES:
             sheet.note("means", label="Means", names="means")
-            if self._by_regimen and design == self._opened.design:
+            same = numbered.layout() == NumberedDesign(self._opened.design).layout()
+            if self._by_regimen and same and design == self._opened.design:
                 sheet.keep("means", "the regimens' means, which are too many for a table here")
                 return self._typed["means"]
             sheet.faults["means"] = (
@@ -91,28 +93,35 @@ class MeansQuestions:
                     if key not in values:
                         who, tall = numbered.sharers(regimen, at)[1], sum(key in k for k in keys)
                         # When the decision moves earlier, an arm's mean goes to all its regimens.
-                        like = f"mean.{numbered.whole_arm(regimen)}.{numbered.occasion(at)}"
+                        like = _keys(numbered, regimen, at)[1:]
+                        starts = [k for k in (key, *like) if k in self._means]
                         values[key] = sheet.ask(
                             key,
                             f"Mean for {who} at {design.occasion_name(at)}",
                             "",
                             ENTRIES["amount"],
-                            self._means.get(key, self._means.get(like)),
-                            like=like,
+                            self._means[starts[0]] if starts else None,
+                            like=[] if key in starts else like,
                             needed=False,
                             assumed=True,
                             style="entry",
                             span=(tall, 1),
                         )
+        sheet.add(Item("note", "means.replaced", style="kept"))
         sheet.note("means", about, label="Means", names="means")
-        return _stated(numbered, keys, values)
+        return by_regimen(numbered, [[values[key] for key in own] for own in keys])
 
 
-def _stated(
-    numbered: NumberedDesign, keys: list[list[str]], values: dict[str, Any]
-) -> dict[Any, Any]:
-    """The rows of a `ByRegimen`. A shared mean stands once, beside a last mean if it can."""
-    design, left, stated = numbered.design, dict(values), dict[Any, Any]()
+def by_regimen(numbered: NumberedDesign, means: Any) -> dict[Any, Any]:
+    """The rows of a `ByRegimen`. A shared mean stands once, beside a last mean if it can.
+
+    `means` has a row for each regimen, with None or NaN in its gaps.
+    """
+    design, stated = numbered.design, dict[Any, Any]()
+    keys = [[_key(numbered, r, at) for at in range(design.occasions)] for r in design.regimens]
+    pairs = zip(chain(*keys), np.ravel(np.array(means, dtype=float)).tolist(), strict=True)
+    values = {key: None if np.isnan(mean) else mean for key, mean in pairs}
+    left = dict(values)
     if design.alike and left[keys[0][0]] is not None and not design.find_arm(BASELINE):
         stated[BASELINE] = left.pop(keys[0][0])
     rows = zip(design.regimens, keys, strict=True)
@@ -143,17 +152,33 @@ def mark_impossible(sheet: FormPass, outcome: Family) -> None:
                 continue  # the plan's own refusal stays
 
 
-def show_worked_out(sheet: FormPass, numbered: NumberedDesign, plan: Plan) -> None:
-    """Write the means that the plan worked out, faintly, in the fields that were left empty."""
-    items = {item.key: item for item in sheet.page.walk()}
+def show_worked_out(sheet: FormPass, numbered: NumberedDesign, plan: Plan, effects: bool) -> None:
+    """Write the means that the plan worked out, faintly, in the fields that were left empty.
+
+    A mean that an aim's effect has replaced is struck out, and said to be so.
+    """
+    items, replaced = {item.key: item for item in sheet.page.walk()}, {}
     for regimen, row in zip(plan.design.regimens, plan.regimen_means.to_numpy(), strict=True):
         for occasion, mean in enumerate(row):
             if item := items.get(_key(numbered, regimen, occasion)):
                 item.hint = f"{mean:.0f}" if abs(mean) >= 100 else f"{mean:.3g}"
+                typed = ENTRIES["amount"].read(item.text.strip()) if item.text.strip() else mean
+                if effects and not np.isclose(typed, mean, rtol=1e-6):
+                    replaced[item.key] = f"{item.label} is {item.hint}, and not {item.text}"
+    if replaced:
+        sheet.replaced |= set(replaced)
+        items[
+            "means.replaced"
+        ].help = f"The effects in step 4 have set some means. {'; '.join(replaced.values())}."
+
+
+def _keys(numbered: NumberedDesign, regimen: Any, occasion: int) -> list[str]:
+    sharers = numbered.sharers(regimen, occasion)[0]
+    return [f"mean.{who}.{numbered.occasion(occasion)}" for who in sharers]
 
 
 def _key(numbered: NumberedDesign, regimen: Any, occasion: int) -> str:
-    return f"mean.{numbered.sharers(regimen, occasion)[0]}.{numbered.occasion(occasion)}"
+    return _keys(numbered, regimen, occasion)[0]
 
 
 def _implied(plan: Plan) -> np.ndarray:

@@ -11,7 +11,7 @@ from smartnb.planner.sheet import KEPT, FormPass
 from smartnb.planner.steps import ask, first_kind, kinds
 from smartnb.planner.steps.means import MeansQuestions
 from smartnb.planner.steps.spread import Spread
-from smartnb.planner.steps.tables import by_place
+from smartnb.planner.steps.tables import by_place, check_fit
 
 MORE = "More about the outcome"
 
@@ -34,7 +34,6 @@ class OutcomeStep:
         opened, given = self._opened, dict[str, Any](outcome=None, ceiling=None)
         within = sheet.typed.get("within", opened.within)  # its field comes last, in the fold
         offered = kinds("outcome.family", self._family)
-        sheet.words |= {kind.__name__: offered.get(name, name) for name, kind in FAMILIES.items()}
         with sheet.group("outcome", "fields") as group:
             name = opened.outcome_name
             given["outcome_name"] = ask(sheet, "outcome.name", name, "outcome_name", names="")
@@ -43,6 +42,7 @@ class OutcomeStep:
             if family is None:
                 sheet.keep("family", f"the {opened.outcome.label} outcome, with all its tables")
                 sheet.note("means")
+                check_fit(sheet, "means", opened, numbered, "Choose another kind of outcome")
                 kept = {"outcome": opened.outcome, "ceiling": opened.ceiling}
                 return given | kept | {"within": _ask_within(sheet, opened)}
             if "size" in family.parameters():

@@ -26,7 +26,6 @@ def ask_response(sheet: FormPass, numbered: NumberedDesign, opened: Plan) -> tup
     before = {str(at): rule for at, rule in enumerate(opened.rules) if rule}
     if not arms:
         return None, False
-    sheet.words["Rates"] = RULE.choices["rate"]
     with sheet.group("response.fields", "fields") as group:
         way = "own" if len(set(before.values())) > 1 else "same"
         if len(arms) > 1:
@@ -55,7 +54,7 @@ def _rule(
     name, whom = "rate", f" to {arm}" if arm else ""
     if not clustered:
         offered, label = kinds("response.rule", first), RULE.label + whom
-        name = ask(sheet, "response.rule", first, key, label=label, options=offered, like=like)
+        name = ask(sheet, "response.rule", first, key, label=label, options=offered, like=[like])
     if name not in RULE.choices:
         sheet.keep(key, f"the rule of response{whom}")
         return name, start
@@ -68,12 +67,12 @@ def _rule(
             label = "Share of clusters that respond" if clustered else label
             label += whom if kind is Rate else whom.replace(" to ", " for ", 1)
             value = getattr(start, part, None) if name == first or part == "cutoff" else None
-            how = {"label": label, "like": f"{like}.{own}", "assumed": True}
+            how = {"label": label, "like": [f"{like}.{own}"], "assumed": True}
             names = "response" if kind is Rate else part
             values[part] = ask(sheet, f"response.{own}", value, f"{key}.{own}", names=names, **how)
         if kind is not Rate:
             value = (start.rate or None) if isinstance(start, Rule) else None
-            how = {"label": EXPECTED + whom, "like": f"{like}.rate"}
+            how = {"label": EXPECTED + whom, "like": [f"{like}.rate"]}
             values["rate"] = ask(sheet, "response.rate", value, f"{key}.rate", **how)
     if sheet.sound(pair):
         with sheet.refusals(f"{key}.{own}"):

@@ -16,7 +16,7 @@ from smartnb.model.rows import by_letters
 from smartnb.planner.entries import NUMBER, SHARE
 from smartnb.planner.numbered_design import NumberedDesign
 from smartnb.planner.sheet import AS_OPENED, KEPT, FormPass, Item
-from smartnb.planner.steps.tables import by_place, check_fit, side, table
+from smartnb.planner.steps.tables import by_place, check_table, side, table
 
 _TABLES = {name: f for name, f in PARTS["outcome"].fields.items() if f.holds == "table"}
 SPREADS = {name: field.label for name, field in _TABLES.items() if not name.endswith("means")}
@@ -83,14 +83,14 @@ class Spread:
             sheet.keep("spread", f"the {what} of each cell")
             sheet.note("spread", label="Spread", names=" ".join(SPREADS))
             spreads = {name: shortest(self._tables[name]) for name in names if name in self._tables}
-            check_fit(sheet, "spread", self._opened, numbered.design, within)
+            check_table(sheet, "spread", self._opened, numbered, within)
         else:
             sheet.add(Item("note", "spread.title", help="Spread of the outcome", style="label"))
             with table(sheet, "spread.table", numbered.design, ""):
                 spreads = self._table(sheet, numbered, [n for n in names if n in USUAL_SPREADS])
             sheet.note("spread", SPREAD_HELP[within], label="Spread", names=" ".join(SPREADS))
             other = "all" if self._arms(sheet, numbered.design)[0] else "arm"
-            sheet.add(Item("button", "spread.switch", ROWS[other], sets=("spread.rows", other)))
+            sheet.add(Item("button", "spread.switch", ROWS[other], sets={"spread.rows": other}))
         sheet.words |= SPREADS
         return spreads
 
@@ -148,7 +148,7 @@ class Spread:
                     self._spreads.get(key, self._spreads.get(shared)),
                     needed=False,
                     assumed=True,
-                    like=shared,
+                    like=[shared] * (key != shared),
                     style="entry",
                     span=(len(design.tree) if arm and key == shared else 1, 1),
                 )

@@ -9,6 +9,7 @@ from smartnb.model.design import Design
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.tables import resolve
+from smartnb.planner.numbered_design import NumberedDesign
 from smartnb.planner.sheet import FormPass, Item
 
 
@@ -22,26 +23,31 @@ def by_place(plan: Plan) -> dict[str, np.ndarray]:
     }
 
 
-def check_fit(sheet: FormPass, key: str, opened: Plan, design: Design, within: str) -> None:
-    """Refuse a table of the opened plan, if the design no longer has its cells and visits.
+def check_fit(
+    sheet: FormPass, key: str, opened: Plan, numbered: NumberedDesign, way: str, *parts: str
+) -> None:
+    """Refuse what is kept from the opened plan, if its "visits" or "treatments" have changed.
 
-    A treatment may be renamed. If it has moved, the table would give its values to another.
+    It has its values by position, and would give them to others. A renaming does no harm.
     """
-    before = opened.design
+    before, now = NumberedDesign(opened.design).layout(), numbered.layout()
+    if changed := [part for part in parts or now if before[part] != now[part]]:
+        sheet.faults[key] = (
+            f"What the opened plan has here was made for other {' and '.join(changed)} than the "
+            f"design now has, or for another order of them. {way}, or change the design back."
+        )
+
+
+def check_table(
+    sheet: FormPass, key: str, opened: Plan, numbered: NumberedDesign, within: str
+) -> None:
+    """Refuse a table of the opened plan that no longer fits the design, or the model."""
     if (opened.within, within) == ("cell", "regimen"):
         sheet.faults[key] = (
             "The opened plan's table is for responders and non-responders separately, and not for "
             "whole arms. Choose “Typed here” above, and give the numbers of whole arms."
         )
-    shapes = [[(cell.arm, cell.r) for cell in each.cells] for each in (before, design)]
-    places = {cell.name: cell.position for cell in before.cells}
-    moved = any(places.get(cell.name, cell.position) != cell.position for cell in design.cells)
-    if moved or shapes[0] != shapes[1] or before.occasions != design.occasions:
-        sheet.faults[key] = (
-            "The opened plan's table was made for other treatments or visits than the design "
-            "now has, or for another order of them. Choose “Typed here” above, or change the "
-            "design back."
-        )
+    check_fit(sheet, key, opened, numbered, "Choose “Typed here” above")
 
 
 @contextmanager
