@@ -5,6 +5,7 @@ import inspect
 from collections.abc import Mapping
 from inspect import Parameter
 from typing import Any, ClassVar, Self
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -39,6 +40,8 @@ _CONSTANT_BASELINE = (
 )
 
 
+#: The margins that some plan still has, which a plan that differs a little from it can share.
+_IN_USE = WeakValueDictionary[tuple[Any, ...], Margin]()
 _RECIPROCALS = ("theta", "thetas", "k", "size", "r")
 
 
@@ -265,8 +268,12 @@ class Family:
         source: str = "",
     ) -> Margin:
         """The margin of a cell or a whole arm. `source` opens a refusal of worked-out means."""
+        key = (type(self), *entry.items())
         try:
-            return margin_of(self.distribution(**entry))
+            found = _IN_USE.get(key) or margin_of(self.distribution(**entry))
+            if type(self).__module__.startswith("smartnb."):  # a user's may depend on anything
+                _IN_USE[key] = found
+            return found
         except OutOfRange as error:
             start = f"{source} From them, " if source and error.name == "means" else ""
             words = f"{start}`{error.name}` for", f" is {entry[error.name]:g}, but {error.reason}"

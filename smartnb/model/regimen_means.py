@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -208,29 +209,9 @@ class CellMeans:
         """The means of an arm's cells, and of its regimens, after its decision (Equation 4)."""
         own = self._arm == arm.position
         stated, lines = self._stated[own, occasion], lines[own]
-        share = {1: rate, 0: 1 - rate, None: 1}
-        mix = np.array([[share[c.r] * (c in r) for c in arm.cells] for r in arm.regimens()])
-        ratio = [[(1 if c.r else -self._ratio) * c.p_second for c in arm.cells]]
-        twins = np.array([[a.branch == b.branch for a in arm.cells] for b in arm.cells])
-        given, known = np.isfinite(stated), np.isfinite(lines)
+        waiting = occasion < arm.looks[-1]
+        cells, mix = _cells(arm, rate, self._ratio, waiting, stated.tobytes(), lines.tobytes())
         self._check_together(np.array(self._design.regimens, object)[own], mix, stated, occasion)
-        apart = np.eye(len(twins)) - twins / twins.sum(axis=1)
-        # Responders get their options only after the last look.
-        waiting = apart[[c.r == 1 and occasion < arm.looks[-1] for c in arm.cells]]
-        wishes = [
-            (waiting, np.zeros(len(waiting))),
-            (np.array(ratio) * arm.assessed, np.zeros(1)),
-            (mix[given], stated[given]),
-            (mix[known], lines[known]),
-            (apart, np.zeros(len(twins))),
-        ]
-        # Each wish is met as well as it can be without disturbing those before it.
-        cells, free = np.zeros(len(arm.cells)), np.eye(len(arm.cells))
-        for matrix, target in wishes:
-            if free.size and np.abs(within := matrix @ free).max(initial=0) > 1e-12:
-                cells += free @ np.linalg.lstsq(within, target - matrix @ cells, rcond=1e-9)[0]
-                free = free @ linalg.null_space(within, rcond=1e-9)
-        cells = np.array([float(f"{mean:.13g}") for mean in cells])  # equal means must be equal
         return cells, mix @ cells
 
     def _check_together(
@@ -268,3 +249,34 @@ class CellMeans:
             f"The regimen means {checks.listing(names)}{ratio} cannot hold at "
             f"{design.occasion_name(occasion)}."
         )
+
+
+@lru_cache(maxsize=512)  # working out a response rate asks again and again for most occasions
+def _cells(
+    arm: DesignArm, rate: float, responders: float, early: bool, given: bytes, implied: bytes
+) -> tuple[np.ndarray, np.ndarray]:
+    """An arm's cell means, and their shares in its regimens, from the regimens' means.
+
+    Those are `given` or `implied` by interpolation. It is `early` before the last look.
+    """
+    stated, lines = np.frombuffer(given), np.frombuffer(implied)
+    share = {1: rate, 0: 1 - rate, None: 1}
+    mix = np.array([[share[c.r] * (c in r) for c in arm.cells] for r in arm.regimens()])
+    ratio = [[(1 if c.r else -responders) * c.p_second for c in arm.cells]]
+    twins = np.array([[a.branch == b.branch for a in arm.cells] for b in arm.cells])
+    apart = np.eye(len(twins)) - twins / twins.sum(axis=1)
+    # Responders get their options only after the last look.
+    waiting = apart[[c.r == 1 and early for c in arm.cells]]
+    wishes = [
+        (waiting, np.zeros(len(waiting))),
+        (np.array(ratio) * arm.assessed, np.zeros(1)),
+        *((mix[np.isfinite(means)], means[np.isfinite(means)]) for means in (stated, lines)),
+        (apart, np.zeros(len(twins))),
+    ]
+    # Each wish is met as well as it can be without disturbing those before it.
+    cells, free = np.zeros(len(arm.cells)), np.eye(len(arm.cells))
+    for matrix, target in wishes:
+        if free.size and np.abs(within := matrix @ free).max(initial=0) > 1e-12:
+            cells += free @ np.linalg.lstsq(within, target - matrix @ cells, rcond=1e-9)[0]
+            free = free @ linalg.null_space(within, rcond=1e-9)
+    return np.array([float(f"{mean:.13g}") for mean in cells]), mix  # equal means must be equal

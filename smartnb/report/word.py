@@ -104,6 +104,8 @@ class _Writer:
         self._counts: Counter[str] = Counter()
         self._after_table = False
         _set_styles(self.document.styles)
+        # Giving a style by its name would search all the styles each time.
+        self._ids = {name: self.document.styles[name].style_id for name in (*STYLES, "Strong")}
         for mode in self.document.settings.element.xpath("//*[@w:name='compatibilityMode']"):
             mode.set(qn("w:val"), "15")  # or Word would open the file in its compatibility mode
         about, page = self.document.core_properties, self.document.sections[0]
@@ -138,7 +140,8 @@ class _Writer:
                 self._paragraph(block)
 
     def _paragraph(self, words: str = "", style: str = "Normal") -> Any:
-        paragraph = self.document.add_paragraph(_text(words), style)
+        paragraph = self.document.add_paragraph(_text(words))
+        paragraph._p.style = None if style == "Normal" else self._ids[style]
         if self._after_table and style != "Heading 1":  # a table has no space of its own below
             paragraph.paragraph_format.space_before = Pt(14)
         self._after_table = False
@@ -151,14 +154,16 @@ class _Writer:
         code, shown = _element("instrText"), _element("t")
         code.text, shown.text = instruction, str(value)
         for part in (begin, code, middle, shown, end):
-            paragraph.add_run(style=style)._r.append(part)
+            run = paragraph.add_run()._r
+            run.style = style
+            run.append(part)
 
     def _caption(self, kind: str, words: str) -> Any:
         self._counts[kind] += 1
         caption = self._paragraph(style="Caption")
-        caption.add_run(f"{kind} ", "Strong")
-        self._field(caption, f"SEQ {kind} \\* ARABIC", self._counts[kind], "Strong")
-        caption.add_run(". ", "Strong")
+        caption.add_run(f"{kind} ")._r.style = strong = self._ids["Strong"]
+        self._field(caption, f"SEQ {kind} \\* ARABIC", self._counts[kind], strong)
+        caption.add_run(". ")._r.style = strong
         caption.add_run(_text(words))
         return caption
 
@@ -172,7 +177,7 @@ class _Writer:
         for column, width in zip(table.columns, widths, strict=True):
             column.width = Emu(width)
         kept = len(rows) - 1 if len(rows) <= MOST_KEPT_TOGETHER else 2
-        heading, body = (self.document.styles[f"Table {k}"].style_id for k in ("Heading", "Text"))
+        heading, body = (self._ids[f"Table {k}"] for k in ("Heading", "Text"))
         for k, (row, entries) in enumerate(zip(table.rows, rows, strict=True)):
             marks = ["cantSplit"] if k else ["cantSplit", "tblHeader"]
             row._tr.get_or_add_trPr().extend(map(_element, marks))
@@ -187,7 +192,7 @@ class _Writer:
             together = bool(block.note) if k == len(rows) - 1 else together
             for cell, entry, width, right in zip(row.cells, entries, widths, numeric, strict=True):
                 cell.width, paragraph = Emu(width), cell.paragraphs[0]
-                paragraph._p.style = body if k else heading  # by name, each would be a search
+                paragraph._p.style = body if k else heading
                 paragraph.add_run(_text(entry))
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if right else None
                 paragraph.paragraph_format.keep_with_next = together or None
