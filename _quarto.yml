@@ -35,6 +35,7 @@ book:
         - chapters/analysis.qmd
         - chapters/tailoring.qmd
         - chapters/missing-data.qmd
+        - chapters/reporting.qmd
         - chapters/outcomes.qmd
         - chapters/designs.qmd
         - chapters/clusters.qmd

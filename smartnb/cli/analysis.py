@@ -8,6 +8,7 @@ import pandas as pd
 import smartnb as sn
 from smartnb.cli.flags import TABLES, Arguments, flag, given, options, reading_options, show
 from smartnb.cli.moderators import keeping, show_moderators
+from smartnb.cli.results import check_report, names_in, table_of, write_report
 from smartnb.common import checks
 from smartnb.common.checks import InputError
 from smartnb.estimation.labels import means_nothing
@@ -22,8 +23,9 @@ _SHORTHAND = ("rerandomized", "p_first", "p_second")
 
 
 def analyze(args: Arguments) -> None:
-    """Read the file, settle the design, and print the fit."""
+    """Read the file, settle the design, and print the fit or write its report."""
     reading = keeping(args, reading_options(args))
+    reading = check_report(args, reading)
     if args.plot:
         from smartnb.display import saving
 
@@ -38,10 +40,13 @@ def analyze(args: Arguments) -> None:
     trial = trial_of(args.data, {"design": design, "schedule": schedule, **reading})
     chosen = options(args, Analysis) | given(args, "covariates", "bootstrap", "rng")
     chosen |= {name: False for name in ("exposure", "cluster") if getattr(args, name) is False}
+    chosen.pop("alpha", None)  # it belongs to the comparisons
     fit = sn.fit(trial, stated or _design(args, trial), **chosen)
     if args.plot:
         saving.save(sn.plot(fit), args.plot)
     name = args.table or (TABLES[0] if args.json and not args.by else None)
+    if args.out:
+        write_report(args, fit, quiet=bool(name or args.by))
     own_level = fit.plan and (fit.analysis.correction or "alpha" in (fit.plan.analysis or ()))
     if name == "contrasts" and own_level:
         checks.warn(
@@ -51,10 +56,11 @@ def analyze(args: Arguments) -> None:
     if args.by:
         show_moderators(args, fit)
     elif name == "aims":
-        show(args, fit.compare())
+        show(args, fit.compare(alpha=args.alpha))
     elif name:
-        show(args, sn.show(getattr(fit, name)), lambda: getattr(fit, name))
-    else:
+        table = table_of(args, fit, name)
+        show(args, sn.show(table), lambda: table)
+    elif not args.out:
         print(fit)
     if (args.table or args.by) and not args.json:
         print(*trial.attrs["reading"], file=sys.stderr)
@@ -79,7 +85,7 @@ def _design(args: Arguments, trial: pd.DataFrame) -> Design:
     largest = max(len(choices) for arm in arms for choices in arm.options().values())
     assessed = people["r"].notna().groupby(people["a1"]).any().all()
     if len(arms) <= len(SIGNS) and largest <= len(SIGNS) and assessed:
-        return Design(**schedule, **shorthand)
+        return Design(**schedule, **shorthand, **(names_in(trial) if args.out else {}))
     if shorthand.get("rerandomized") == "everyone" and people["r"].isna().all():
         del shorthand["rerandomized"]
     if shorthand:

@@ -24,7 +24,8 @@ from smartnb.planning.settings import Settings
 
 Arguments = argparse.Namespace
 
-TABLES = ("contrasts", "means", "coefficients", "cells", "aims")
+RESULT_TABLES = ("baseline", "effects", "sensitivity", "tipping")
+TABLES = ("contrasts", "means", "coefficients", "cells", "aims", "flow", "missing", *RESULT_TABLES)
 _COLUMNS = ("a1", "a2", "occasion", "time", "start", "cluster")
 _DOUBTS = ("occasions", "categorical", "coding", "missing", "sheet", "encoding", "decimal")
 _KEPT = ("covariates", "intermediate")
@@ -105,8 +106,16 @@ def add_analysis(command: argparse.ArgumentParser) -> None:
     add_options(command, Analysis)
     add("--bootstrap", type=int, metavar="B", help="resamples for studentised intervals")
     add_options(command, Settings, "rng")
-    add("--table", choices=TABLES, help="print only this table (default for --json: contrasts)")
+    about = f"print only one of {', '.join(TABLES)} (default for --json: contrasts)"
+    add("--table", choices=TABLES, metavar="NAME", help=about)
     add("--plot", metavar="FILE", help="also draw the regimen means: .png, .svg or .pdf")
+
+    add = command.add_argument_group("the results report").add_argument
+    add("--out", metavar="FILE", help="write it to this .docx, .html or .md file")
+    add("--characteristics", nargs="+", metavar="COLUMN", help="more for the baseline table")
+    add("--screened", type=int, metavar="N", help="how many were assessed for eligibility")
+    about = 'those not randomised, by reason, as in "Not eligible=130" Declined=50'
+    add("--excluded", nargs="+", action="extend", metavar="REASON=N", help=about)
 
     design = command.add_argument_group("the design")
     add = design.add_mutually_exclusive_group(required=True).add_argument
@@ -200,7 +209,7 @@ def _literal(words: str) -> Any:
     return None
 
 
-def _pairs(name: str, words: list[str], example: str) -> Iterator[tuple[Any, Any]]:
+def pairs(name: str, words: list[str], example: str) -> Iterator[tuple[Any, Any]]:
     """Words such as NAME=VALUE, or dicts as Python spells them, as pairs."""
     for word in words:
         if isinstance(pasted := _literal(word), Mapping):
@@ -213,13 +222,13 @@ def _pairs(name: str, words: list[str], example: str) -> Iterator[tuple[Any, Any
 
 def _where(words: list[str]) -> dict[str, Any]:
     """COLUMN=VALUE, with the same column again for each further value."""
-    return _gathered(_pairs("where", words, "PARAMCD=DRINKS"))
+    return _gathered(pairs("where", words, "PARAMCD=DRINKS"))
 
 
 def _windows(words: list[str]) -> dict[Any, Any]:
     """TIME=FIRST:LAST for each occasion."""
     found = {}
-    for time, days in _pairs("windows", words, "0=-6:0 4=22:28"):
+    for time, days in pairs("windows", words, "0=-6:0 4=22:28"):
         if isinstance(days, str):
             ends = re.split(r":|,|\.\.|(?<=\d)-", days.strip("()[]"))
             days = tuple(map(code_of, ends if ends[1:] else ends * 2))
@@ -243,9 +252,9 @@ def _occasions(words: list[str]) -> Any:
 
 def _coding(words: list[str]) -> dict[str, Any]:
     """ROLE=LABEL, ROLE:CODE=LABEL or ROLE:NAME=LABEL, each as often as needed, as `coding`."""
-    pairs: dict[str, list[tuple[Any, Any]]] = {}
+    found: dict[str, list[tuple[Any, Any]]] = {}
     stated = set()  # the roles that were given with a code or a name
-    for name, label in _pairs("coding", words, "a1=Phone or a2:-1=Switch"):
+    for name, label in pairs("coding", words, "a1=Phone or a2:-1=Switch"):
         role, colon, meaning = str(name).partition(":")
         label = (isinstance(label, str) and _literal(label)) or label
         if colon or isinstance(label, Mapping):
@@ -253,8 +262,8 @@ def _coding(words: list[str]) -> dict[str, Any]:
         sides = {meaning: label} if colon else label if isinstance(label, Mapping) else {+1: label}
         for side, own in sides.items():
             code = int(side) if side in ("1", "+1", "-1", "0") else side
-            pairs.setdefault(role, []).append((code, own))
-    coding = {role: _gathered(own) for role, own in pairs.items()}
+            found.setdefault(role, []).append((code, own))
+    coding = {role: _gathered(own) for role, own in found.items()}
     return {role: sides if role in stated else sides[+1] for role, sides in coding.items()}
 
 

@@ -97,6 +97,9 @@ class Fit(Estimates, Printable):
         again. The tipping point is the constant nearest to 0 at which a significant result stops
         being so, or the reverse. With `exposure`, it is added to the rate.
 
+        These fits are never bootstrapped. There are about 25 of them, so a fit at average
+        covariates, which solves each imputation by itself, can take a minute.
+
         Parameters
         ----------
         aim

@@ -218,7 +218,8 @@ class Shifting:
         self, who: str, significant: bool, shift: float, sd: float, tried: float
     ) -> str:
         state = f"{'' if significant else 'not '}significant"
-        words = f"The result was {state} at the {percent(self.questions.alpha)} level"
+        start = "Without the bootstrap, the" if self.fit.bootstrap else "The"
+        words = f"{start} result was {state} at the {percent(self.questions.alpha)} level"
         if np.isnan(shift):
             every = not self.fit.exposure and tried >= np.ptp(self.limits)
             size = "within the outcome's range" if every else f"of up to {number(tried)} either way"

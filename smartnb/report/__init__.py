@@ -100,7 +100,7 @@ def report(
     >>> sn.report(sn.fit(trial, plan), "results.docx", characteristics=["age", "sex"])
     """
     given = {k: value for k, value in Settings.among(locals()).items() if value is not None}
-    path = _checked(as_path("out", out))
+    path = checked_path(out)
     own: dict[str, object] = {"aims": aims, "characteristics": characteristics}
     own |= {"screened": screened, "excluded": excluded}
     if isinstance(plan, Fit):
@@ -130,8 +130,9 @@ def _refuse(options: Mapping[str, object], subject: str) -> None:
             ).about(name, value)
 
 
-def _checked(path: Path) -> Path:
+def checked_path(out: str | os.PathLike[str]) -> Path:
     """Refuse a file that cannot be written, before any time is spent."""
+    path = as_path("out", out)
     if path.suffix.lower() not in FORMATS:
         raise InputError(
             f"`out` is {str(path)!r}, but must end in .html, .md or .docx. For a PDF, write one of "

@@ -16,7 +16,7 @@ PLANS = [
 
 
 @pytest.mark.parametrize("plan", PLANS)
-@pytest.mark.parametrize("name", ["analysis", "missing-data"])
+@pytest.mark.parametrize("name", ["analysis", "missing-data", "reporting"])
 def test_they_take_any_plan(name, plan):
     view = sn.panel(name, plan).at()
     assert view.plan.design == plan.design

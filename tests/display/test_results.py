@@ -1,16 +1,22 @@
 """The report of a trial's results, and its figures."""
 
+import io
+import json
 import re
 import warnings
 from itertools import combinations
 
+import docx
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
+import pypandoc
 import pytest
 from bs4 import BeautifulSoup
 from matplotlib.patches import Rectangle
 
 import smartnb as sn
+from smartnb.cli import main
 from smartnb.display.narrow import narrow_png
 from smartnb.report.document import Picture
 
@@ -51,6 +57,7 @@ def fitted(plan, n=300, **options):
 
 
 @pytest.mark.filterwarnings("ignore:.*Nothing is imputed", "ignore:Another working covariance")
+@pytest.mark.slow
 def test_every_design_has_a_report_with_or_without_its_plan(every_plan, turn, written):
     trial = sn.simulate(every_plan, 40 if every_plan.design.clustered else 400, rng=1)
     fit = sn.fit(trial, every_plan.design if turn % 2 else every_plan)
@@ -210,6 +217,31 @@ def test_on_catie_adhd_it_says_that_the_second_stage_hangs_on_the_covariance(ref
     assert "Read 150 people from catie_adhd.csv" in page.text
 
 
+@pytest.mark.filterwarnings("ignore:Another working covariance")
+@pytest.mark.slow
+def test_the_command_writes_word_and_markdown_in_which_text_stays_text(tmp_path, capsys):
+    plan = LEAVING.replace(first_names=[TYPED, "Café"], aims=[sn.FirstStage()], title=TYPED)
+    trial = sn.simulate(plan, 200, rng=1)
+    trial.assign(site=np.where(trial["id"] % 2, TYPED, "b"), age=trial["id"] % 9).to_csv(
+        tmp_path / "trial.csv", index=False
+    )
+    sn.write_plan(plan, tmp_path / "plan.toml")
+    command = ["analyze", str(tmp_path / "trial.csv"), "--plan", str(tmp_path / "plan.toml")]
+    command += ["--covariates", "age", "--characteristics", "site", "--excluded", "Too far=12"]
+    for name, kind in (("out.docx", "docx"), ("out.md", "gfm")):
+        assert not main([*command, "--out", str(tmp_path / name), "--table", "flow", "--json"])
+        assert pd.DataFrame(json.loads(capsys.readouterr().out))["people"].sum() == 200
+        html = pypandoc.convert_file(tmp_path / name, "html", kind, ["--wrap=none"])
+        page = BeautifulSoup(html, "html.parser")
+        assert "Of 212 assessed for eligibility, 200 participants were randomised" in page.text
+        assert f"randomised to “{TYPED}” or “Café”" in page.text
+        assert f"{TYPED}, n (%)" in [cell.text for cell in page("td")]
+        assert len(page("img")) == 4
+    document = docx.Document(io.BytesIO((tmp_path / "out.docx").read_bytes()))
+    heading = document.tables[0].rows[1].cells
+    assert (heading[0].text, heading[0].grid_span) == ("Outcome at month 0", 4)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -232,3 +264,17 @@ def test_a_refusal_leaves_the_old_file(tmp_path, options, message):
 def test_the_options_of_a_results_report_are_refused_for_a_plan(tmp_path):
     with pytest.raises(sn.InputError, match="`screened`"):
         sn.report(DRINKS, tmp_path / "size.md", screened=500)
+
+
+@pytest.mark.slow
+def test_the_panel_does_what_its_chapter_says():
+    plan = DRINKS.replace(missing=sn.Dropout(0.25, odds_ratio=1.5), aims=AIMS)
+    panel = sn.panel("reporting", plan)
+    stops = list(panel.definition.controls[0].stops().values())
+    few, usual, many = (float(panel.at(share=s).readout["Tipping point"]) for s in (0.1, 0.25, 0.4))
+    assert few > stops[-1] > usual > many > 0
+    rises = [np.ptp(panel.at(share=s).charts[0].marks[1].y) for s in (0.1, 0.25, 0.4)]
+    assert rises == sorted(rises)
+    for shift in stops:
+        p = float(panel.at(shift=shift).readout["p-value"].lstrip("<"))
+        assert (p < 0.05) == (shift < usual)

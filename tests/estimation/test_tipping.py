@@ -14,6 +14,7 @@ import smartnb as sn
 ONCE = sn.Design([1], 0, arms=[sn.Arm("new"), sn.Arm("usual")])
 DESIGN = sn.Design([0, 1, 2], 2)
 FIRST = sn.FirstStage()
+SLOW = [{"covariates": "x"}, {"bootstrap": 40}]
 
 
 def by_hand(new=8.0, scale=1.0):
@@ -150,7 +151,10 @@ def test_refusals(call, message):
         call(by_hand())
 
 
-@pytest.mark.parametrize("options", [{}, {"covariates": "x"}, {"test": "skew"}, {"bootstrap": 40}])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"test": "skew"}, *(pytest.param(each, marks=pytest.mark.slow) for each in SLOW)],
+)
 def test_each_row_of_sensitivity_is_a_fit_of_its_own(options):
     trial, aims = gappy(), [FIRST, sn.SecondStage()]
     options = options | {"imputations": 3, "rng": 1, "correction": "holm"}

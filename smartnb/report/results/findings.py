@@ -44,7 +44,7 @@ class TrialFindings:
         """From the options of `report`, which are all checked before anything slow is done."""
         source = "given" if aims is not None else "plan" if fit.plan else "design"
         asked = Questions.of(
-            fit, list(_usual_aims(fit)) if source == "design" else aims, alpha, correction
+            fit, list(usual_aims(fit)) if source == "design" else aims, alpha, correction
         )
         units = int(fit.flow["clusters" if fit.cluster else "people"].sum())
         before = enrolment(units, screened, excluded)
@@ -93,8 +93,9 @@ class TrialFindings:
         for index, (aim, own) in enumerate(zip(self.questions.aims, self.answers, strict=True)):
             level = self.questions.alpha if self.source == "design" else np.inf
             if self.shifting and aim.tails and own.p_value < level:
+                shifts = [0] if any(found.values()) else None  # only the first is drawn
                 moves = self.shifting.moves(index)
-                found[index] = self.shifting.tipping_point(index) if moves else None
+                found[index] = self.shifting.tipping_point(index, shifts=shifts) if moves else None
         return found
 
     @cached_property
@@ -132,7 +133,7 @@ def _pairs(things: Sequence[T]) -> list[tuple[T, T]]:
     return [(other, things[0]) for other in things[1:]]
 
 
-def _usual_aims(fit: Fit) -> Iterator[Aim]:
+def usual_aims(fit: Fit) -> Iterator[Aim]:
     """What any SMART can compare at the end: first treatments, second ones, and regimens."""
     design, offered = fit.design, dict[frozenset[str], tuple[str, str]]()
     yield from (FirstStage(arms=pair) for pair in _pairs([arm.name for arm in design.tree]))

@@ -161,7 +161,7 @@ def _baseline(results: TrialFindings) -> Iterator[Block]:
             if level:
                 rows.append([f"{level}, n (%)", *(_share(r.found, r.people) for r in each)])
                 continue
-            f = partial(fixed, digits=decimals(own["sd"].max() / 5))
+            f = partial(fixed, digits=decimals(own["sd"].max() / 2))
             rows.append(["Mean (SD)", *(f"{f(r.mean)} ({f(r.sd)})" for r in each)])
             rows.append(
                 ["Median (IQR)", *(f"{f(r.median)} ({f(r.q1)} to {f(r.q3)})" for r in each)]
