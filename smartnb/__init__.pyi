@@ -1,6 +1,7 @@
 # The public names. Editors read this file, and so does `__init__.py`, to load each on first use.
 
 from smartnb.common.checks import InputError as InputError
+from smartnb.common.storage import unused_name as unused_name
 from smartnb.common.text import show as show
 from smartnb.display.panels import panel as panel
 from smartnb.display.plots import plot as plot

@@ -1,6 +1,7 @@
 """Where the book and its examples live, and how any file is written."""
 
 import errno
+import itertools
 import os
 import shutil
 import uuid
@@ -8,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from smartnb.common.checks import InputError
+from smartnb.common.checks import InputError, known_options, warn
 
 
 def bundled() -> Path:
@@ -43,6 +44,34 @@ def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
             if target.is_file():
                 shutil.copymode(target, draft)
             draft.replace(target)
+
+
+@known_options
+def unused_name(path: str | os.PathLike[str]) -> Path:
+    """A name to write under that replaces no file: `path` if it is free, or else a numbered one.
+
+    Use it in a notebook that may be run again after you have edited what it wrote. If
+    `report.docx` is there, it gives `report-2.docx`, then `report-3.docx`, and warns you.
+
+    Parameters
+    ----------
+    path
+        The name that you would like. Nothing is written.
+
+    Examples
+    --------
+    >>> sn.report(size, sn.unused_name("report.docx"))
+    """
+    if not isinstance(path, str | os.PathLike) or not Path(path).name:
+        raise InputError(f'`path` is {path!r}, but must name a file, such as "report.docx".')
+    wanted = Path(os.path.expanduser(path))
+    if not os.path.lexists(wanted):
+        return wanted
+    stem, dot, endings = wanted.name.partition(".")  # so that .csv.gz stays together
+    numbered = (wanted.with_name(f"{stem}-{k}{dot}{endings}") for k in itertools.count(2))
+    free = next(name for name in numbered if not os.path.lexists(name))
+    warn(f"{wanted} is already there, and is kept as it is. The new file is {free}.")
+    return free
 
 
 def _exists(path: Path) -> bool:
