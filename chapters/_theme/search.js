@@ -12,8 +12,17 @@
     return made;
   };
 
-  // Either spelling finds both: randomised and randomized, analyse and analyze.
-  const pattern = (word) => word.replace(/[.*+?^${}()|[\]\\]/g, "\\$&").replace(/(?<=[iy])[sz]/gi, "[sz]");
+  // Any spelling finds the others: randomised and randomized, dropout and drop-out, AR1 and AR(1),
+  // and a typed apostrophe finds a printed one.
+  const MARKS = "[-‐–'’()]";
+  const pattern = (word) =>
+    [...(word.replace(new RegExp(MARKS, "g"), "") || word)]
+      .map((letter, at, all) =>
+        /[sz]/i.test(letter) && /[iy]/i.test(all[at - 1] ?? "")
+          ? "[sz]"
+          : letter.replace(/[.*+?^${}()|[\]\\]/, "\\$&"),
+      )
+      .join(`${MARKS}?`);
 
   const marked = (text, any) =>
     text.split(any).map((piece, index) => (index % 2 ? element("mark", piece) : piece));
@@ -24,7 +33,10 @@
       (word) => 10 * Math.min(1, count(entry.heading, word)) + Math.log2(1 + count(entry.text, word)),
     );
     const titled = !entry.url.includes("#") && count(entry.heading, patterns[0]) ? 20 : 0;
-    return scores.slice(1).every(Boolean) ? scores.reduce((a, b) => a + b, scores[0] + titled) : 0;
+    // The glossary's entry comes first for its own term, and for any other name that it gives it.
+    const whole = new RegExp(`^(${patterns[0].source})${MARKS}?s?$`, "i");
+    const defined = entry.terms?.some((term) => whole.test(term)) ? 100 : 0;
+    return scores.slice(1).every(Boolean) ? scores.reduce((a, b) => a + b, scores[0] + titled + defined) : 0;
   };
 
   const result = (entry, phrase, any) => {

@@ -90,3 +90,7 @@ def finish(book: Book, values: Numbers, site: Path) -> None:
     if (site / "index.html").is_file():
         build_wheel(book, values, site / DOWNLOADS)
     write_slides(book, site)
+    if (site / "search.json").is_file():
+        from smartnb.book.indexing import extend_quarto_search  # needs the extra
+
+        extend_quarto_search(book, site)

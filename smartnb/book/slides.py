@@ -65,12 +65,15 @@ class _Deck:
         """A chapter's goals, and then each numbered figure that is not folded away."""
         main, page = self.read(path), self.pages[path]
         title = escape(page.plain_title)
+        panel, tried = main.select_one(".sn-panel"), ""
+        if panel and (section := panel.find_parent("section", id=True)):
+            tried = f'<a class="panel" href="{path}#{section["id"]}">Try it with the sliders</a>'
         for callout in main.select(".callout"):
             heading = callout.select_one("[class*=callout-title]")
             goals = callout.select_one(".callout-body")
             if heading and goals and _words(heading).endswith("Goals"):
                 link = f'<h2><a href="{path}">{title}</a></h2>'
-                yield _slide("goals", f"Chapter {page.number} · Goals", link, goals)
+                yield _slide("goals", f"Chapter {page.number} · Goals", link, goals, tried)
         for figure in main.select("[id^=fig-]:not(.callout *)"):
             caption = figure.select_one("figcaption")
             if caption and (images := figure.select("img")):

@@ -12,7 +12,7 @@ from scipy import stats
 from smartnb.common import checks
 from smartnb.common.checks import Seed
 from smartnb.model.aims import SUMMARIES, Compare
-from smartnb.model.analysis import TESTS
+from smartnb.model.analysis import POOLED, TESTS
 from smartnb.model.dependence import AR1, Dependence, Exchangeable
 from smartnb.model.design import Design, Regimen
 from smartnb.model.family import Family
@@ -117,15 +117,17 @@ def rejections(
 ) -> pd.DataFrame:
     """How often each test finds the `first` regimen higher, and how often the `second`.
 
-    Each direction is one tail of a two-sided test at the 5% level, and each test has its default
-    working covariance. With `effect`, the regimen in question truly is higher, which gives power.
-    There is a row for each `null`, `summary` and `test`.
+    Each direction is one tail of a two-sided test at the 5% level, and all the tests have the
+    pooled, unstructured working covariance. With `effect`, the regimen in question truly is higher,
+    which gives power. There is a row for each `null`, `summary` and `test`.
     """
     seed, rows = checks.seed_of(rng), []
     for name, null in (grid or nulls()).items():
         plans = [null.plan(0), null.plan(1)] if effect else [null.plan()]
         for test in TESTS:
-            settings = Settings(test=test, alpha=TAIL, trials=trials, seed=seed, progress=False)
+            settings = Settings(
+                test=test, working=POOLED, alpha=TAIL, trials=trials, seed=seed, progress=False
+            )
             found = [simulate_power(plan, None, null.n, settings).table["power"] for plan in plans]
             for k, summary in enumerate(SUMMARIES.values()):
                 rows.append((name, summary, test, found[0][2 * k], found[-1][2 * k + 1]))

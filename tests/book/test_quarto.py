@@ -168,6 +168,9 @@ def test_quarto_itself_builds_the_book_with_its_numbers_panels_and_notebooks(tmp
     page = (out / "chapters" / "copula.html").read_text("utf-8")
     assert all(part in page for part in ("05-copula.ipynb", "-narrow.png"))
     assert "[…]" not in notebook_in(out, "05-copula")
+    places = {e["section"]: e["href"] for e in json.loads((out / "search.json").read_bytes())}
+    assert places["Holm's method"] == "chapters/glossary.html#holm"
+    assert places["AR(1)"] == "chapters/glossary.html#ar1"
 
 
 def test_the_files_that_the_real_configuration_names_exist():

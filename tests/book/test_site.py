@@ -159,6 +159,22 @@ def test_search_by_keyboard_in_either_spelling_and_with_odd_input(tab, sample_si
     tab.wait_for_url(re.compile(r"counts\.html#sec-counts-exercises$"))
 
 
+def test_a_term_comes_first_as_it_is_typed_and_leads_to_its_definition(tab, site):
+    tab.goto((site / "index.html").as_uri())
+    tab.keyboard.press("/")
+    for typed, anchor in [
+        ("Holm's method", "holm"),
+        ("nonresponder", "responder"),
+        ("drop-out", "attrition"),
+        ("AR(1)", "ar1"),
+        ("bootstrap", "bootstrap"),
+    ]:
+        tab.get_by_role("searchbox").fill(typed)
+        found = tab.locator("dialog li a")
+        expect(found.first).to_have_attribute("href", re.compile(f"glossary.html#{anchor}$"))
+        assert found.count() > 1
+
+
 def test_copy_gives_the_code_alone(tab, sample_site):
     tab.context.grant_permissions(["clipboard-read", "clipboard-write"])
     tab.goto((sample_site / "chapters" / "counts.html").as_uri())
@@ -211,6 +227,11 @@ def test_the_slides_load_offline_fit_the_screen_and_turn(tab, pages):
     for key, slide in [("ArrowRight", 1), ("Space", 2), ("ArrowLeft", 1)]:
         tab.keyboard.press(key)
         tab.wait_for_function(f"scrollY == 720 * {slide}")
+    tab.keyboard.press("ArrowRight")
+    tab.wait_for_function("current == 2")
+    for height in (400, 1000):
+        tab.set_viewport_size({"width": 1280, "height": height})
+        tab.wait_for_function(f"scrollY == {height} * 2")
 
 
 def test_the_slides_follow_the_timetable_and_the_chapters(sample_site):
@@ -230,6 +251,8 @@ def test_every_chapter_of_the_half_day_has_its_goals_or_figures_on_the_slides(si
     assert len(named) > 3
     assert with_goals == {path for path in named if "Goals" in (site / path).read_text("utf-8")}
     assert len(deck.select(".figure")) >= len(with_goals)
+    panels = {path for path in with_goals if "sn-panel" in (site / path).read_text("utf-8")}
+    assert {link["href"].partition("#")[0] for link in deck.select("a.panel")} == panels != set()
 
 
 @pytest.mark.parametrize("paper", ["A4", "Letter"])
