@@ -5,13 +5,15 @@ a trial's estimates and covariances, in units of its own standard errors, is alm
 the complete trial came out. So each imputed trial, a donor, lends that change to many complete
 trials, which are then judged as if they had been imputed themselves.
 
-A donor and its recipients make one independent unit. The spread between units therefore gives a
-Monte Carlo error that holds both the noise of the donors and that of the complete trials.
+Judging a trial is cheaper still than drawing it, so each recipient is judged under several donors.
+The Monte Carlo error then has two parts: the spread between the donors' results, and what those
+results have in common because they share their recipients.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,16 +32,25 @@ from smartnb.planning.workers import in_threads, progress_bar, worker_count
 from smartnb.simulation.paths import Source
 from smartnb.simulation.trial import enrolled
 
-RECIPIENTS = 24  # complete trials for each donor
+RECIPIENTS = 10  # complete trials that are drawn for each donor
+LENDERS = 4  # donors under whom each of them is judged; an even number
 REACH = 1.5  # donors lend to trials up to this many times larger or smaller than themselves
 AMPLE = 40  # people seen in the smallest cell from which that holds; the reach shrinks with fewer
 FEWEST_SEEN = 15  # people expected in any cell at any occasion; with fewer, every trial is imputed
 FEWEST_TRIALS, FEWEST_DONORS = 100, 30
-WORTH, PLAIN_WORTH = (
-    14,
-    5,
-)  # imputed trials that a unit is worth at best, and without `_control_variates`
+WORTH = 20  # imputed trials that a donor is worth at best
+PLAIN_WORTH = 5  # the same without control variates
 RIDGE = 0.01  # keeps a direction in which a trial has almost no variance from being magnified
+
+
+class _Results(NamedTuple):
+    """What came of some donors. The last axis has the donors or, from `halves` on, recipients."""
+
+    values: np.ndarray  # the first of the `averaged` arrays
+    met: np.ndarray  # the second
+    controls: np.ndarray  # control variates, whose true means are zero
+    halves: np.ndarray  # `met`, under each half of a recipient's donors
+    luck: np.ndarray  # the first `controls`, which are the recipients' own
 
 
 def tally(
@@ -81,7 +92,7 @@ def seconds(cost: Cost, sizes: Sequence[int], alone: bool = True, central: bool 
     total = cost.seconds(plain, settings.trials, bool(settings.imputations)) if plain else 0
     donors = _first_donors(settings.trials, alone) * (2 if alone else 1)
     for band in bands:
-        total += cost.seconds([_donor_size(band)], donors, imputed=True)
+        total += cost.seconds([_donor_size(cost, band, central)], donors, imputed=True)
         total += cost.seconds(band, donors * RECIPIENTS, imputed=False)
     return total
 
@@ -126,19 +137,28 @@ def _divided(
     return [n for n in sizes if n < least], bands
 
 
-def _donor_size(band: Sequence[int]) -> int:
-    return round(np.sqrt(band[0] * band[-1]))
+def _donor_size(cost: Cost, band: Sequence[int], central: bool) -> int:
+    """The middle of the band or, if only that is used, as few people as can still lend to it."""
+    middle = np.sqrt(band[0] * band[-1])
+    least = smallest_size(cost.source.plan, cost.settings, planned_aims=cost.planned_aims)
+    ample = least * AMPLE / FEWEST_SEEN
+    return round(min(max(middle / REACH, ample), middle) if central else middle)
 
 
 def _first_donors(trials: int, alone: bool) -> int:
-    return max(trials // WORTH, FEWEST_DONORS) if alone else max(-(-trials // PLAIN_WORTH), 3)
+    return _whole_teams(max(trials / WORTH, FEWEST_DONORS) if alone else trials / PLAIN_WORTH)
+
+
+def _whole_teams(donors: float) -> int:
+    """At least so many donors, in a number that gives every recipient different `LENDERS`."""
+    return LENDERS * max(int(np.ceil(donors / LENDERS)), 1)
 
 
 def _from_donors(cost: Cost, band: list[int], alone: bool, central: bool) -> Tally | None:
-    """Add units until the powers are precise enough. None if some trial cannot be fitted."""
-    settings, size = cost.settings, _donor_size(band)
+    """Add donors until the powers are precise enough. None if some trial cannot be fitted."""
+    settings, size = cost.settings, _donor_size(cost, band, central)
     # Imputation divides its own work, so a block may be larger here, which suits the recipients.
-    step = min(4 * cost.block([size], True), max(cost.block(band, False) // RECIPIENTS, 1))
+    step = _whole_teams(min(4 * cost.block([size], True), cost.block(band, False) // RECIPIENTS))
     threads = min(
         cost.threads(band, each, worker_count(settings.workers)) for each in (True, False)
     )
@@ -147,25 +167,26 @@ def _from_donors(cost: Cost, band: list[int], alone: bool, central: bool) -> Tal
         while True:
             spans = [range(at, min(at + step, wanted)) for at in range(done, wanted, step)]
             bar.total = wanted
-            for block in in_threads(partial(_units, cost, band), spans, threads):
+            for block in in_threads(partial(_results, cost, band, size), spans, threads):
                 blocks.append(block)
-                bar.update(block[0].shape[-1])
-            values, met, controls = (np.concatenate(p, axis=-1) for p in zip(*blocks, strict=True))
-            if not (values[0] == 1).all():
+                bar.update(block.met.shape[-1])
+            results = _Results(*(np.concatenate(p, axis=-1) for p in zip(*blocks, strict=True)))
+            if not (results.values[0] == 1).all():
                 return None
-            found, done = _tallied(cost, band, values, met, controls), wanted
+            found, done = _tallied(cost, band, results), wanted
             allowed = np.maximum(found.power * (1 - found.power), 0.05) / settings.trials
             excess = found.errors**2 / allowed
             excess = (excess.mean(axis=1) if central else excess).max()
             if not alone or excess <= 1 or done >= settings.trials:
                 return found
-            wanted = min(int(np.ceil(1.1 * excess * done)), settings.trials)
+            # The excess is itself a rough figure, so only part of it is made up at a time.
+            wanted = _whole_teams(min(max(np.sqrt(excess), 1.04) * done, settings.trials))
 
 
-def _units(cost: Cost, band: list[int], span: range) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For the donors in `span`: their recipients' `averaged` arrays, and the control variates."""
+def _results(cost: Cost, band: list[int], size: int, span: range) -> _Results:
+    """Impute the donors in `span`, who have `size` people each, and judge their recipients."""
     source, planned_aims, settings = cost.source, cost.planned_aims, cost.settings
-    plan, size, count = source.plan, _donor_size(band), len(span)
+    plan, count = source.plan, len(span)
     rng = checks.stream(settings.seed, span.start, size)
     cell, y, records = enrolled(source, size, count, rng)
     outcomes = y[..., : plan.design.occasions]
@@ -174,23 +195,30 @@ def _units(cost: Cost, band: list[int], span: range) -> tuple[np.ndarray, np.nda
     after = imputed_evidence(fitted, planned_aims)
     recipients, measures, start = source.moments(band, count * RECIPIENTS, rng), [], 0
     for part in recipients.split(cost.width):
-        donor = np.arange(start, start := start + part.count.shape[1]) % count
+        place = np.arange(start, start := start + part.count.shape[1])
         complete = analyse(part, planned_aims, cost.estimator)
-        lent = [_lent(*each, donor) for each in zip(before, after, complete, strict=True)]
-        measures.append(judge(planned_aims, lent, settings))
-    joined = np.concatenate(measures, axis=-1).reshape(
-        -1, len(planned_aims), len(band), start // len(band)
-    )
+        lent = (
+            [_lent(*e, (place - turn) % count) for e in zip(before, after, complete, strict=True)]
+            for turn in range(LENDERS)
+        )
+        measures.append([judge(planned_aims, each, settings) for each in lent])
+    joined = np.moveaxis(np.concatenate(measures, axis=-1), 0, 2)  # (measures, aims, turns, trials)
     values, met = (
-        each.reshape(*each.shape[:-1], RECIPIENTS, count).mean(axis=-2)
+        each.reshape(*each.shape[:-2], LENDERS, len(band), -1)
         for each in averaged(joined, planned_aims)
     )
-    seen = _seen_excess(plan, cell, outcomes, np.isfinite(records.y))
-    return (
-        values,
-        met,
-        _control_variates(plan, planned_aims, [seen, _drawn_excess(plan, recipients, count)]),
-    )
+
+    def by_donor(each: np.ndarray) -> np.ndarray:
+        """From (..., turns, sizes, recipients) to (..., sizes, donors)."""
+        each = each.reshape(*each.shape[:-1], RECIPIENTS, count).mean(axis=-2)
+        return np.mean([np.roll(each[..., t, :, :], -t, axis=-1) for t in range(LENDERS)], axis=0)
+
+    loadings = _loadings(plan, planned_aims)
+    luck = _drawn_excess(plan, loadings, recipients, count * RECIPIENTS)
+    seen = _seen_excess(plan, loadings, cell, outcomes, np.isfinite(records.y))
+    controls = np.vstack([by_donor(np.array([luck] * LENDERS)), seen])
+    halves = met.reshape(len(met), 2, -1, *met.shape[2:]).mean(axis=2).swapaxes(0, 1)
+    return _Results(by_donor(values), by_donor(met), controls, halves, luck)
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:
@@ -217,58 +245,63 @@ def _lent(before: Evidence, after: Evidence, complete: Evidence, donor: np.ndarr
     return replace(lent, fell_back=np.asarray(after.fell_back)[donor])
 
 
-def _seen_excess(plan: Plan, cell: np.ndarray, y: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """What the outcomes that happened to be seen add to each cell's sums: see `_control_variates`.
+def _loadings(plan: Plan, planned_aims: Sequence[PlannedAim]) -> np.ndarray:
+    """How much one person's outcomes count toward each aim: (aims, cells, occasions)."""
+    loadings = []
+    for planned in planned_aims:
+        weights = np.array(planned.groups.weights)
+        effect = np.tensordot(planned.headline, planned.coefficients, axes=1)
+        loadings.append((weights.T / (weights @ plan.shares)) @ effect)
+    return np.array(loadings)
 
-    It is the change under inverse-probability weighting, which foretells much of what imputation
-    does.
+
+def _seen_excess(
+    plan: Plan, loadings: np.ndarray, cell: np.ndarray, y: np.ndarray, seen: np.ndarray
+) -> np.ndarray:
+    """Control variates for which outcomes happened to be seen: (3 x aims, donors).
+
+    They are what inverse-probability weighting would add to the aim's sum, to its sum of squares
+    and to its count of people. That foretells much of what imputation does, and has a mean of zero.
     """
     assert plan.mechanism is not None
     arm = np.array([each.arm for each in plan.design.cells])[cell]
     surprise = seen / np.maximum(1 - plan.mechanism.chances(plan.design, arm, y), 1e-12) - 1
-    inside = cell[:, None] == np.arange(len(plan.shares))[:, None]  # (trials, cells, people)
-    return inside.astype(float) @ (surprise * (y - _true_means(plan)[cell]))
+    inside = (cell[:, None] == np.arange(len(plan.shares))[:, None]).astype(float)
+    errors = y - _true_means(plan)[cell]
+    kinds = (loadings, errors), (loadings**2, errors**2), (np.abs(loadings), 1)
+    return np.vstack([np.einsum("act,dct->ad", w, inside @ (surprise * v)) for w, v in kinds])
 
 
-def _drawn_excess(plan: Plan, moments: Moments, donors: int) -> np.ndarray:
-    """How far each cell's sums lie above their true values in all of a donor's recipients."""
+def _drawn_excess(plan: Plan, loadings: np.ndarray, moments: Moments, trials: int) -> np.ndarray:
+    """A control variate for how far each aim's sums lie above the truth: (aims, trials)."""
     errors = moments.mean[:, : plan.design.occasions] - _true_means(plan)[..., None]
-    sums = (moments.count[:, None] * errors).reshape(*errors.shape[:2], -1, donors).sum(axis=2)
-    return np.moveaxis(sums, -1, 0)
+    sums = np.tensordot(loadings, moments.count[:, None] * errors)
+    return sums.reshape(len(sums), -1, trials).sum(axis=1)
 
 
 def _true_means(plan: Plan) -> np.ndarray:
     return np.array([[margin.mean for margin in row] for row in plan.margins])
 
 
-def _control_variates(
-    plan: Plan, planned_aims: Sequence[PlannedAim], excess: Sequence[np.ndarray]
-) -> np.ndarray:
-    """How far chance favoured each aim in each unit: (kinds of chance x aims, units).
-
-    Each `excess` is (units, cells, occasions). Its mean is exactly zero, so it serves as a control
-    variate.
-    """
-    loadings = []
-    for planned in planned_aims:
-        weights = np.array(planned.groups.weights)
-        effect = np.tensordot(planned.headline, planned.coefficients, axes=1)
-        loadings.append((weights.T / (weights @ plan.shares)) @ effect)
-    return np.array([np.tensordot(sums, own) for sums in excess for own in loadings])
-
-
-def _tallied(
-    cost: Cost, band: list[int], values: np.ndarray, met: np.ndarray, controls: np.ndarray
-) -> Tally:
-    """The units' averages, adjusted by regression to `controls` of zero if there are enough."""
-    units = controls.shape[1]
-    controls = controls[controls.any(axis=1)][: max(units // 10 - 1, 0)]
-    x = np.column_stack([np.ones(units), (controls / controls.std(axis=1, keepdims=True)).T])
+def _tallied(cost: Cost, band: list[int], results: _Results) -> Tally:
+    """The donors' averages, adjusted by regression to controls of zero if there are enough."""
+    values, met, controls, halves, luck = results
+    donors = controls.shape[1]
+    used = np.flatnonzero(controls.any(axis=1))[: max(donors // 10 - 1, 0)]
+    sds = controls[used].std(axis=1, keepdims=True)
+    x = np.column_stack([np.ones(donors), (controls[used] / sds).T])
     solve = np.linalg.pinv(x, rcond=1e-8)
-    residuals = met - met @ solve.T @ x.T
-    noise = residuals @ residuals.swapaxes(1, 2) / (units - x.shape[1]) * (solve[0] @ solve[0])
+    slopes = met @ solve.T
+    residuals = met - slopes @ x.T
+    noise = residuals @ residuals.swapaxes(1, 2) / (donors - x.shape[1]) * (solve[0] @ solve[0])
+    # A recipient's results under different donors covary only through the recipient.
+    own = used < len(luck)
+    halves = halves - slopes[..., 1:][..., own] @ (luck[used[own]] / sds[own])
+    one, other = halves - halves.mean(axis=-1, keepdims=True)
+    roots, axes = np.linalg.eigh(one @ other.mT + other @ one.mT)
+    noise += axes * roots.clip(0)[:, None] @ axes.mT / (2 * luck.shape[1] ** 2)
     means = values @ solve[0]
     means[0] = 1  # every trial was fitted
-    power = (met @ solve[0]).clip(0, 1)
+    power = slopes[..., 0].clip(0, 1)
     power[-2:] = np.minimum(power[-2], power[:-2].min(axis=0)), power.max(axis=0)
-    return Tally(cost.planned_aims, band, cost.settings, means, power, noise, units)
+    return Tally(cost.planned_aims, band, cost.settings, means, power, noise, donors)

@@ -22,7 +22,7 @@ from smartnb.planning.settings import Settings
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from example_plans import Z, scenario, uneven
 
-TIMES_AS_LONG, SEEDS = 5, range(3)
+TIMES_AS_LONG, SEEDS = 5, range(5)
 
 
 def speed():
@@ -39,8 +39,8 @@ def speed():
     columns = ["aim", "complete, s", "dropout, s", "ratio", "complete, ±%", "dropout, ±%", "N"]
     table = pd.DataFrame(rows, columns=columns).groupby("aim").mean()
     print(sn.show(table, digits=2), flush=True)
-    print(f"The aim is a ratio of {TIMES_AS_LONG} for the plan's own two aims.")
-    return table.loc["both aims", "ratio"] > TIMES_AS_LONG
+    print(f"The aim is a ratio of at most {TIMES_AS_LONG}.")
+    return (table["ratio"] > TIMES_AS_LONG).any()
 
 
 def cases():

@@ -46,9 +46,11 @@ def test_a_joint_test_in_small_cells_has_every_trial_imputed():
     assert sn.power(plan, sn.AllEqual(), 250, **options).donors == 0
 
 
-def test_the_monte_carlo_error_is_as_large_as_power_really_varies():
+@pytest.mark.parametrize("share", [0.3, 0.01])  # most of the noise is the donors', or is not
+def test_the_monte_carlo_error_is_as_large_as_power_really_varies(share):
     runs, options = 60, {"n": 150, "trials": 150, "imputations": 2, "workers": 1}
-    rows = pd.concat(sn.power(SINGLE, rng=seed, **options).table for seed in range(runs))
+    plan = SINGLE.replace(missing=sn.MCAR(share))
+    rows = pd.concat(sn.power(plan, rng=seed, **options).table for seed in range(runs))
     stated = np.sqrt((rows["mc_se"] ** 2).mean())
     assert abs(stated / rows["power"].std() - 1) < Z / np.sqrt(2 * runs)
 
@@ -59,13 +61,9 @@ def test_the_control_variates_have_a_mean_of_zero(missing):
     cell, y = Paths(plan).people(200, 1000, rng)
     seen = np.isfinite(recorded(plan, cell, y, rng).y)
     recipients = Paths(plan).moments([100, 200], 3000, rng)
-    excess = (
-        few_imputed._seen_excess(plan, cell, y, seen),
-        few_imputed._drawn_excess(plan, recipients, 1000),
-    )
-    assert_mean(
-        few_imputed._control_variates(plan, [PlannedAim(plan, a) for a in (END, AUC)], excess).T, 0
-    )
+    loadings = few_imputed._loadings(plan, [PlannedAim(plan, aim) for aim in (END, AUC)])
+    assert_mean(few_imputed._seen_excess(plan, loadings, cell, y, seen).T, 0)
+    assert_mean(few_imputed._drawn_excess(plan, loadings, recipients, 3000).T, 0)
 
 
 def test_one_seed_gives_one_result_whatever_the_workers():

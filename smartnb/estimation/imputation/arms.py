@@ -35,11 +35,12 @@ class ArmRecords:
         rate = self._y
         if records.exposure is not None:
             rate = rate / np.moveaxis(records.exposure.reshape(y.shape)[self.place], -1, 0)
-        ranks = stats.rankdata(np.where(self.seen, rate, np.inf), axis=-1)
+        early = slice(max(self.looks[-1], 1) + 1)  # no later occasion leads the predictors
+        ranks = stats.rankdata(np.where(self.seen[early], rate[early], np.inf), axis=-1)
         standard, self.sds = _standardised(rate, self.seen)
-        #: (trials, people, 2 x occasions): each outcome or its rate, and then each one's rank. Both
+        #: (trials, people, scores): each outcome or its rate, and then each early one's rank. Both
         #: are standardised within the trial, and are 0 where the outcome is missing.
-        self.scores = np.dstack([*standard, *_standardised(ranks, self.seen)[0]])
+        self.scores = np.dstack([*standard, *_standardised(ranks, self.seen[early])[0]])
         self.branch, self.cell = records.branch.take(self.place), records.cell.take(self.place)
 
     @cached_property

@@ -212,12 +212,13 @@ class _Chain:
             (by(np.zeros_like), np.zeros_like),
             (np.zeros_like, np.zeros_like),
         ]
+        change = forced if self._ruled(occasion) else None
         for pool, kind in steps:
             if kind is np.zeros_like and occasion > arm.looks[-1] and len(takers):
                 takers = np.intersect1d(takers, self._everywhere(wanted & (arm.branch == UNKNOWN)))
             if len(takers):
                 served, donors = self._match(
-                    takers, arm.gives[occasion], value, predictors, pool, kind, forced
+                    takers, arm.gives[occasion], value, predictors, pool, kind, change
                 )
                 self._give(occasion, takers[served], donors)
                 takers = takers[~served]
@@ -231,10 +232,14 @@ class _Chain:
         failed = arm.criterion.failed(self._y.take(who, axis=0), occasion)
         return failed & (self._branch.take(who) != arm.branches[1])
 
+    def _ruled(self, occasion: int) -> bool:
+        """Whether the rule of response is known, and reads this occasion."""
+        return bool(self._arm.criterion) and occasion in (0, *self._arm.looks)
+
     def _allowed(self, occasion: int, takers: np.ndarray, donors: np.ndarray) -> np.ndarray:
         """The donors' outcomes, changed where they would go against a taker's response."""
         arm, drawn = self._arm, self._y[donors, occasion]
-        if arm.criterion and occasion in (0, *arm.looks):
+        if arm.criterion and self._ruled(occasion):
             bound = np.flatnonzero(self._branch[takers] != UNKNOWN)
             if len(who := takers[bound]):
                 responder = self._branch[who] == arm.branches[1]

@@ -92,7 +92,8 @@ class Donors:
     ) -> None:
         self._rng, (self._sets, self._people) = rng, pool.shape
         gives = pool >= 0
-        self._value, self._predictors = np.where(gives, value, 0), predictors
+        self._value = np.where(gives, value, 0)
+        self._predictors = predictors.mT.reshape(pool.size, -1)
         self._pools, kinds = max(int(pool.max()), 0) + 1, int(kind.max()) + 1
         self._ladder = ladder = _Line(np.where(gives, kind, -1), kinds, self._value)
         self._rungs = self._value.take(ladder.people)
@@ -103,7 +104,7 @@ class Donors:
         # Responders who are all at zero by definition say nothing about any slope.
         varies = ends[ladder.edges[:-1]] < ends[ladder.edges[1:] - 1]
         self._varies = gives & varies[self._kind]
-        self._regress(pool)
+        self._regress(predictors, pool)
         #: Each person's predicted value, but for the mean and the scale of their pool.
         self.prediction = (self._slopes[:, None] @ predictors)[:, 0]
         # The slight noise puts people with equal predictions in a random order.
@@ -111,16 +112,17 @@ class Donors:
         keys = self._line.keys
         self._tie_ends = np.searchsorted(keys, keys + TIE)
 
-    def _regress(self, pool: np.ndarray) -> None:
+    def _regress(self, predictors: np.ndarray, pool: np.ndarray) -> None:
         """Least squares within pools: the slopes, each person's scale, and their influence.
 
         A pool's slopes are the common ones times its scale. Where a treatment halves a count, it
         also halves the difference that a high earlier count makes. The scale is told from the
         pool's spread, because a few donors give too rough a slope of their own.
         """
-        self._used = used = np.flatnonzero(np.bincount(pool.ravel() + 1)[1:])
+        held = np.bincount(pool.ravel() + 1)[1:] > 0
+        used, self._number = np.flatnonzero(held), held.cumsum() - 1
         inside = ((pool[:, None] == used[:, None]) & self._varies[:, None]).astype(np.float32)
-        both = np.concatenate([self._predictors, self._value[:, None]], axis=1, dtype=np.float32)
+        both = np.concatenate([predictors, self._value[:, None]], axis=1, dtype=np.float32)
         both *= self._varies[:, None]
         sizes = inside.sum(axis=2)
         both -= (both @ inside.mT / np.maximum(sizes, 1)[:, None]) @ inside
@@ -171,19 +173,20 @@ class Donors:
         are so many `copies` of some trials. The people have a `row` each, and `predictors`,
         (terms, them).
         """
-        own, rounds = row % self._sets, len(weight) // self._sets
-        prediction = np.einsum("kn,nk->n", predictors, self._slopes.take(own, axis=0))
+        own, rounds, pools = row % self._sets, len(weight) // self._sets, self._waver.shape[1]
+        wanted, ones = np.ascontiguousarray(predictors.T), np.ones(len(predictors), np.float32)
+        prediction = wanted * self._slopes.take(own, axis=0) @ ones
         donor = self._near(own * self._pools + pool, prediction, row - own, weight)
         # The bootstrap's slopes, to first order. Refitting with such uneven weights is biased.
         luck = (weight - 1).reshape(rounds, self._sets, -1).transpose(1, 2, 0)
         moved = self._influence @ luck * (DOUBT / _weights().std())
         slopes = (self._slopes[..., None] + moved).transpose(2, 0, 1).reshape(len(weight), -1)
-        theirs = self._predictors[own, :, donor - own * self._people]
-        gap = np.einsum("nk,nk->n", predictors.T - theirs, slopes.take(row, axis=0))
-        group = row * len(self._used) + np.searchsorted(self._used, pool)
+        theirs = self._predictors.take(donor, axis=0)
+        gap = (wanted - theirs) * slopes.take(row, axis=0) @ ones
+        group = row * pools + self._number.take(pool)
         waver = 1 + self._waver * self._rng.standard_normal((rounds, *self._waver.shape))
         gap *= self._scale.take(donor) * waver.take(group)
-        shape = copies, len(weight) // copies, len(self._used)
+        shape = copies, len(weight) // copies, pools
         return self._moved(donor, gap, gap / self._spread[own], group, shape, forced)
 
     def _near(
@@ -256,10 +259,11 @@ def _within_reach(wanted: np.ndarray, least: np.ndarray, most: np.ndarray) -> np
     if ((least <= wanted) & (wanted <= most)).all():
         return wanted
     room = most - least
+    shares = {axis: room / np.maximum(room.sum(axis, keepdims=True), 1e-9) for axis in (0, 2)}
 
     def made_up(aim: np.ndarray, target: np.ndarray, axis: int) -> np.ndarray:
-        short = (target - aim.clip(least, most)).sum(axis, keepdims=True)
-        return aim + short * room / np.maximum(room.sum(axis, keepdims=True), 1e-9)
+        short = target - np.minimum(np.maximum(aim, least), most)
+        return aim + short.sum(axis, keepdims=True) * shares[axis]
 
     total = whole = wanted.sum(axis=2, keepdims=True)
     low, high = least.sum(axis=2, keepdims=True), most.sum(axis=2, keepdims=True)
