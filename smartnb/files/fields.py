@@ -190,8 +190,8 @@ _OUTCOME = {
         "Highest believable value", "Optional. You are warned if many people would be above it.",
         needed=False, assumed=True, argument="ceiling"),
     "icc": Field("What is the intraclass correlation?", "Intraclass correlation (ICC)",
-        "The correlation between the outcomes of two people in the same cluster.", assumed=True,
-        argument="icc"),
+        "The correlation between the outcomes of two people in the same cluster.", "amount",
+        assumed=True, argument="icc"),
     "size": Field("Out of how many is it counted?", "Upper limit",
         "The highest possible count, such as 28 for days out of 28.", assumed=True),
     "means": Field("What mean do you expect?", "Means", holds="table"),
@@ -314,7 +314,7 @@ _SIZING = {
 }
 _AIM = {
     "kind": Field("What kind of question is it?", "Question",
-        "N will be large enough to answer it.", {
+        "What the trial must be able to answer.", {
         "compare": "Do two regimens differ?",
         "first-stage": "Which first treatment is better?",
         "second-stage": "Which second treatment is better?",
@@ -341,17 +341,17 @@ _AIM = {
         "For days of drug use, for example, lower is better.",
         {"lower": "Lower outcomes", "higher": "Higher outcomes"}, boxes=1),
     "within": Field("How close to the best is good enough?", "Close enough",
-        "A pick that is this close to the best also counts as right."),
+        "A pick that is this close to the best also counts as right.", "amount"),
     "gap": Field("By how much must a regimen be worse than the best, for that to matter?",
-        "Shortfall that matters", "N will be large enough to rule out every regimen that is worse "
-        "than the best by this much or more.", boxes=1),
+        "Shortfall that matters", "The trial must rule out every regimen that is worse than the "
+        "best by this much or more.", "amount", boxes=1),
     "alternative": Field("Is the test one-sided or two-sided?", "Sides of the test",
         "A test of non-inferiority is one-sided.", {"two-sided": "Two-sided",
         "greater": "One-sided: the first is higher", "less": "One-sided: the first is lower"},
         rare=True),
     "margin": Field("What is the non-inferiority margin?", "Non-inferiority margin",
         "How much worse the first may be. For a ratio, give the worst acceptable ratio, such as "
-        "1.25. Leave it at 0 to test for superiority.", rare=True),
+        "1.25. Leave it at 0 to test for superiority.", "amount", rare=True),
 }
 # fmt: on
 

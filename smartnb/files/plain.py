@@ -5,10 +5,14 @@ They know a field by its label, a class by the choice that stands for it, and a 
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
 
-from smartnb.common.checks import with_labels
-from smartnb.files.fields import PARTS, RULES, Field
+from smartnb.common.checks import InputError, is_number, with_labels
+from smartnb.files.fields import PARTS, RULES, Field, field_at
 from smartnb.model.design import Design
+from smartnb.model.family import Family, OutOfRange
+from smartnb.model.outcomes import FAMILIES
 
 _RULE = "|".join(dict.fromkeys(kind.__name__ for kind, _ in RULES.values()))
 #: Pieces of messages that only suit Python, as patterns, and what takes their place.
@@ -58,7 +62,8 @@ def in_plain_words(
         for part in PARTS.values()
         for name, kind in part.kinds.items()
     }
-    known |= {"response": fields["rule"].label, **kinds, **labels}
+    known |= {"response": fields["rule"].label, "responders": field_at("outcome.responders").label}
+    known |= kinds | dict(labels)
 
     def setting(found: re.Match[str]) -> str:
         name, value = found[1], found[2].strip("\"'")
@@ -71,10 +76,28 @@ def in_plain_words(
     message = re.sub(r"""`?\b(\w+)=("[^"]*"|'[^']*'|[\w.+-]*\w)`?""", setting, message)
     if choices:
         worded = {value: words for f in fields.values() for value, words in f.choices.items()}
+        worded |= fields["working"].choices  # whose names are also those of correlations
         message = re.sub(r'"([^"]*)"', lambda found: f"“{worded.get(found[1], found[1])}”", message)
     compound = "|".join(name for name in kinds if re.search("[a-z][A-Z]", name))
     message = re.sub(rf"(?<!`)\b({compound})\b(?!`)", r"`\1`", message)
     return with_labels(_by_people(message, design) if design else message, known)
+
+
+def why_impossible(mean: Any, outcome: Family) -> str:
+    """What is wrong with one mean that was typed, to follow "It", or nothing.
+
+    A plan's own refusal may name another visit, whose mean was interpolated from this one.
+    """
+    size = outcome.inputs.get("size", 1)
+    if type(outcome) in FAMILIES.values() and is_number(size) and is_number(mean):
+        # A family looks at the mean first, so any spread will do.
+        others = {name: size if name == "size" else 1 for name in outcome.inputs if name != "means"}
+        with suppress(InputError, ArithmeticError, ValueError):
+            try:
+                outcome.distribution(means=mean, **others)
+            except OutOfRange as error:
+                return error.reason if error.name == "means" else ""
+    return ""
 
 
 def _by_people(message: str, design: Design) -> str:

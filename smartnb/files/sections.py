@@ -197,7 +197,8 @@ def _by_regimen(rows: Any, design: Design) -> Any:
     return found
 
 
-def _outcome(section: Section, design: Design, folder: Path | None) -> Family:
+def to_outcome(section: Section, design: Design, folder: Path | None) -> Family:
+    """The outcome family that a section describes, with its tables."""
     family = _kind(PARTS["outcome"], section, "[outcome]")
     own = ["family", *_of_plan("outcome"), "regimen_means", "responders"]
     _check_keys("[outcome]", section, [*own, *family.parameters()])
@@ -271,7 +272,7 @@ def to_plan(document: Section, folder: Path | None) -> Plan:
         given |= {argument: _value(part, k, keys[k]) for k, argument in own if k in keys}
     aims = _each("aim", document.get("aim", []))
     with _reading("outcome"):
-        family = _outcome(outcome, design, folder)
+        family = to_outcome(outcome, design, folder)
     return Plan(design, family, response, aims=aims, **given)
 
 

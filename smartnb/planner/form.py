@@ -27,8 +27,8 @@ MAX_UNDONE = 50
 FAILED = "The planner could not read your answers. Please take back your last change."
 INTRODUCTION = (
     "<header><p class='sn-kicker'>smartnb</p><h1>Plan your SMART</h1><p class='sn-lead'>Describe "
-    "your trial in four steps. The planner then finds the sample size by simulation, and writes a "
-    "paragraph for your protocol.</p></header>"
+    "your trial in four steps. The planner then finds the sample size, or what a fixed size can "
+    "detect, and writes the text for your protocol.</p></header>"
 )
 HEADINGS = STEPS | {"files": "Take it with you"}
 Figures = dict[str, tuple[Any, str]]  # by name: all that a figure depends on, and its markup
@@ -97,6 +97,7 @@ class Form:
                 self.results.choose_format(text)
             else:
                 self.draft.typed[key], self._unread = text, True
+                self._announced &= bool(self.draft.whereabouts.gone)  # or Undo goes to the top
 
     def press(self, key: str) -> None:
         """Press the button with this key, if the page has it."""

@@ -28,7 +28,7 @@ function remember(key, text) {
 
 function keep() {
   try {
-    const answered = Object.keys(draft.typed).length;
+    const answered = Object.keys(draft.typed).some((key) => !key.endsWith(".more")); // a fold
     // An untouched start is left to the server, which may have been given another plan.
     sessionStorage.setItem(OWN, JSON.stringify(answered || draft.chosen ? draft : null));
     if (!answered) return;

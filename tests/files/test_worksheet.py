@@ -165,6 +165,11 @@ def test_a_refusal_names_the_row_of_the_answer(words, value, said, tmp_path):
     assert not re.search(CODE, str(refusal.value))
 
 
+def test_an_impossible_mean_is_blamed_on_its_own_row_and_visit(tmp_path):
+    with pytest.raises(sn.InputError, match=r"Row \d+: The mean at week 24 is 35, but .* 14"):
+        edited(CANNABIS, tmp_path, ("App, Switch", 6, 35))
+
+
 def test_a_grants_questions_have_boxes_in_the_starter(tmp_path):
     plan = edited(
         sn.read_plan("starter"),

@@ -524,6 +524,19 @@ def test_an_effect_that_is_typed_sets_the_first_side_and_says_which_means_it_rep
     ]
 
 
+@pytest.mark.parametrize(
+    "summary", ["The mean at the last visit", "The whole course (area under the curve)"]
+)
+def test_two_typed_effects_both_hold(summary):
+    draft = Draft(simple_example())
+    answer(draft, ("Question", "Which first treatment is better?"), ("Judged by", summary))
+    answer(draft, ("Measured as", "A ratio"), ("Ratio to detect", "1.2"), ("Add an aim",))
+    plan = answer(draft, ("Question", "Which second treatment is better?")).plan
+    np.testing.assert_allclose(plan.regimen_means[2:], simple_example().regimen_means[2:])
+    plan = answer(draft, ("Difference to detect", "-1")).plan
+    assert plan.effects["effect"].tolist() == pytest.approx([1.2, -1], rel=1e-6)
+
+
 def test_only_the_first_side_of_an_effect_may_be_left_without_means():
     draft, last = Draft(simple_example()), "Mean for ({}) at week 12"
     answer(draft, ("Question", "Which first treatment is better?"), ("Difference to detect", "1"))

@@ -210,6 +210,15 @@ def test_an_arms_mean_goes_to_all_its_regimens_when_the_decision_moves_earlier()
     assert draft.whereabouts.gone == []
 
 
+def test_another_way_to_give_the_treatments_starts_from_what_is_there():
+    draft = Draft(simple_example())
+    plan = answer(draft, ("Second treatment 1", "Boost"), ("Share who get Boost", "70%")).plan
+    assert answer(draft, ("The second treatments are", "Different for each group")).plan == plan
+    arms = answer(draft, ARM_BY_ARM).plan
+    two = ("Kind of design", "Two arms; non-responders are randomised again")
+    assert answer(Draft(arms), two).design == plan.design
+
+
 def test_looks_and_weights_stay_at_their_visits():
     plan = simple_example().replace(decision_time=[4, 8], response=sn.AtMost(2))
     plan = plan.replace(aims=[sn.FirstStage(on=[0, 0, 1, 2])])

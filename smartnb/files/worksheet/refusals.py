@@ -7,9 +7,9 @@ from contextlib import suppress
 from smartnb.common.checks import InputError, listing
 from smartnb.files.fields import PARTS, RULES
 from smartnb.files.formats import Sheet
-from smartnb.files.plain import in_plain_words
-from smartnb.files.sections import to_design
-from smartnb.files.worksheet.reading import Line, document_of, parts_of, worksheet_in
+from smartnb.files.plain import in_plain_words, why_impossible
+from smartnb.files.sections import as_numbers, to_design, to_outcome
+from smartnb.files.worksheet.reading import Line, document_of, outcome_of, parts_of, worksheet_in
 
 #: The keys of the rows that give an argument, where they are not just its name.
 _KEYS = {
@@ -29,9 +29,15 @@ def in_the_sheets_words(error: InputError, sheets: Mapping[str, Sheet]) -> Input
     message, design, labels = error.without_code(), None, _LABELS
     if re.match(r"Row \d|The table that starts", message):
         return error
+    parts = parts_of(worksheet_in(sheets).computed(), answered=False)
     with suppress(InputError):
         design = to_design(document_of(sheets))
-    parts = parts_of(worksheet_in(sheets).computed(), answered=False)
+        outcome = to_outcome(outcome_of(sheets, design), design, None)
+        for row, key, _, means in (line for _, lines in parts for line in lines):
+            for at, mean in enumerate(as_numbers(means) if key in _KEYS["means"] else ()):
+                if reason := why_impossible(mean, outcome):
+                    words = f"The mean at {design.occasion_name(at)} is {mean:g}, but {reason}"
+                    return error.restated(f"Row {row}: {in_plain_words(words, {}, None, False)}")
     name, count = getattr(error, "section", ("?", None))
     if own := [part for part in parts if part[0] == name]:
         answered = [part for part in own if any(line[3] for line in part[1])]

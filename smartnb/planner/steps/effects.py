@@ -14,7 +14,7 @@ from smartnb.model.effects import with_effect
 from smartnb.model.family import Family
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
-from smartnb.planner.entries import ENTRIES, NUMBER
+from smartnb.planner.entries import ENTRIES, NUMBER, Entry
 from smartnb.planner.numbered_design import NumberedDesign
 from smartnb.planner.sheet import FormPass
 from smartnb.planner.steps.means import by_regimen
@@ -38,9 +38,14 @@ def ask_effect(sheet: FormPass, key: str, scale: str | None) -> tuple[str, float
     key, ratio = f"{key}.effect.{scale}", scale != "difference"
     label = f"{str(scale).capitalize()} to detect"
     example = "Type 0.75 for a quarter less." if ratio else "It is the first minus the second."
-    # 25% could be a ratio or a reduction, so a ratio is never read as a percentage.
-    entry = NUMBER if ratio else ENTRIES["amount"]
+    entry = Entry(_ratio, NUMBER.write) if ratio else ENTRIES["amount"]
     return key, sheet.ask(key, label, ABOUT.format(example), entry, None, needed=False)
+
+
+def _ratio(text: str) -> float:
+    if "%" in text:
+        raise InputError(f"“{text}” may be a ratio or a fall. For a fall of 25%, type 0.75.")
+    return NUMBER.read(text)
 
 
 def with_stand_ins(outcome: Family, numbered: NumberedDesign, wanted: Mapping[str, Wanted]) -> Any:
@@ -82,9 +87,10 @@ def with_effects(plan: Plan, numbered: NumberedDesign, wanted: Mapping[str, Want
             try:
                 exact = with_effect(exact, aim, effect, [each.aim for each in wanted.values()])
             except InputError as error:
-                words = f"No means give this effect. {error.without_code()}"
+                own = error.input == "effect"
+                words = "No means give this effect. " * (not own) + error.without_code()
                 raise InputError(words.replace("`effect`", "It")).about(key) from None
-        plan = _as_if_typed(plan, exact, numbered) if left else exact
+        plan = _as_if_typed(plan, exact, numbered, gaps=left == ROUNDS - 1) if left else exact
     if missed := _missed(plan, wanted):
         aim = wanted[missed[0]].aim
         raise InputError(
@@ -103,8 +109,8 @@ def _missed(plan: Plan, wanted: Mapping[str, Wanted]) -> list[str]:
     ]
 
 
-def _as_if_typed(plan: Plan, exact: Plan, numbered: NumberedDesign) -> Plan:
-    """`plan` with the means that `exact` has moved. The empty ones still lie between the others."""
+def _as_if_typed(plan: Plan, exact: Plan, numbered: NumberedDesign, gaps: bool) -> Plan:
+    """`plan` with the means that `exact` has moved. With `gaps`, empty visits stay empty."""
     if not isinstance(means := plan.outcome.inputs.get("means"), ByRegimen):
         return exact
     before, after = plan.regimen_means.to_numpy(), exact.regimen_means.to_numpy()
@@ -113,6 +119,8 @@ def _as_if_typed(plan: Plan, exact: Plan, numbered: NumberedDesign) -> Plan:
     arms = np.array([plan.design.cells_of(regimen)[0].arm for regimen in plan.design.regimens])
     moved = np.array([moved[arms == arm].any(axis=0) for arm in arms])
     moved[:, -1] |= moved.any(axis=1)
+    if gaps:
+        moved[:, :-1] &= np.isfinite(stated[:, :-1])
     stated[moved] = [float(f"{mean:.10g}") for mean in after[moved]]
     try:
         return plan.replace(outcome=_with_means(plan.outcome, numbered, stated))

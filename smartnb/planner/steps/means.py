@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from smartnb.common import checks
-from smartnb.common.checks import InputError
 from smartnb.files.fields import field_at
+from smartnb.files.plain import why_impossible
 from smartnb.files.sections import shortest, timed
 from smartnb.model import groups
-from smartnb.model.family import Family, OutOfRange
-from smartnb.model.outcomes import FAMILIES
+from smartnb.model.family import Family
 from smartnb.model.plan import Plan
 from smartnb.model.regimen_means import ByRegimen
 from smartnb.model.rows import BASELINE
@@ -135,21 +133,11 @@ def by_regimen(numbered: NumberedDesign, means: Any) -> dict[Any, Any]:
 
 def mark_impossible(sheet: FormPass, outcome: Family) -> None:
     """Move a refusal of the means to any field whose own mean the family cannot have."""
-    size = outcome.inputs.get("size", 1)
-    if "means" not in sheet.faults or type(outcome) not in FAMILIES.values():
-        return
-    # A family looks at the mean first, so any spread will do.
-    others = {name: size if name == "size" else 1 for name in outcome.inputs if name != "means"}
-    for item in sheet.page.walk():
-        if item.key.startswith("mean.") and item.text.strip() and checks.is_number(size):
-            try:
-                outcome.distribution(means=ENTRIES["amount"].read(item.text.strip()), **others)
-            except OutOfRange as error:
-                if error.name == "means":
-                    sheet.faults.pop("means", None)
-                    sheet.faults[item.key] = sheet.reworded(f"It {error.reason}")
-            except (InputError, ArithmeticError, ValueError):
-                continue  # the plan's own refusal stays
+    for item in sheet.page.walk() if "means" in sheet.faults else ():
+        text = item.text.strip() if item.key.startswith("mean.") else ""
+        if reason := text and why_impossible(ENTRIES["amount"].read(text), outcome):
+            sheet.faults.pop("means", None)
+            sheet.faults[item.key] = sheet.reworded(f"It {reason}")
 
 
 def show_worked_out(sheet: FormPass, numbered: NumberedDesign, plan: Plan, effects: bool) -> None:

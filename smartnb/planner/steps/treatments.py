@@ -65,7 +65,7 @@ class TwoArms:
         self._sheet, self._shape, self._starts = sheet, shape, treatments_of(opened)
         self._coded = opened.coded
         groups = [own for arm in self._starts.values() for own in arm.options.values()]
-        self._common = groups[0] if opened.coded else {}
+        self._common = groups[0] if groups else {}
         self._way = "same" if all(own == groups[0] for own in groups) else "own"
         self._own = sheet.typed.get("seconds", self._way) == "own"
         sheet.add(Item("note", "first.title", help="First treatments", style="label"))
@@ -130,7 +130,8 @@ class TwoArms:
         self, name: str, key: str, label: str, pair: Treatments, starts: Treatments, who: str = ""
     ) -> None:
         """The chance of the treatment with the number 0, wherever it stands."""
-        start = starts[0].ratio if self._coded else 0.5
+        ratios = [starts.get(at, Treatment()).ratio for at in (0, 1)]
+        start = ratios[0] if self._coded else ratios[0] / sum(ratios)
         label = label.format(pair[0].name or CODES[list(pair).index(0)], who)
         share = ask(self._sheet, f"design.{name}", start, key, like=[name] * bool(who), label=label)
         if share is not None:
