@@ -18,6 +18,9 @@ MAX_RESAMPLES = 100_000
 MAX_KEPT = 10**8  # numbers kept over all resamples and imputations
 MAX_WORK = 10**10  # outcomes fitted
 RARE = 0.01  # the share of failed resamples that is worth a warning
+_USUAL_FAULTS = (
+    "an empty regimen, outcomes that did not vary, or a covariate with too few people at some level"
+)
 
 
 def resampled(trial: Records, estimator: Estimator, resamples: int, seed: int) -> FittedTrials:
@@ -63,14 +66,16 @@ def _whole(trial: Records, cluster: np.ndarray, chosen: np.ndarray) -> Records:
     return replace(drawn, cell=np.where(present, drawn.cell, UNKNOWN), cluster=number)
 
 
-def check_failures(failed: int, resamples: int) -> None:
+def check_failures(
+    failed: int,
+    resamples: int,
+    had: str = _USUAL_FAULTS,
+    way_out: str = 'Try working="independence", or do without the bootstrap.',
+) -> None:
     """Warn if more than a few resamples could not be fitted, and refuse if most could not."""
-    told = (
-        f"{failed:,} of {resamples:,} `bootstrap` resamples could not be fitted: they had an empty "
-        "regimen, outcomes that did not vary, or a covariate with too few people at some level."
-    )
+    told = f"{failed:,} of {resamples:,} `bootstrap` resamples could not be fitted: they had {had}."
     if failed > resamples / 2:
-        raise InputError(f'{told} Try working="independence", or do without the bootstrap.')
+        raise InputError(f"{told} {way_out}")
     if failed > RARE * resamples:
         checks.warn(f"{told} They are left out, so intervals may be too narrow.")
 

@@ -21,6 +21,7 @@ from smartnb.model.aims.evidence import combined
 from smartnb.model.analysis import TESTS
 from smartnb.model.design import Branch, Design
 from smartnb.model.groups import Groups
+from smartnb.model.records import UNKNOWN
 
 PERCENTILES = (10, 25, 50, 75, 90)  # of a number, at which the effect is given
 LINK = {"difference": "identity", "ratio": "log", "odds ratio": "logit"}  # of a line along it
@@ -61,7 +62,7 @@ def moderation(
     terms = aim.terms(design)
     compared = np.array(groups.weights)[terms.any(axis=(0, 2))] > 0  # (groups, cells)
     variable = variable_of(trial, "by", name, _same_until_second(design, compared))
-    known = variable.known(trial) & np.isin(trial.records.cell[0], np.nonzero(compared)[1])
+    known = variable.known(trial) & _members(trial, np.array(compared.any(axis=0)))
     moderator = _Moderator(variable, known)
     freedom, total = _freedom(trial, moderator, compared, known)
     completer, corrected = Completer(trial, [variable], [variable]), trial.asked.test != "wald"
@@ -106,6 +107,17 @@ def _same_until_second(design: Design, compared: np.ndarray) -> list[Branch]:
     branches = {frozenset(cell.branch for cell in own) for own in cells}
     same = len(branches) == 1 and all(cell.randomised for own in cells for cell in own)
     return [design.all_branches[at] for at in sorted(branches.pop())] if same else []
+
+
+def _members(trial: Prepared, cells: np.ndarray) -> np.ndarray:
+    """Who is in one of the marked `cells`, whichever cell an imputation may give them."""
+    people, design, cell = trial.people, trial.estimator.design, trial.records.cell[0]
+    arms, branches = (
+        np.array([all(cells[c.position] for c in place.cells) for place in places])
+        for places in (design.tree, design.all_branches)
+    )
+    wholly = np.where(people.branch == UNKNOWN, arms[people.arm], branches[people.branch])
+    return np.where(cell == UNKNOWN, wholly, cells[cell])
 
 
 class _Moderator:
@@ -159,7 +171,7 @@ def _freedom(
     each, counts = 1 + line, []
     for at, name in enumerate(variable.level_names or [""]):
         for cells in compared:
-            count = len(set(unit[known & (level == at) & cells[trial.records.cell[0]]]))
+            count = len(set(unit[known & (level == at) & _members(trial, cells)]))
             if count < each * FEWEST[units]:
                 letters = checks.listing(np.array(design.letters)[cells[: len(design.cells)]], "or")
                 raise InputError(

@@ -10,7 +10,7 @@ from scipy import special
 from smartnb.common import checks
 from smartnb.common.checks import InputError, Seed
 from smartnb.common.text import Printable
-from smartnb.estimation.inference.bootstrap import MAX_RESAMPLES, MIN_RESAMPLES, RARE
+from smartnb.estimation.inference.bootstrap import MAX_RESAMPLES, MIN_RESAMPLES, check_failures
 from smartnb.estimation.labels import column_of
 from smartnb.estimation.prepared import Column, Prepared, prepare
 from smartnb.estimation.tailoring import value
@@ -160,7 +160,8 @@ def q_learn(
     _check_terms("first", learner.first, every.values, every.arm, len(copies))
     _check_terms("second", learner.second, every.values, every.cell, len(copies))
     slopes = slopes_of(learner, copies, resamples, checks.seed_of(resampling))
-    _check_failures(slopes.failed, resamples)
+    fault = "nobody on some treatment at some level of a variable"
+    check_failures(slopes.failed, resamples, fault, "Merge levels, or use fewer variables.")
     low, high = np.sort(sign * np.array(slopes.limits(alpha)), axis=0)
     coefficients = pd.DataFrame(
         {
@@ -288,17 +289,6 @@ def _check_terms(
                 f"{who}, so its effect cannot be told apart. Leave out a variable, or merge levels "
                 "so that each has people on every treatment."
             ).about(option)
-
-
-def _check_failures(failed: int, resamples: int) -> None:
-    told = (
-        f"{failed:,} of {resamples:,} `bootstrap` resamples could not be fitted, because they had "
-        "nobody on some treatment at some level of a variable."
-    )
-    if failed > resamples / 2:
-        raise InputError(f"{told} Merge levels, or use fewer variables.")
-    if failed > RARE * resamples:
-        checks.warn(f"{told} They are left out, so intervals may be too narrow.")
 
 
 def _coding(design: Design, terms: Sequence[str]) -> str:

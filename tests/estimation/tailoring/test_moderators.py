@@ -182,6 +182,12 @@ def test_imputation_keeps_the_interaction(aim, by):
     assert abs(found.estimate - whole.estimate) < Z * np.sqrt(found.se**2 - whole.se**2)
 
 
+def test_people_who_left_early_still_count_in_their_arm():
+    wide = with_dropout(sample(), np.random.default_rng(1))
+    found = fitted(wide, imputations=2, rng=1).compare(sn.FirstStage(), by="sex")
+    assert found.table.people.tolist() == wide.sex.value_counts().sort_index().tolist()
+
+
 def test_a_moderators_own_gaps_are_imputed_or_refused():
     wide = sample()
     wide.loc[:19, "site"] = None

@@ -267,6 +267,15 @@ def test_bad_input_is_refused_with_its_cause(options, message):
         learn(wide, **options)
 
 
+def test_resamples_that_lose_a_rare_level_are_counted():
+    wide = sample()
+    rare = wide.dropna().groupby(["a1", "a2"]).head(2).index
+    with pytest.warns(UserWarning, match="of 400 `bootstrap` resamples could not be fitted"):
+        found = learn(wide.assign(rare=1 * wide.index.isin(rare)), second="rare", bootstrap=400)
+    assert 4 < found.failed < 40
+    assert np.isfinite(found.coefficients.iloc[:, 2:]).all(axis=None)
+
+
 def test_clusters_and_a_single_randomisation_are_refused():
     with pytest.raises(sn.InputError, match="randomises clusters"):
         learn(sample(), design_of().replace(cluster_size=10))
