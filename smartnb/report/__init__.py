@@ -101,6 +101,8 @@ def report(
     """
     given = {k: value for k, value in Settings.among(locals()).items() if value is not None}
     path = checked_path(out)
+    example = 'sn.read_plan("engage"), or the result of `sample_size` or of `fit`'
+    checks.instance("plan", plan, Plan | SampleSize | Fit, example)
     own: dict[str, object] = {"aims": aims, "characteristics": characteristics}
     own |= {"screened": screened, "excluded": excluded}
     if isinstance(plan, Fit):

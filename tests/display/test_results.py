@@ -185,6 +185,15 @@ def test_the_methods_say_what_this_fit_did_and_nothing_else(written, clause):
     assert ("Wald" in methods) == (not {"test", "bootstrap"} & set(options))
 
 
+@pytest.mark.filterwarnings("ignore:Another working covariance")
+def test_it_says_why_it_has_no_tipping_point(written):
+    trial = sn.simulate(DRINKS, 200, rng=1)
+    trial["y"] = trial["y"].mask(trial.eval("a1 == -1 and occasion == 5 and id % 5 == 0"))
+    text = written(sn.fit(trial, DRINKS, imputations=3, rng=1)).text
+    assert "no comparison of two groups has an imputed outcome to shift in the first" in text
+    assert "tipping-point analysis" not in text
+
+
 def test_a_cluster_trial_is_described_as_it_was_run(written, plan_named):
     trial = sn.simulate(plan_named("clusters").replace(missing=None), 30, rng=1).query("id % 7 > 0")
     sizes = trial.groupby("cluster")["id"].nunique()

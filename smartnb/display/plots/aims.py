@@ -86,13 +86,15 @@ def _panel(ax: Axes, rows: Sequence[Comparison], labels: list[str], beside: bool
     )
     if beside:
         other = ax.secondary_yaxis("right")
-        other.set_yticks(places, list(map(_figures, rows)), fontsize=POINTS, color=INK)
+        other.set_yticks(places, _figures(rows), fontsize=POINTS, color=INK)
         other.tick_params(pad=8)
         other.spines["right"].set_visible(False)
 
 
-def _figures(row: Comparison) -> str:
-    return "no interval" if np.isnan(row.low) else with_limits(row, decimals(row.se, row.scale))
+def _figures(rows: Sequence[Comparison]) -> list[str]:
+    """Each estimate with its limits, all to the same decimal places."""
+    digits = max((decimals(r.se, r.scale) for r in rows if not np.isnan(r.low)), default=0)
+    return ["no interval" if np.isnan(row.low) else with_limits(row, digits) for row in rows]
 
 
 def _row_height(label: str) -> float:
@@ -102,12 +104,12 @@ def _row_height(label: str) -> float:
 def _forest(
     results: Sequence[Comparison], make: Callable[[float], Figure], wide: bool, ax: Axes | None
 ) -> Figure | Axes:
-    def label(row: Comparison) -> str:
+    def label(row: Comparison, figures: str) -> str:
         words = textwrap.fill(capital(_parts(row)[0]), 36 if wide else 26, max_lines=6)
-        return words if wide else f"{words}\n{_figures(row)}"
+        return words if wide else f"{words}\n{figures}"
 
     panels = list(grouped(results, lambda row: (row.scale, _parts(row)[1])).values())
-    labels = [list(map(label, rows)) for rows in panels]
+    labels = [list(map(label, rows, _figures(rows))) for rows in panels]
     if ax is not None:
         if panels[1:]:
             raise InputError(

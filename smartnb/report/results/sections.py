@@ -23,7 +23,7 @@ from smartnb.report.results import methods
 from smartnb.report.results.findings import TrialFindings
 from smartnb.report.results.methods import participants
 
-MOST_ACROSS, LONG = 4, 22  # arms or regimens in one table, and the letters that each has room for
+MOST_ACROSS, LONG = 4, 21  # arms or regimens in one table, and the letters that each has room for
 _WORKING = {"ar1-by-regimen": "AR1 by regimen", "ar1": "AR1, pooled"}
 Rows = Sequence[Sequence[str]]
 
@@ -205,7 +205,8 @@ def _participants(results: TrialFindings) -> Iterator[Block]:
 
 def _means(fit: Fit) -> Iterator[Block]:
     design, table = fit.design, fit.means
-    digits = decimals(table["se"].median())
+    se = table["se"].median()
+    digits = max(decimals(4 * se), min(decimals(se), 1))  # two digits of an interval's width
     names = [minus(design.regimen_name(regimen)) for regimen in design.regimens]
     times = [_visit(fit, j) for j in range(design.occasions)]
     entries = np.reshape([with_limits(row, digits) for row in table.itertuples()], (len(names), -1))
@@ -233,8 +234,20 @@ def _label(results: TrialFindings, index: int) -> str:
     return f"{index + 1}. " * several + capital(minus(results.answers[index].aim))
 
 
-def _estimate(result: Comparison) -> str:
-    return with_limits(result, decimals(result.se, result.scale))
+def _digits(results: TrialFindings, index: int, scale: str) -> int:
+    """The decimal places of an aim, which are those of every other on its summary and scale."""
+    aims = results.questions.aims
+    alike = [
+        each[scale]
+        for k, (aim, each) in enumerate(zip(aims, results.scales, strict=True))
+        if scale in each and (k == index or (aim.tails and aim.on == aims[index].on))
+    ]
+    return max((decimals(own.se, scale) for own in alike if np.isfinite(own.se)), default=0)
+
+
+def _estimate(results: TrialFindings, index: int, scale: str) -> str:
+    own = results.scales[index].get(scale)
+    return with_limits(own, _digits(results, index, scale)) if own else "–"
 
 
 def _finding(results: TrialFindings, index: int) -> str:
@@ -255,7 +268,7 @@ def _finding(results: TrialFindings, index: int) -> str:
         return f"{words} The regimen with the best estimate was {design.regimen_name(own.best)}."
     if not aim.tails:
         return f"{words} Its test gave {p}."
-    estimate, _, limits = _estimate(own).removesuffix(")").partition(" (")
+    estimate, _, limits = _estimate(results, index, own.scale).removesuffix(")").partition(" (")
     level = "one-sided " * (aim.tails == 1) + interval_name(own)
     words += f" The {own.scale} was {estimate} ({level} {limits}; {p})."
     if aim.null:
@@ -270,7 +283,7 @@ def _aims_table(results: TrialFindings, caption: str) -> TextTable:
     level = interval_name(next((own for own in answers if not np.isnan(own.low)), answers[0]))
     columns = {capital(results.noun): [_label(results, index) for index in range(len(answers))]}
     for scale in sorted(scales, key=["difference", "ratio", "odds ratio"].index):
-        entries = [_estimate(each[scale]) if scale in each else "–" for each in results.scales]
+        entries = [_estimate(results, index, scale) for index in range(len(answers))]
         columns[f"{capital(scale)} ({level})".replace("% ", "%\xa0")] = entries
     sided = [aim.tails > 0 for aim in asked.aims]
     notes = ["CI, confidence interval. A comparison is of its first group with its second."] * any(
@@ -344,7 +357,9 @@ def _aims(results: TrialFindings) -> Iterator[Block]:
             some.sort(key=lambda own: own.scale != "difference")
             scales = listing(dict.fromkeys(f"{own.scale}s" for own in some))
             caption = f"The estimated {scales} for the {what}, with confidence intervals (CIs)."
-            alt = "; ".join(f"{minus(own.aim)}, {_estimate(own)}" for own in some)
+            alt = "; ".join(
+                f"{minus(own.aim)}, {with_limits(own, decimals(own.se, own.scale))}" for own in some
+            )
             yield _picture(Comparisons(tuple(some), answers.alpha, None), caption, alt)
 
 
@@ -392,7 +407,7 @@ def _sensitivity(results: TrialFindings) -> Iterator[Block]:
         return
     parts, notes = {}, []
     for index in tested:
-        digits = decimals(answers[index].se, answers[index].scale)
+        digits = _digits(results, index, answers[index].scale)
         each: list[Any] = list(tables[index].itertuples())
         rows = [[_analysis_name(r), with_limits(r, digits), _p(r.p_value)] for r in each]
         for row, r in zip(rows, each, strict=True):
@@ -419,7 +434,17 @@ def _sensitivity(results: TrialFindings) -> Iterator[Block]:
 
 def _tipping_points(results: TrialFindings) -> Iterator[Block]:
     points, rows, words = results.tipping_points, [], []
+    if not results.shifting:
+        return
+    yield Heading("If outcomes were missing not at random")
     if not (found := {index: point for index, point in points.items() if point}):
+        which = "significant comparison" if results.source == "design" else "comparison"
+        yield Aside(
+            f"There is no tipping point here, because no {which} of two groups has an imputed "
+            "outcome to shift in the first of them. The fit's “tipping_point” takes any aim and "
+            "any group.",
+            "note",
+        )
         return
     for index, point in points.items():
         row = ["Nothing was imputed in its first group", "–", "–"]
@@ -432,7 +457,6 @@ def _tipping_points(results: TrialFindings) -> Iterator[Block]:
                 + point.conclusion
             )
         rows.append([_label(results, index), *row])
-    yield Heading("If outcomes were missing not at random")
     yield from map(minus, words)
     yield _table(
         "Tipping points: the least that must be added to the imputed outcomes to change the "
