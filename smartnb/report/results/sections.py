@@ -10,7 +10,7 @@ import pandas as pd
 from smartnb.common.checks import listing, with_labels
 from smartnb.common.text import number, percent
 from smartnb.display.labels import capital, decimals, fixed, interval_name, minus, with_limits
-from smartnb.estimation.inference.comparison import Comparison, Comparisons
+from smartnb.estimation.inference.comparison import Comparisons
 from smartnb.estimation.participants import EVERYONE, PLACED
 from smartnb.estimation.sensitivity import COMPLETE_CASES, OTHER_WORKING
 from smartnb.estimation.summary import Fit
