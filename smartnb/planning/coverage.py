@@ -78,16 +78,16 @@ def _advice(row: pd.Series, run: Run) -> str:
         return "More clusters help; more people in each cluster do little."
     if test == "skew":
         return "The skew-aware test does not allow fully for this outcome. A larger n helps."
-    if _skewed(plan) and not skew_objection(plan.design, run.aims):
-        pooled = ", with `working` left out" * (settings.working == DEFAULT)
-        return (
-            f'The outcome is skewed, so try test="skew"{pooled}. That method is smartnb\'s own, '
-            "and has not been published."
-        )
     helps = ['test="t"'] * (test == "wald")
     if settings.working == DEFAULT and plan.design.occasions > 1:
         helps.append('a pooled working covariance, such as working="unstructured"')
-    return f"Try {' with '.join(helps)}." if helps else "A larger n helps."
+    published = f"Try {' with '.join(helps)}." if helps else "A larger n helps."
+    if _skewed(plan) and not skew_objection(plan.design, run.aims):
+        return (
+            f'The outcome is skewed. {published} If coverage is still short, try test="skew". '
+            "That method is smartnb's own, and has not been published."
+        )
+    return published
 
 
 def _skewed(plan: Plan) -> bool:

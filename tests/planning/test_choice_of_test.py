@@ -68,7 +68,7 @@ def test_the_t_test_covers_with_twenty_clusters_of_unequal_size(occasions):
 @pytest.mark.parametrize(
     ("plan", "n", "options", "advice"),
     [
-        (UNEQUAL, 100, {}, 'try test="skew".* That method .* not been published'),
+        (UNEQUAL, 100, {}, 'Try test="t" with a pooled.*try test="skew".* not been published'),
         (UNEQUAL, 100, {"working": "ar1-by-regimen"}, 'test="skew", with `working` left out'),
         (UNEQUAL.replace(aims=[sn.AllEqual()]), 100, {}, 'Try test="t" with a pooled working'),
         (NORMAL, 30, {"working": "ar1"}, r'Try test="t"\.'),
