@@ -94,8 +94,8 @@ def define(plan: Plan, seed: int) -> Definition:
     controls = [
         Slider("n", "Clusters", counts, min(counts, key=lambda n: abs(n - likely))),
         Slider("people", "People in a cluster", lines, usual),
-        Slider("icc", "ICC", [0.01, 0.1, 0.2], plan.icc or 0, live=steps(0, 0.3, 0.01)),
+        Slider("icc", "ICC", [0.01, 0.2], plan.icc or 0, live=steps(0, 0.3, 0.01)),
     ]
     title, subtitle = "More clusters, or larger ones", capital(aim.label(plan.design))
-    trials = Trials(move=min(move_trials(plan, 4 * likely), 300), page=500)
+    trials = Trials(move=min(move_trials(plan, 4 * likely), 300), page=400)
     return Definition(title, controls, view, trials, subtitle=subtitle)

@@ -94,7 +94,7 @@ def define(plan: Plan, seed: int) -> Definition:
         Choice("short_cut", "The trial is sized as if the outcome were", SHORT_CUTS, "first-sd"),
         *zeros_control(plan, steps(-0.1, 0.1, 0.05), live=steps(0.1, 0.8, 0.05)),
     ]
-    trials = Trials(move=move_trials(plan, likely), page=1500)
+    trials = Trials(move=move_trials(plan, likely), page=600)
     return Definition(
         "Sizing under the wrong family", controls, view, trials, subtitle=aim.label(plan.design)
     )

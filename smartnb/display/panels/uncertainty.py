@@ -117,4 +117,4 @@ def define(plan: Plan, seed: int) -> Definition:
         size_control(plan, sizes, likely),
     ]
     title = f"Assurance for {minus(aim.label(plan.design))}"
-    return Definition(title, controls, view, Trials(move=move_trials(plan, likely), page=1500))
+    return Definition(title, controls, view, Trials(move=move_trials(plan, likely), page=600))
