@@ -69,7 +69,12 @@ def test_the_t_test_covers_with_twenty_clusters_of_unequal_size(occasions):
     ("plan", "n", "options", "advice"),
     [
         (UNEQUAL, 100, {}, 'Try test="t" with a pooled.*try test="skew".* not been published'),
-        (UNEQUAL, 100, {"working": "ar1-by-regimen"}, 'test="skew", with `working` left out'),
+        (
+            UNEQUAL,
+            100,
+            {"working": "ar1-by-regimen"},
+            'working="unstructured". If coverage is still short',
+        ),
         (UNEQUAL.replace(aims=[sn.AllEqual()]), 100, {}, 'Try test="t" with a pooled working'),
         (NORMAL, 30, {"working": "ar1"}, r'Try test="t"\.'),
         (NULLS["Lognormal"].plan().replace(aims=[END]), 100, {"test": "skew"}, "A larger n helps"),

@@ -153,7 +153,9 @@ def define(plan: Plan, seed: int) -> Definition:
     for name, p in _own_chances(design).items():
         live = steps(0.1, 0.9, 0.05)
         controls.append(Slider(name, words[name], [0.5, 0.7], p, format="{:.0%}", live=live))
-    controls.append(size_control(plan, sizes, likely))
+    controls.append(
+        dataclasses.replace(size_control(plan, sizes, likely), values=sizes[::-2], live=sizes)
+    )
     trials = Trials(move=move_trials(plan, 2 * likely), page=500)
     return Definition(
         "Designs and aims", controls, view, trials, subtitle="At the end of the study"

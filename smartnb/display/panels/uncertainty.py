@@ -1,5 +1,7 @@
 """Assurance, as the range of effects that seem possible widens and narrows."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 from scipy import interpolate
@@ -114,7 +116,7 @@ def define(plan: Plan, seed: int) -> Definition:
             1.5,
             format="{:.0%}",
         ),
-        size_control(plan, sizes, likely),
+        dataclasses.replace(size_control(plan, sizes, likely), values=sizes[::-2], live=sizes),
     ]
     title = f"Assurance for {minus(aim.label(plan.design))}"
     return Definition(title, controls, view, Trials(move=move_trials(plan, likely), page=600))
