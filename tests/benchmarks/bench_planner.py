@@ -7,9 +7,10 @@ same machine as the server, so its work counts too. Run: python tests/benchmarks
 import asyncio
 import os
 import shutil
-import statistics
 import sys
 import time
+from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 
 import psutil
@@ -19,6 +20,15 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from planner_cases import served
 
 STAGES = ("open the page", "read an answer back", "find N")
+
+
+def computing():
+    """The seconds of CPU time that the server, its simulations and the browser have used."""
+    used = 0.0
+    for process in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):  # it has just ended, and now counts in its parent's time
+            used += sum(process.cpu_times()[:4])
+    return used
 
 
 async def visit(browser, address, cutoff, together):
@@ -36,13 +46,13 @@ async def visit(browser, address, cutoff, together):
     ]
     seconds = []
     for act, result in stages:
-        await together.wait()
+        await together()
         began = time.perf_counter()
         await act()
         await result.wait_for()
         seconds.append(time.perf_counter() - began)
     answer = await result.inner_text()
-    await together.wait()
+    await together()
     await page.goto("about:blank")
     return seconds, answer
 
@@ -60,9 +70,14 @@ def wait_until_idle(server):
 
 
 async def room(browser, visitors):
-    """Each stage's times, and the most memory that the server and its processes held."""
+    """Each stage's slowest time and its CPU time, and the most memory that the server held."""
     with served() as (address, server):
-        together, peak, parent = asyncio.Barrier(visitors), 0, psutil.Process(server.pid)
+        barrier, used, peak, parent = asyncio.Barrier(visitors), [], 0, psutil.Process(server.pid)
+
+        async def together():
+            if await barrier.wait() == 0:
+                used.append(computing())
+
         wait_until_idle(parent)
         visits = asyncio.gather(*(visit(browser, address, "3", together) for _ in range(visitors)))
         while not visits.done():
@@ -74,7 +89,8 @@ async def room(browser, visitors):
             await asyncio.wait([visits], timeout=2)
         seconds, answers = zip(*visits.result(), strict=True)
     assert len(set(answers)) == 1, answers
-    return list(zip(*seconds, strict=True)), peak
+    slowest = map(max, zip(*seconds, strict=True))
+    return list(zip(slowest, (b - a for a, b in pairwise(used)), strict=True)), peak
 
 
 async def main():
@@ -84,12 +100,10 @@ async def main():
     async with async_playwright() as playwright:
         browser = await playwright.chromium.launch(executable_path=program)
         (alone, least), (ten, most) = await room(browser, 1), await room(browser, 10)
-    heads = "One visitor | Median of ten | Slowest of ten | Slowest / one"
-    print(f"| Stage | {heads} |")
+    print("| Stage | One visitor | Slowest of ten | CPU for one | CPU for ten |")
     print("|---|--:|--:|--:|--:|")
-    for stage, (one,), many in zip(STAGES, alone, ten, strict=True):
-        middle, worst = statistics.median(many), max(many)
-        row = [f"{value:.1f}" for value in (one, middle, worst, worst / one)]
+    for stage, one, many in zip(STAGES, alone, ten, strict=True):
+        row = [f"{value:.1f}" for value in (one[0], many[0], one[1], many[1])]
         print(f"| {stage} | {' | '.join(row)} |")
     print(
         f"\n: Seconds on a computer with {os.cpu_count()} cores. The server held at most "
