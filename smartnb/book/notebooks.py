@@ -53,7 +53,7 @@ def _first_cell(book: Book) -> Cell:
     site = book.address("site-url")
     start = _INSTALL.format(url=f"{site}{DOWNLOADS}/{WHEEL}") if site else _IMPORT
     return _code(
-        f"{start}\ngather_warnings()  # one short note under a cell, for all its warnings", {}
+        f"{start}\ngather_warnings()  # one short note under a cell, for all its warnings", _FOLDED
     )
 
 

@@ -6,6 +6,8 @@ import re
 import pytest
 from bs4 import BeautifulSoup
 
+import smartnb as sn
+
 NUMBER = r"(\d+(?:\.\d+)?)"
 
 
@@ -57,20 +59,54 @@ def test_the_case_study_reproduces_the_paper(read, row):
     assert abs(ours - published) < 3 * math.sqrt(2) * se
 
 
-def test_the_case_studys_reasons_for_its_analysis_hold(read):
-    papers, _, papers_lasting = read("case-study", "Wald test # # #")
-    pooled, wald_coverage, pooled_lasting = read("case-study", "Unstructured, Wald # # #")
-    skew, skew_coverage, _ = read("case-study", "Unstructured, skew # # #")
-    t = read("case-study", "Unstructured, t # # #")[0]
-    adjusted = read("case-study", "with baseline # # #")[0]
-    assert [pooled, skew, t, adjusted] == pytest.approx([papers] * 4, rel=0.05)
-    assert 0.2 < 1 - pooled_lasting / papers_lasting < 0.3
-    assert abs(skew_coverage - 0.95) < 0.95 - wald_coverage
+def test_the_case_studys_reasons_for_its_analysis_and_its_aim_hold(read):
+    papers = read("case-study", "AR1, Wald # #")
+    pooled = read("case-study", "Unstructured, Wald # #")
+    assert papers[0] < papers[1]
+    assert pooled[1] < papers[1]
+    assert read("case-study", "Unstructured, t # #") == pytest.approx(pooled, rel=0.05)
+    main_effect, ours = read("case-study", "it needs # people, against our #")
+    assert main_effect < ours
 
 
-def test_the_protocol_has_the_proposed_size_with_its_power_and_level(read):
-    n, *powers = read("case-study", "With # participants randomised, power is #% and #%")
-    assert [n] == read("case-study", "propose N = #")
-    assert min(powers) >= 80
+def test_the_grant_has_the_proposed_size_with_its_power_and_level(read):
+    assert read("case-study", "randomise # participants") == read("case-study", "propose N = #")
+    early, delayed = read("case-study", "we expect means of # and # days")
+    assert early < delayed
+    _, _, _, power, se, _ = read("case-study", "coverage End of study # # # AUC # # #")
+    assert abs(power - 0.8) < 3 * math.sqrt(2) * se  # the search has its error too
     error, se = read("case-study", "Familywise type I error: # (Monte Carlo SE #)")
     assert error < 0.05 + 2 * se
+    formula, simulated = read("case-study", "Formula: # Simulation: #")
+    assert simulated == pytest.approx(formula, rel=0.1)
+
+
+def test_the_table_of_scenarios_has_the_plan_at_its_own_response_rate(read):
+    fewer_lost, n, more_lost = read("case-study", "4.95 40% # #* #")
+    assert [n] == read("case-study", "propose N = #")
+    assert fewer_lost < n < more_lost
+
+
+def stops(panel, name):
+    """The values that the published page offers for a control."""
+    (control,) = (each for each in panel.definition.controls if each.name == name)
+    return list(control.stops().values())
+
+
+def test_try_it_in_elicitation_more_zeros_about_double_the_variance():
+    panel = sn.panel("elicitation", sn.read_plan("drinks"))
+    assert panel.setting["zeros"] == 0.3
+    assert 0.5 in stops(panel, "zeros")
+    before, after = (float(panel.at(zeros=zeros).readout["Variance"]) for zeros in (0.3, 0.5))
+    assert after / before == pytest.approx(2, abs=0.25)
+
+
+def test_try_it_in_the_case_study_a_higher_tau_makes_the_auc_set_the_size():
+    paper = sn.read_plan("engage")
+    days = sn.BetaBinomial(size=28, means=paper.means, zeros=0.4)
+    panel = sn.panel("case-study", paper.replace(outcome=days))
+    start, higher = stops(panel, "tau")
+    assert start == panel.setting["tau"]
+    for tau, aim in [(start, "End of study"), (higher, "AUC")]:
+        readout = panel.at(tau=tau, trials=panel.definition.trials.page).readout
+        assert readout[f"{aim}: N"].startswith(f"{readout['N for every aim']} (")

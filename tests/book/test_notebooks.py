@@ -37,15 +37,23 @@ def prose(text):
 
 
 def run(path):
-    """The Markdown that a notebook shows when run in an empty folder, or why it failed."""
+    """The Markdown that a notebook shows when it is run, or why it failed.
+
+    Its folder holds only a reader's own file under each name that its code mentions, and these
+    must stay as they are.
+    """
+    code = [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    files = re.findall(r'"([\w-]+\.(?:csv|docx|html|md|toml|xlsx))"', "\n".join(code))
 
     async def cells(scratch):
         shown = []
-        (scratch / "empty").mkdir()
-        async with kernel(scratch, scratch / "empty", kernel_environment(scratch)) as client:
-            for cell in nbformat.read(path, 4).cells:
-                if cell.cell_type == "code":
-                    shown += markdown_in(await execute(client, cell.source))
+        (folder := scratch / "reader").mkdir()
+        for name in files:
+            (folder / name).write_bytes(b"mine")
+        async with kernel(scratch, folder, kernel_environment(scratch)) as client:
+            for source in code:
+                shown += markdown_in(await execute(client, source))
+        assert [name for name in files if (folder / name).read_bytes() != b"mine"] == [], path.name
         return "\n".join(shown)
 
     with tempfile.TemporaryDirectory() as scratch:
@@ -250,7 +258,7 @@ def test_the_real_notebooks_are_readable_and_in_order(site, tmp_path, name):
 
 
 @pytest.mark.slow
-def test_every_real_notebook_runs_in_an_empty_folder(tmp_path):
+def test_every_real_notebook_runs_alone_and_replaces_no_file(tmp_path):
     # With solutions only: the build checks that nothing else depends on them.
     paths, _ = write_notebooks(tmp_path, run=False)
     assert paths

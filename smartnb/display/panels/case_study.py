@@ -38,7 +38,7 @@ def _tau_control(plan: Plan) -> list[Slider]:
         return []
     values = [tau for gap in (-0.2, 0.4) if 0 <= (tau := round(plan.tau + gap, 1)) < 1]
     live = steps(0, 0.9, 0.05)
-    return [Slider("tau", "Correlation, tau", values, plan.tau, format="{:.2f}", live=live)]
+    return [Slider("tau", "Correlation, tau", values[-1:], plan.tau, format="{:.2f}", live=live)]
 
 
 def define(plan: Plan, seed: int) -> Definition:
@@ -107,6 +107,6 @@ def define(plan: Plan, seed: int) -> Definition:
         usual = {k: v for k, v in WORKING.items() if k != DEFAULT or own.test != "skew"}
         start = str(own.working)
         controls.append(Choice("working", "Working covariance", usual, start, live=MORE_WORKING))
-    trials = Trials(move=_shared.move_trials(plan, _shared.likely_size(plan)), page=1000)
+    trials = Trials(move=_shared.move_trials(plan, _shared.likely_size(plan)), page=500)
     title = f"{units} needed for {_shared.TARGET:.0%} power"
     return Definition(title, controls, view, trials, subtitle=capital(question))
