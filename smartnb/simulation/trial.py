@@ -49,9 +49,8 @@ def recorded(
     design = plan.design
     arm, branch = np.array([(c.arm, c.branch) for c in design.cells]).T[:, cell]
     y, x = np.split(values, [design.occasions], axis=-1)
-    if plan.covariate and plan.covariate.baseline:
-        first = plan.population.stated[0][0]
-        x = np.concatenate([x[..., :-1], (x[..., -1:] - first.mean) / first.variance**0.5], axis=-1)
+    if x.size:  # within each trial, as `fit` does
+        x = (x - x.mean(axis=-2, keepdims=True)) / np.maximum(x.std(axis=-2, keepdims=True), 1e-300)
     if plan.mechanism is not None:
         lost, left = plan.mechanism.losses(design, arm, y, rng, settled)
         y, left = np.where(lost, np.nan, y), left & (not design.clustered)

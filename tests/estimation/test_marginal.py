@@ -103,7 +103,9 @@ def simulated(plan, n, trials, working, imputations=1, noise=1, seed=1):
 @pytest.mark.parametrize("missing", [None, sn.Dropout(0.2)])
 @pytest.mark.parametrize("outcome", OUTCOMES)
 def test_it_is_unbiased_covers_and_gains_precision(outcome, missing):
-    trials, imputations = (150, 5) if missing else (1000, 1)
+    # A binary baseline gains least. With 400 trials its gain is over five Monte Carlo errors.
+    few = 400 if outcome == "binary" else 150
+    trials, imputations = (few, 5) if missing else (1000, 1)
     plan = lasting(outcome, missing=missing)
     (plain, error), (_, variance) = simulated(plan, 400, trials, "independence", imputations)
     assert_mean(error.T, 0)

@@ -1,6 +1,7 @@
 """Sparse trials: `fit` and `power` come to one decision, with a fallback where they need it."""
 
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -15,16 +16,23 @@ from smartnb.estimation.trials import Estimator, FittedTrials
 from smartnb.model.moments import Moments
 from smartnb.planning.planned_aims import PlannedAim, analyse, imputed_evidence, judge
 from smartnb.planning.settings import Settings
-from smartnb.simulation.trial import enrolled, source_of
+from smartnb.simulation.trial import enrolled, recorded, source_of
 
 PLAN = scenario()
 TRIAL = sn.simulate(PLAN, 200, rng=1)
+COVARIATES = None, sn.Covariate(baseline=True), sn.Covariate(0.2), sn.Covariate(0.2, baseline=True)
 
 
 def quitting(high, low, rerandomized="non-responders", **changes):
     design = sn.Design([0, 4, 8, 12], 2, rerandomized=rerandomized)
     means = [[low] + [high if cell.a1 == 1 else low] * 3 for cell in design.cells]
     return sn.Plan(design, sn.Binary(means=means), 0.4, sn.Exchangeable(tau=0.3), **changes)
+
+
+@cache
+def varied(rates, design, missing, covariate, members):
+    plan = quitting(*rates, design, missing=missing, covariate=covariate)
+    return plan.replace(cluster_size=members, icc=0.05) if members else plan
 
 
 def by_fit(trial, plan, aim, **options):
@@ -37,36 +45,48 @@ def by_fit(trial, plan, aim, **options):
     return [1, found.p_value < 0.05, found.estimate, found.se]
 
 
-@settings(max_examples=150)
+def by_power(plan, aim, n, seed, **options):
+    """The same from the code of `power`, for the trial that `simulate` draws from this seed."""
+    asked, planned, source = Settings(**options), PlannedAim(plan, aim), source_of(plan)
+    estimator, rng, cells = Estimator.planned(plan, asked), checks.stream(seed), len(plan.shares)
+    if plan.design.clustered:
+        cell, values, cluster = (each[None] for each in source.trial(n, rng))
+        records = recorded(plan, cell, values, rng)
+        values = records.as_seen().values if plan.missing else values
+    else:
+        (cell, values, records), cluster = enrolled(source, n, 1, rng, exact=True), None
+    if estimator.analysis.imputations and np.isnan(records.y).any():
+        evidence = imputed_evidence(FittedTrials.of(records, estimator, seed), [planned])
+    else:
+        evidence = analyse(Moments.from_people(cell, values, cells, cluster), [planned], estimator)
+    fitted, rejected, _, error, se, *_ = judge([planned], evidence, asked)[:, 0, 0]
+    return [fitted, rejected, fitted * (planned.effect + error), se]
+
+
+@settings(max_examples=180)
 @given(
     st.sampled_from([(0.25, 0.06), (0.04, 0.2), (0.5, 0.02), (0.6, 0.3)]),
     st.sampled_from(["non-responders", "everyone"]),
-    st.sampled_from([None, None, sn.Dropout(0.3, odds_ratio=1.5), sn.MCAR(0.3)]),
-    st.booleans(),
+    st.sampled_from([None, sn.Dropout(0.3, odds_ratio=1.5), sn.MCAR(0.3)]),
+    st.sampled_from(COVARIATES),
+    st.sampled_from([None, None, 4, (1, 2, 6)]),
     st.integers(0, 4),
     st.sampled_from(WORKINGS),
     st.sampled_from(["wald", "t"]),
     st.sampled_from([12, 20, 40, 100]),
     st.integers(0, 10**6),
 )
-def test_one_decision_trial_by_trial(rates, design, missing, adjusted, at, working, test, n, seed):
-    # The two scale a covariate differently, which would give other random imputations.
-    covariate = sn.Covariate(baseline=True) if adjusted and not missing else None
-    plan = quitting(*rates, design, missing=missing, covariate=covariate)
+def test_one_decision_trial_by_trial(
+    rates, design, missing, covariate, members, at, working, test, n, seed
+):
+    plan = varied(rates, design, missing, covariate, members)
     aim = [*plan.aims, sn.FirstStage(), sn.SecondStage(), sn.AllEqual()][at]
-    options = {"working": working, "test": test, "imputations": 3}
-    asked, planned = Settings(**options), PlannedAim(plan, aim)
-    cell, y, records = enrolled(source_of(plan), n, 1, checks.stream(seed), exact=True)
-    estimator = Estimator.planned(plan, asked)
-    if missing and np.isnan(records.y).any():
-        evidence = imputed_evidence(FittedTrials.of(records, estimator, seed), [planned])
-    else:
-        evidence = analyse(Moments.from_people(cell, y, len(plan.shares)), [planned], estimator)
-    fitted, rejected, _, error, se, *_ = judge([planned], evidence, asked)[:, 0, 0]
+    options = {"working": working, "test": test, "imputations": None if members else 3}
+    expected = by_power(plan, aim, n, seed, **options)
     found = by_fit(sn.simulate(plan, n, rng=seed), plan, aim, rng=seed, **options)
-    assert found[:2] == [fitted, rejected]
-    if fitted and not isinstance(aim, sn.AllEqual):
-        assert found[2:] == pytest.approx([planned.effect + error, se], rel=1e-6, abs=1e-8)
+    assert found[:2] == expected[:2]
+    if not isinstance(aim, sn.AllEqual):
+        assert found[2:] == pytest.approx(expected[2:], rel=1e-6, abs=1e-8)
 
 
 @pytest.mark.filterwarnings("ignore:Coverage is")

@@ -128,13 +128,14 @@ class Donors:
         both -= (both @ inside.mT / np.maximum(sizes, 1)[:, None]) @ inside
         x, y, freedom = both[:, :-1], both[:, -1:], np.maximum(sizes - 1, 0)[:, None]
         count, sums = np.maximum(freedom.sum(axis=2), 1), x @ y.mT
+        terms = predictors.any(axis=2).sum(axis=1, keepdims=True)  # a constant one is all zeros
 
         def fitted(scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             products = (x * scale) @ x.mT
             # The ridge matters only where there are nearly as many terms as donors, and gives a
             # slope of zero to a term that does not vary among them.
             diagonal = np.einsum("dkk->dk", products)
-            diagonal += 1e-2 + (1e-4 + (x.shape[1] / count) ** 2) * diagonal
+            diagonal += 1e-2 + (1e-4 + (terms / count) ** 2) * diagonal
             inverse = np.linalg.inv(products)
             return inverse, y - (inverse @ sums).mT @ x * scale
 
