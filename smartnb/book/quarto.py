@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -38,6 +39,14 @@ def _collect_numbers(book: Book, sources: Path) -> numbers.Numbers:
                 numbers.remember(page, found[page.path])
             file.unlink()
     return found
+
+
+def _remove_written(book: Book) -> None:
+    """Remove what cells wrote beside their pages, so that the names are free again."""
+    for page in book.pages:
+        source = book.folder / page.path
+        for name in re.findall(r'unused_name\("([\w.-]+)"\)', source.read_text("utf-8")):
+            (source.parent / name).unlink(missing_ok=True)
 
 
 def _copy_the_rest(book: Book, sources: Path) -> None:
@@ -88,4 +97,5 @@ def after_render() -> None:
         # A preview of one page does not wait for the numbers of all the others.
         known = find_numbers(book, run="QUARTO_PROJECT_RENDER_ALL" in os.environ)
         finish(book, known | collected, site)
+    _remove_written(book)
     mark(site)

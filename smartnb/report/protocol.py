@@ -32,7 +32,7 @@ CITATION = (
     "Research. doi:10.1177/09622802231167435."
 )
 _INTERVALS = ("joint confidence regions", "one-sided confidence bounds", "confidence intervals")
-_WORKING = {
+WORKING = {
     "ar1-by-regimen": "an AR1 working covariance estimated for each regimen",
     "independence": "an independence working covariance",
     "unstructured": "a pooled, unstructured working covariance",
@@ -171,7 +171,7 @@ def size_words(size: Result, shown: Sequence[int] = (), brief: bool = False) -> 
 
 def _analysis_words(size: Result) -> str:
     plan, settings, design = size.plan, size.settings, size.plan.design
-    working = f", with {_WORKING[settings.working]}" * (design.occasions > 1)
+    working = f", with {WORKING[settings.working]}" * (design.occasions > 1)
     words = [f"The analysis uses inverse-probability weighted estimating equations{working}."]
     if working and settings.working != "independence":
         words.append("If that covariance cannot be estimated, independence is used in its place.")

@@ -145,7 +145,13 @@ def test_under_quarto_a_page_may_use_any_feature(source, tmp_path):
 def test_quarto_alone_gives_notebooks_and_a_book_that_can_be_replaced(source, monkeypatch):
     shutil.copytree(bundled() / "chapters" / "_theme", source / "chapters" / "_theme")
     monkeypatch.setenv("QUARTO_PYTHON", sys.executable)
+    page, written = source / "chapters" / "counts.qmd", source / "chapters" / "made.csv"
+    page.write_text(
+        page.read_text("utf-8") + '\nA cell calls sn.unused_name("made.csv").\n', "utf-8"
+    )
+    written.touch()
     subprocess.run(["quarto", "render"], cwd=source, check=True)
+    assert not written.exists()
     assert "The mean is 42 of 42" in notebook_in(source / "_book")
     assert not list(source.rglob("*.quarto_ipynb"))
     with zipfile.ZipFile(source / "_book" / "downloads" / WHEEL) as wheel:

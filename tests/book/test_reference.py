@@ -15,7 +15,7 @@ def test_an_option_of_power_is_named_but_not_explained_again():
     size = describe("sample_size")
     assert EXPLAINED not in size
     assert re.search(r"`trials`.*\n\n:   As for \[`power`\]", size)
-    assert "The target, such as 0.8." in size
+    assert "The target. By default" in size
     assert "How many trials to simulate for each plan." in describe("assurance")
 
 

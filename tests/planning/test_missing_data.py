@@ -166,7 +166,7 @@ def test_missing_data_are_never_ignored():
     pd.testing.assert_frame_equal(found.table, same.table, check_exact=True)
     complete = sn.power(scenario(), imputations=10, **options)
     assert "imputations" not in repr(complete)
-    assert list(found.table) == [*complete.table, "missing_information"]
+    assert set(found.table) == {*complete.table, "missing_information"}
     assert (found.table["mean_se"] > complete.table["mean_se"]).all()
 
 

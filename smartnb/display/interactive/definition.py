@@ -2,12 +2,12 @@
 
 import functools
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 from smartnb.common.checks import InputError, choice, listing, number, suggest
+from smartnb.common.recording import recording
 from smartnb.display.interactive.chart import View
 
 T = TypeVar("T")
@@ -118,7 +118,7 @@ class Definition:
 
     def at(self, setting: Mapping[str, Any], trials: int | None) -> View:
         """The view at a whole setting, carrying the warnings that it gave."""
-        with _recording() as cautions:
+        with recording() as cautions:
             view = self.view(**setting, **({"trials": trials} if self.trials else {}))
         return replace(view, cautions=tuple(dict.fromkeys([*view.cautions, *cautions])))
 
@@ -128,20 +128,6 @@ class Definition:
             return self.at(setting, trials)
         except InputError as refusal:
             return f"This setting is impossible. {refusal}"
-
-
-@contextmanager
-def _recording() -> Iterator[list[str]]:
-    """Collect the messages of doubtful results. Other kinds of warning pass through."""
-    messages: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        yield messages
-    for warning in caught:
-        if issubclass(warning.category, UserWarning):
-            messages.append(str(warning.message))
-        else:
-            warnings.warn(warning.message, stacklevel=3)
 
 
 def remember(function: Callable[..., T]) -> Callable[..., T]:
@@ -154,7 +140,7 @@ def remember(function: Callable[..., T]) -> Callable[..., T]:
     @functools.lru_cache(maxsize=512)
     def once(*args: Any, **options: Any) -> tuple[T | InputError, list[str]]:
         try:
-            with _recording() as messages:
+            with recording() as messages:
                 return function(*args, **options), messages
         except InputError as refusal:
             return refusal.with_traceback(None), []

@@ -185,7 +185,7 @@ def q_learn(
     values = values.assign(estimate=estimate, se=se, low=estimate - reach, high=estimate + reach)
     best, mean = value.best_regimen(design, every)
     words = (
-        f"Q-learning of {people:,} people, for {aim._summary(design)}"
+        f"Q-learning of {people:,} people, for {aim.summary_in_words(design)}"
         + f" per unit of {ready.exposure}" * bool(ready.exposure)
         + f", where {better} is better. {EXPLORATORY}",
         f"These means are cross-fitted. The trial was split into {parts} parts, {value.SPLITS} "

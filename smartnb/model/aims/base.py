@@ -179,7 +179,7 @@ class Aim:
         """What the target means for this aim, to follow "N participants give"."""
         return f"{terms.target} power {terms.level} for the aim “{self.label(design)}”"
 
-    def _summary(self, design: Design) -> str:
+    def summary_in_words(self, design: Design) -> str:
         start, end = design.occasion_name(0), design.occasion_name(-1)
         if self.on == "end_of_study":
             return f"the mean outcome at {end}"

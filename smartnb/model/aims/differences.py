@@ -123,12 +123,12 @@ class Difference(Aim):
             return f"the true {self.scale} is 1" if effect else "the true effect is zero"
         return f"the true effect, {effect:.4g}, is on the null hypothesis's side of the test"
 
-    def _sides(self, design: Design) -> tuple[list[str], str]:
+    def sides_in_words(self, design: Design) -> tuple[list[str], str]:
         """The two things compared, and among whom, as a protocol names them."""
         raise NotImplementedError
 
     def claim(self, design: Design, terms: Terms) -> str:
-        (sides, among), summary = self._sides(design), self._summary(design)
+        (sides, among), summary = self.sides_in_words(design), self.summary_in_words(design)
         first, second = (f"({letter}) {side}" for letter, side in zip("ab", sides, strict=True))
         truth = f"if the true {self.scale}, {self.measure.formula}, is {terms.effect}"
         if self.tails == 2:
@@ -216,7 +216,7 @@ class Compare(Difference):
     def _question(self, design: Design) -> str:
         return " vs ".join(averaged(map(design.regimen_name, side)) for side in self.sides(design))
 
-    def _sides(self, design: Design) -> tuple[list[str], str]:
+    def sides_in_words(self, design: Design) -> tuple[list[str], str]:
         names = [[phrases.regimen(design, each) for each in side] for side in self.sides(design)]
         return [averaged(n, "the regimen ", "the average of the regimens ") for n in names], ""
 

@@ -74,7 +74,7 @@ class FirstStage(Difference):
         first, second = (averaged(arm.name for arm in side) for side in self.sides(design))
         return f"first treatment {first} vs {second}"
 
-    def _sides(self, design: Design) -> tuple[list[str], str]:
+    def sides_in_words(self, design: Design) -> tuple[list[str], str]:
         arms = self.sides(design)
         names = [[phrases.first(design, arm) for arm in side] for side in arms]
         again = any(cell.randomised for side in arms for arm in side for cell in arm.cells)
@@ -172,7 +172,7 @@ class SecondStage(Difference):
         among = "" if self.among == ALL else f" in {self.among}"
         return f"second treatment {first} vs {second}{among}"
 
-    def _sides(self, design: Design) -> tuple[list[str], str]:
+    def sides_in_words(self, design: Design) -> tuple[list[str], str]:
         sides = []
         for cells in self.sides(design):
             options = list(dict.fromkeys(phrases.second(design, cell) for cell in cells))

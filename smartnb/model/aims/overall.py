@@ -55,9 +55,9 @@ class AllEqual(Aim):
         others = " and the others lie as assumed" * (len(design.regimens) > 2)
         return (
             f"{terms.target} power to reject that {_every(design)} are equal in "
-            f"{self._summary(design)}, with {test} test on {degrees} degree{'s' * (degrees > 1)} "
-            f"of freedom {terms.level}, if the highest and the lowest differ by {terms.effect}"
-            + others
+            f"{self.summary_in_words(design)}, with {test} test on {degrees} "
+            f"degree{'s' * (degrees > 1)} of freedom {terms.level}, if the highest and the lowest "
+            f"differ by {terms.effect}{others}"
         )
 
     def explained(self, design: Design, contrasts: np.ndarray) -> str:
@@ -168,7 +168,7 @@ class PickBest(_Selection):
         near = f", or within {self.within:g} of it" if self.within else ""
         return (
             f"a probability of {terms.target} that, of {_every(design)}, the one estimated to be "
-            f"{self._best} in {self._summary(design)} truly is the {self._best}{near} (a "
+            f"{self._best} in {self.summary_in_words(design)} truly is the {self._best}{near} (a "
             "selection, with no hypothesis test)"
         )
 
@@ -263,8 +263,8 @@ class SetOfBest(_Selection):
         return (
             f"a probability of {terms.target} that the set of best regimens, from multiple "
             f"comparisons with the best {terms.own_level}, leaves out every regimen that is worse "
-            f"than the best {worse}in {self._summary(design)} ({self.better} being better), if the "
-            f"nearest of those is {terms.effect.lstrip('-−')} from the best"
+            f"than the best {worse}in {self.summary_in_words(design)} ({self.better} being "
+            f"better), if the nearest of those is {terms.effect.lstrip('-−')} from the best"
         )
 
     def hopeless(self, truth: np.ndarray) -> str | None:

@@ -15,8 +15,7 @@ from smartnb.model import words
 from smartnb.model.analysis import CORRECTIONS
 from smartnb.model.design import phrases
 from smartnb.model.response import Rule
-from smartnb.report.protocol import _WORKING as WORKING
-from smartnb.report.protocol import CITED
+from smartnb.report.protocol import CITED, WORKING
 from smartnb.report.results.findings import TrialFindings
 
 _PAST = {"is": "was", "are": "were", "has": "had", "have": "had", "do": "did", "go": "went"}

@@ -257,8 +257,10 @@ def _finding(results: TrialFindings, index: int) -> str:
     name = f"Aim {index + 1}" if asked.aims[1:] else "The aim"
     words = f"{name} was “{own.aim}”."
     if aim.tails:
-        sides, among = cast(Difference, aim)._sides(design)
-        words = f"{name} compared {aim._summary(design)} for {listing(sides, 'versus')}{among}."
+        sides, among = cast(Difference, aim).sides_in_words(design)
+        words = (
+            f"{name} compared {aim.summary_in_words(design)} for {listing(sides, 'versus')}{among}."
+        )
     if np.isnan(own.se):
         return f"{words} It has no result."
     if own.regimens is not None:
