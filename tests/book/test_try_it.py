@@ -104,3 +104,17 @@ def test_the_bootstrap_nears_the_sandwich_in_a_larger_trial(site, aim):
     small, large = (sum(apart(n, draw) for draw in panel.stops["draw"]) for n in ("100", "400"))
     assert panel.start["n"] == "100"
     assert large < 0.7 * small
+
+
+def test_correlation_lowers_the_cost_of_missed_visits(site):
+    panel = Published(site, "missing-data")
+    end, auc = "End of study: more people", "AUC: more people"
+    missed = {"kind": "Single visits are missed"}
+    assert (panel.start["share"], panel.start["tau"]) == ("30%", "0.00")
+    # The panel's figures have Monte Carlo standard errors of about a tenth of their size.
+    rule = panel("N / (1 − share): more people")
+    assert panel(auc) < 0.75 * rule < panel(end) < 1.5 * rule
+    assert panel(auc) < 0.75 * panel(auc, **missed)
+    for aim in (end, auc):
+        assert panel(aim, **missed, tau="0.70") < 0.75 * panel(aim, **missed)
+        assert panel(aim, tau="0.70") < panel(aim)

@@ -59,11 +59,11 @@ def define(plan: Plan, seed: int) -> Definition:
         for k, name in enumerate(names):
             information = lost[k, fitted[k] > 0]
             # N must grow as the variance does, and Rubin's rules say by how much that is.
-            extra = information / (1 - information)
-            mean, reach = extra.mean(), Z * extra.std(ddof=1) / np.sqrt(len(extra))
-            marks.append(
-                Points([share], [mean], name, series(k), low=[mean - reach], high=[mean + reach])
-            )
+            # The shares are averaged first: one near 1 would swamp a mean of the trials' ratios.
+            reach = Z * information.std(ddof=1) / np.sqrt(len(information))
+            share_lost = np.clip(information.mean() + np.array([-reach, 0, reach]), 0, 0.99)
+            low, mean, high = share_lost / (1 - share_lost)
+            marks.append(Points([share], [mean], name, series(k), low=[low], high=[high]))
             readout[f"{name}: more people"] = f"{mean:.0%}"
         chart = Chart(
             Axis("Share missing at the last occasion", 0, format="{:.0%}"),
@@ -87,7 +87,7 @@ def define(plan: Plan, seed: int) -> Definition:
         Slider(
             "share",
             "Share missing at the last occasion",
-            steps(0.1, 0.5, 0.2),
+            [0.1, 0.3],
             share,
             format="{:.0%}",
             live=steps(0.05, 0.6, 0.05),
