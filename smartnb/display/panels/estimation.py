@@ -130,5 +130,5 @@ def define(plan: Plan, seed: int) -> Definition:
     if plan.within == "regimen":
         del controls[0]  # the gap follows from the spreads and correlations
     subtitle = f"{minus(design.regimen_name(regimen))}, at the end of the study"
-    trials = Trials(move=500 if design.clustered else 2000, page=1000)
+    trials = Trials(move=500 if design.clustered else 2000, page=500)
     return Definition("Two estimates of a regimen's mean", controls, view, trials, subtitle)

@@ -82,5 +82,5 @@ def define(plan: Plan, seed: int) -> Definition:
             live=[0.005, 0.01, 0.025, 0.05, 0.1, 0.2],
         ),
     ]
-    trials = Trials(move=move_trials(plan, likely), page=1500)
+    trials = Trials(move=move_trials(plan, likely), page=800)
     return Definition("The power curve", controls, view, trials, subtitle=capital(question))
