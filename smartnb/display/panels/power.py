@@ -77,7 +77,7 @@ def define(plan: Plan, seed: int) -> Definition:
         Slider(
             "alpha",
             "Level of the test, alpha",
-            [0.01, 0.05, 0.1],
+            [0.01, 0.05],
             own,
             live=[0.005, 0.01, 0.025, 0.05, 0.1, 0.2],
         ),
