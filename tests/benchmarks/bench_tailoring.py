@@ -4,7 +4,7 @@
 `coverage` is that of the 95% intervals for the first stage's four terms, and the lowest of the
 second treatment's three. It also gives the bias and coverage of the rule's cross-fitted value.
 `level` is how often a moderator that does nothing is significant at 5%. Name any of the three to
-run only those; all of them take about half an hour. The exit status is 1 if the first stage covers
+run only those; all of them take about 25 minutes. The exit status is 1 if the first stage covers
 less than 93%.
 """
 
