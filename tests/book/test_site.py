@@ -10,6 +10,8 @@ import pytest
 from bs4 import BeautifulSoup
 from playwright.sync_api import expect
 
+from smartnb.book.sources import html_path, read_book
+
 PHONE = {"width": 390, "height": 800}
 MAX_HTML = 1_200_000  # bytes, with the values behind a panel
 MAX_LOADED = 3_000_000  # with its figures, styles and scripts
@@ -21,7 +23,10 @@ RAW = re.compile(r"\{python\}|:::|@(?:fig|tbl|sec|eq|exr)-|\{#")
 @pytest.fixture(params=["sample_site", "site"], ids=["sample", "real"])
 def pages(request):
     site = request.getfixturevalue(request.param)
-    found = sorted([site / "index.html", *site.glob("chapters/*.html")])
+    book = read_book(None if request.param == "site" else Path(__file__).parent / "sample")
+    # Beside the pages lie the reports that their cells wrote.
+    named = {site / html_path(page.path) for page in book.pages}
+    found = sorted(named.intersection(site.rglob("*.html")))
     assert len(found) > 1
     return found
 
