@@ -33,9 +33,9 @@ book:
       chapters:
         - chapters/reading.qmd
         - chapters/analysis.qmd
-        - chapters/tailoring.qmd
         - chapters/missing-data.qmd
         - chapters/reporting.qmd
+        - chapters/tailoring.qmd
         - chapters/outcomes.qmd
         - chapters/designs.qmd
         - chapters/clusters.qmd
