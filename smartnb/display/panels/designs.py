@@ -156,7 +156,7 @@ def define(plan: Plan, seed: int) -> Definition:
     controls.append(
         dataclasses.replace(size_control(plan, sizes, likely), values=sizes[::-2], live=sizes)
     )
-    trials = Trials(move=move_trials(plan, 2 * likely), page=500)
+    trials = Trials(move=move_trials(plan, 2 * likely), page=400)
     return Definition(
         "Designs and aims", controls, view, trials, subtitle="At the end of the study"
     )
