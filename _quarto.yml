@@ -49,7 +49,6 @@ book:
     - chapters/replication.qmd
     - chapters/reference.qmd
     - chapters/glossary.qmd
-    - chapters/contributing.qmd
     - chapters/bibliography.qmd
 
 bibliography: chapters/references.bib

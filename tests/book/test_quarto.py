@@ -170,7 +170,7 @@ def test_quarto_itself_builds_the_book_with_its_numbers_panels_and_notebooks(tmp
         assert '<meta name="generator" content="quarto-' in page
         assert "quarto-unresolved-ref" not in page, source.name
         assert ("sn-panel" in page) == ("\nsn.panel(" in source.read_text("utf-8")), source.name
-        assert "{python}" not in page or source.stem == "contributing", source.name
+        assert "{python}" not in page, source.name
     page = (out / "chapters" / "copula.html").read_text("utf-8")
     assert all(part in page for part in ("05-copula.ipynb", "-narrow.png"))
     assert "[…]" not in notebook_in(out, "05-copula")
