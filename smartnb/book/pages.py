@@ -5,6 +5,7 @@ from smartnb.book.reference import commands, describe, entry, members, result_of
 from smartnb.book.wheel import WHEEL
 from smartnb.cli import parser
 from smartnb.common import checks
+from smartnb.common.storage import bundled
 from smartnb.files.plans import plan_text
 from smartnb.pilot import PilotFit
 from smartnb.planner import limits

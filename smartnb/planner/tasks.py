@@ -16,6 +16,7 @@ import cloudpickle
 
 import smartnb as sn
 from smartnb.common.checks import InputError
+from smartnb.common.recording import recording
 from smartnb.model.analysis import imputes
 from smartnb.model.plan import Plan
 from smartnb.model.sizing import or_planned
@@ -57,13 +58,12 @@ def find(tell: Tell, seconds: float | None, plan: Plan) -> None:
             f"This search would take about {needed:,.0f} seconds, but this server accepts up to "
             f"{seconds / MARGIN:g}. {_WAY_OUT}"
         )
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with recording() as cautions:
         size = sn.sample_size(plan, workers=workers)
     check = size.at_n
     if check is None or not imputes(plan):  # as the report has it
         check = simulate_power(plan, None, size.n, size.settings).table
-    return tell("found", Found(size, check, [str(each.message) for each in caught]))
+    return tell("found", Found(size, check, cautions))
 
 
 def write_report(tell: Tell, seconds: float | None, of: SampleSize | Plan, suffix: str) -> None:
