@@ -53,6 +53,7 @@ def modelled(family, mechanism):
     missing = {
         "MAR": sn.MAR(cutoff=cutoff, intercept=1, treatment=-1.5, interaction=3),
         "dropout": sn.Dropout(0.2, odds_ratio=1.5),
+        "heavy dropout": sn.Dropout(0.4, odds_ratio=2),
     }[mechanism]
     with warnings.catch_warnings(action="ignore"):  # of a U-shaped outcome
         design, dependence = sn.Design([0, 4, 8, 12], 2), sn.Exchangeable(tau=0.6)

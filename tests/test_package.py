@@ -127,6 +127,7 @@ def test_pages_import_only_public_names_and_the_books_own_module():
     assert set(re.findall(r"^ *(?:from|import) (smartnb\S*)", text, re.M)) == {
         "smartnb",
         "smartnb.book.pages",
+        "smartnb.replication",
     }
 
 

@@ -30,7 +30,10 @@ TRIALS = 5000
 
 
 def main():
-    cases = {", ".join(each): modelled(*each) for each in product(FAMILIES, ["MAR", "dropout"])}
+    cases = {
+        ", ".join(each): modelled(*each)
+        for each in product(FAMILIES, ["MAR", "dropout", "heavy dropout"])
+    }
     cases |= {f"{n}, apart, odds {odds}": apart(n, odds) for n, odds in product(APART, [1, 2])}
     cases |= {name: foreign(name) for name in POPULATIONS()}
     table = pd.concat({name: compared(*case, TRIALS) for name, case in cases.items()})

@@ -30,6 +30,10 @@ def test_every_family(family, mechanism):
     assert_sound(compared(*modelled(family, mechanism), 1500))
 
 
+def test_rare_events_that_lead_to_heavy_dropout():
+    assert_sound(compared(*modelled("rare binary", "heavy dropout"), 1500))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", POPULATIONS())
 def test_people_whom_the_model_did_not_make(name):

@@ -19,7 +19,7 @@ from math import prod
 import numpy as np
 from scipy import special
 
-# The first six were set by simulation, so that the bias is small and Rubin's variance matches the
+# The first seven were set by simulation, so that the bias is small and Rubin's variance matches the
 # true one: tests/benchmarks/bench_bias.py.
 NEAREST = 4  # donors among whom one is chosen
 SHAPE = 0.25  # of the gamma weights; a Bayesian bootstrap's 1 varies too little among so few
@@ -27,6 +27,7 @@ DOUBT = 1.25  # how far the slopes are moved, in robust standard errors
 STEEP = 1.3  # a pool's slopes go with this power of its residual SD, which understates their range
 PRIOR = 0.5  # people with the common residual variance who are added to each pool
 WAVER = 2.0  # how far a pool's scale is moved: its relative SD, times the root of the pool's size
+UNSEEN = 2.0  # added to a binary donor's squared residual, for each unit of squared leverage
 CARRY = 6  # times that a sum which some copies cannot reach is passed on to the others
 TIE = 1e-5  # predictions that are closer than this are equal
 WILD = 5  # no gap counts for more than this many times the range of the values
@@ -152,6 +153,13 @@ class Donors:
         pull = inverse @ x
         leverage = np.einsum("dkn,dkn->dn", pull, x)[:, None] * scale
         leverage += (1 / np.maximum(sizes, 2))[:, None] @ inside
+        # The few donors who are like those who left may all have the same one of two values, by
+        # chance. Their residuals then show none of the doubt.
+        ends = [each(self._value, axis=1, keepdims=True) for each in (np.min, np.max)]
+        two = ((self._value == ends[0]) | (self._value == ends[1]) | (pool < 0)).all(axis=1)
+        if two.any():
+            unseen = (UNSEEN * two * np.ptp(ends, axis=0)[:, 0] ** 2)[:, None, None] * leverage**2
+            residual = np.copysign(np.sqrt(residual**2 + unseen), residual)
         self._influence = pull * (residual / np.maximum(1 - leverage, 0.25))
 
     def has(self, row: np.ndarray, pool: np.ndarray) -> np.ndarray:
