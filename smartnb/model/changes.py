@@ -138,7 +138,8 @@ def _restated(
     ratio = origin.responders if origin else 1
     if origin and origin is family.inputs["means"] and plan.population.tuning.means is not None:
         origin = ByRegimen.of(plan.population.tuning.means, design, ratio)
-    stated = np.where(_left_open(plan, moved, follow), np.nan, regimens)
+    stated = np.vectorize(lambda mean: float(f"{mean:.13g}"))(regimens)  # less rounding error
+    stated[_left_open(plan, moved, follow)] = np.nan
     means = ByRegimen.of(stated, design, ratio) if cells is None else cells
     outcome = family.with_tables({"means": means}, origin)
     result = changed(plan, {"outcome": outcome, **changes})

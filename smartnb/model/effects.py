@@ -30,12 +30,15 @@ def has(plan: Assumptions, wanted: Truths, error: float = EXACT) -> bool:
     """Whether the plan's aims have these true contrasts."""
     size = np.abs(plan.means.to_numpy()).max()
     return all(
-        np.allclose(plan.truth(aim), truth, error, error / 100 * (1 if aim.measure.needs else size))
+        np.abs(plan.truth(aim) - truth).max()
+        <= error * (np.abs(truth).max() + (1 if aim.measure.needs else size) / 100)
         for aim, truth in wanted.items()
     )
 
 
-def _solved(plan: Assumptions, wanted: Truths, free: np.ndarray) -> tuple[np.ndarray, float]:
+def _solved(
+    plan: Assumptions, wanted: Truths, free: np.ndarray, error: float
+) -> tuple[np.ndarray, float]:
     """The means that give `wanted` at the plan's response rates, and how far they have moved.
 
     Only the `free` ones move, and they move as little as they can, by their root mean square over
@@ -53,6 +56,9 @@ def _solved(plan: Assumptions, wanted: Truths, free: np.ndarray) -> tuple[np.nda
         for aim in wanted
     }
     size, slack = 0.0, 1e-12 * max(np.abs(means).max(), 1)
+    allowed = (
+        np.concatenate([np.full(len(t), error * np.abs(t).max()) for t in wanted.values()]) + slack
+    )
     for _ in range(STEPS):
         gaps, slopes = [], []
         for aim, own in rows.items():
@@ -62,12 +68,13 @@ def _solved(plan: Assumptions, wanted: Truths, free: np.ndarray) -> tuple[np.nda
             slopes += list(own if link is None else link[..., 0] @ own)
         if not np.isfinite(gaps).all():
             break
-        if np.abs(gaps).max() < slack:
-            return means.reshape(free.shape), size
         system = np.array([np.bincount(number, row) for row in slopes]) * room
         step = np.linalg.lstsq(system, gaps, rcond=1e-10)[0]
-        if not np.allclose(system @ step, gaps, rtol=0, atol=1e-8 * np.abs(gaps).max() + slack):
+        # Aims that follow from each other may disagree by as much as the `error`.
+        if (np.abs(system @ step - gaps) > allowed + 1e-8 * np.abs(gaps).max()).any():
             break
+        if np.abs(system @ step).max() < slack:
+            return means.reshape(free.shape), size
         change = (room * step)[number]
         if any(aim.measure.needs for aim in wanted):  # a ratio's step must not overshoot zero
             step /= max(np.max(-change / np.abs(means).clip(1e-300)) / 0.8, 1)
@@ -80,7 +87,7 @@ def moved(plan: Plan, wanted: Truths, free: np.ndarray, error: float = EXACT) ->
     for steps in range(STEPS):
         if has(plan, wanted, error if steps < 2 else max(error, JUMP)):
             return plan
-        means, size = _solved(plan, wanted, free)
+        means, size = _solved(plan, wanted, free, error)
         if np.isinf(size):
             break
         plan = with_means(plan, means, follow=True)
@@ -93,9 +100,9 @@ def first_and_others(
     """`moved`, for the first aim that is `wanted`, and for each of the others that it allows."""
     first, *others = wanted
     kept = alone = {first: wanted[first]}
-    limit = max(FARTHEST, 2 * _solved(plan, alone, free)[1])
+    limit = max(FARTHEST, 2 * _solved(plan, alone, free, error)[1])
     for aim in others:
-        if _solved(plan, more := kept | {aim: wanted[aim]}, free)[1] < limit:
+        if _solved(plan, more := kept | {aim: wanted[aim]}, free, error)[1] < limit:
             kept = more
     try:
         found = moved(plan, kept, free, error) if len(kept) > 1 else None

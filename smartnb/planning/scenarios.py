@@ -96,6 +96,15 @@ class Scenarios:
             raise found
         return found
 
+    @property
+    def refused(self) -> list[str]:
+        """Why each variation that was tried, and is left out, cannot be."""
+        return [
+            f"The scenario with {name} {words} is left out. {found}"
+            for (name, words), found in self._known.items()
+            if isinstance(found, InputError)
+        ]
+
     def _possible(self, name: str) -> list[Scenario]:
         found = []
         for words in self.variations.get(name, ()):

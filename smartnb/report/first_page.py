@@ -78,6 +78,8 @@ def _check(scenarios: Scenarios, shown: Sequence[int]) -> str:
     for at in (scenarios.lead, *shown):
         if formula := found[at]:
             which = f" for aim {at + 1}" * (len(result.aims) > 1)
+            if (level := scenarios.levels[at]) != result.settings.alpha:
+                which += f" at its share of the level, {100 * level:.3g}%" + "," * scenarios.fixed
             return (
                 f"As a check, {formula.formula}, which rests on simpler assumptions, gives "
                 f"{formula.n:,} {phrases.units(result.plan.design)}{which}"

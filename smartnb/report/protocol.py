@@ -10,7 +10,7 @@ from smartnb.common.checks import listing
 from smartnb.common.text import number, percent
 from smartnb.estimation.inference.multiplicity import Multiplicity
 from smartnb.model.aims.base import Terms
-from smartnb.model.analysis import CORRECTIONS, IMPUTATIONS, imputes
+from smartnb.model.analysis import CORRECTIONS, enough_imputations, imputes
 from smartnb.model.design import phrases
 from smartnb.model.missing import MAR, Dropout
 from smartnb.model.plan import Plan
@@ -90,7 +90,7 @@ def _fixed_words(size: FixedSize, at: int) -> str:
     if aim.null:
         can = f"show that with {target} power if the true {aim.scale} is {effect}"
     elif not aim.tails:
-        can = f"reach {target} if the regimens are spread so that the gap is {effect.lstrip('-')}"
+        can = f"reach {target} if the regimens are spread to a distance of {effect.lstrip('-')}"
     return f"{has}, and can {can}."
 
 
@@ -206,10 +206,10 @@ def _analysis_words(size: Result) -> str:
         words.append(
             "A ratio is tested and given its interval on the log scale, by the delta method."
         )
-    return " ".join([*words, _allowance(plan, settings)])
+    return " ".join([*words, _allowance(plan, settings, size.n)])
 
 
-def _allowance(plan: Plan, settings: Settings) -> str:
+def _allowance(plan: Plan, settings: Settings, n: int) -> str:
     """What is assumed of missing data, and what the analysis does about them."""
     if not plan.missing:
         return "The calculation makes no allowance for missing data or dropout."
@@ -222,11 +222,12 @@ def _allowance(plan: Plan, settings: Settings) -> str:
         unrelated = "" if selective else ", and unrelated to the outcomes"
         words += f" Dropout is taken to be steady over time{unrelated}."
     if imputes(plan):
-        more = " That number is for each simulated trial, and the real trial may be given more."
+        real = enough_imputations(n * plan.design.occasions)
+        more = f" That is for each simulated trial. The real trial will be imputed {real} times."
         return (
             f"{words} Missing outcomes are handled by multiple imputation with "
             f"{settings.imputations} imputations, using predictive mean matching and Rubin's rules."
-        ) + more * (settings.imputations == IMPUTATIONS)
+        ) + more * ("imputations" not in (plan.analysis or ()))
     words += (
         " Data are lost for individual participants, and not for whole clusters. Nothing is "
         "imputed: the outcomes that were seen are analysed, which assumes that the others are "

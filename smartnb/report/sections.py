@@ -232,10 +232,12 @@ def _formulas(scenarios: Scenarios) -> Iterator[Block]:
     size = scenarios.result
     found = zip(size.table["aim"], size.table["n"], formulas_of(scenarios), strict=True)
     rows = [(aim, f"{n:,}", f"{own.n:,}", capital(own.formula)) for aim, n, own in found if own]
+    corrected = ", at each aim's corrected level" * bool(size.settings.correction)
     if rows:
         yield TextTable(
             f"The nearest published formula{', at the detectable effect' * scenarios.fixed}, with "
-            f"the plan's own numbers{' and its share lost' * bool(scenarios.share)}. A formula "
+            f"the plan's own numbers{' and its share lost' * bool(scenarios.share)}"
+            f"{corrected}. A formula "
             "leaves out the visits between the first and the last, the skewness of the outcome, "
             "and how non-responders differ from the others, so some difference is to be expected.",
             pd.DataFrame(rows, columns=["Aim", "Simulation", "Formula", "Source"]),
@@ -360,6 +362,7 @@ def _sensitivity(findings: Findings) -> Iterator[Block]:
     yield Heading("Sensitivity")
     yield _scaling(scenarios)
     if tornado is None:
+        yield from scenarios.refused
         yield from (scenario_table(scenarios, at) for at in range(1, len(findings.size.aims)))
         return
     yield " ".join(["Each row below changes one assumption.", *_planned(plan)])

@@ -83,10 +83,10 @@ def test_without_an_address_no_notebook_names_one_or_installs_anything(sample_si
 
 def test_the_front_page_installs_the_wheel_that_the_site_holds(site):
     page = BeautifulSoup((site / "index.html").read_text("utf-8"), "html.parser")
-    installs = re.findall(r'pip install "\./(.*)\[(\w+)\]"', page.main.text)
+    installs = re.findall(r'pip install "\./(.*?\.whl)(?:\[(\w+)\])?"', page.main.text)
     assert len(installs) == page.main.text.count("pip install") == 2
     for file, extra in installs:
         held = contents(site / "downloads" / file)
         (metadata,) = (text for name, text in held.items() if name.endswith("/METADATA"))
-        assert f"Provides-Extra: {extra}\n".encode() in metadata
+        assert not extra or f"Provides-Extra: {extra}\n".encode() in metadata
         assert "smartnb/_bundled/numbers/power.json" in held

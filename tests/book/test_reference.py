@@ -7,7 +7,7 @@ from smartnb import cli
 from smartnb.book.reference import commands, describe
 
 ROOT = Path(__file__).parents[2]
-EXPLAINED = "How many trials to simulate. With"
+EXPLAINED = "How many trials to simulate: 5,000"
 
 
 def test_an_option_of_power_is_named_but_not_explained_again():

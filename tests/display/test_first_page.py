@@ -86,8 +86,9 @@ def test_a_corner_of_the_table_against_simulating_it():
 
 
 def test_the_text_for_a_fixed_size():
-    plan = grant()
+    plan = grant().with_effect(grant().aims[0], 0.8).with_effect(grant().aims[0], 0.75)
     fixed = fixed_size(plan, 300, 0.8, Settings.of(plan))
+    assert len(Scenarios(fixed).effects) == 3
     text, power = " ".join(summary(Scenarios(fixed))), sn.power(plan).table["power"][0]
     for words in [
         f"With 300 participants we have {power:.0%} power",

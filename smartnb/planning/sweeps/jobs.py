@@ -23,6 +23,7 @@ from smartnb.planning.size import Sizing, simulate_size
 from smartnb.planning.sweeps import fingerprint
 from smartnb.planning.sweeps.folder import Columns, ResultsFolder, columns_of, table_of
 from smartnb.planning.sweeps.grid import Name, Planned, naming
+from smartnb.planning.tally import with_standardised
 from smartnb.planning.workers import progress_bar, worker_count
 from smartnb.simulation.trial import source_of
 
@@ -80,10 +81,10 @@ class Piece:
         settings = dataclasses.replace(self.settings, workers=threads, progress=False)
         with naming(self.name):
             if self.target is None:
-                return columns_of(
-                    simulate_power(self.source, self.aims, self.sizes, settings).table
-                )
-            return columns_of(simulate_size(self.source, self.aims, self.target, settings).table)
+                table = simulate_power(self.source, self.aims, self.sizes, settings).table
+            else:
+                table = simulate_size(self.source, self.aims, self.target, settings).table
+            return columns_of(with_standardised(table, self.plan, self.aims))
 
 
 def run_pieces(
