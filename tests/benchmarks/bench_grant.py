@@ -16,7 +16,7 @@ from smartnb.planning.assurance.tornado import RESPONSE
 from smartnb.planning.scenarios import Scenarios
 
 BEST, RIVAL, WORST = (1, 1), (1, -1), (-1, -1)
-#: The plan of the book's first chapter.
+#: A plan like that of the book's first chapter.
 FIRST = sn.Plan(
     sn.Design([0, 4, 8, 12, 24], decision_time=4),
     sn.BetaBinomial(
