@@ -60,6 +60,11 @@ def percent(share: float) -> str:
     return f"{100 * share:.5g}%"
 
 
+def rough_percent(power: float) -> str:
+    """A simulated chance, to the nearest point."""
+    return "over 99%" if power >= 0.995 else f"{power:.0%}"
+
+
 def span(values: np.ndarray) -> str:
     """The lowest value and the highest, or the one that they round to."""
     low, high = number(np.nanmin(values)), number(np.nanmax(values))

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from smartnb.common.text import number
+from smartnb.common.text import number, rough_percent
 from smartnb.planning.fixed_size import FixedSize
 from smartnb.planning.power import Power
 from smartnb.planning.size import SampleSize
@@ -33,7 +33,7 @@ def summary(result: SampleSize | FixedSize | Power, goal: str) -> tuple[str, lis
         return result.in_words, [sentence, *[table] * several], notes
     first, size = " for the first aim" * several, f"{rows[0]['n']:,} {result.plan.design.units}"
     table = table.assign(power=[f"{row['power']:.1%}" for row in rows])
-    answer = "Power: " + ("over 99%" if rows[0]["power"] >= 0.995 else f"{rows[0]['power']:.0%}")
+    answer = f"Power: {rough_percent(rows[0]['power'])}"
     sentences = [
         f"With {size}, the power{first} is {rows[0]['power']:.1%} (Monte Carlo SE "
         f"{rows[0]['mc_se']:.1%})."

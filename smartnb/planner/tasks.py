@@ -17,7 +17,6 @@ import cloudpickle
 import smartnb as sn
 from smartnb.common.checks import InputError
 from smartnb.common.recording import recording
-from smartnb.model.analysis import imputes
 from smartnb.model.plan import Plan
 from smartnb.model.sizing import or_planned
 from smartnb.planner.found import Found
@@ -27,7 +26,7 @@ from smartnb.planner.steps.sizing import goal_of
 from smartnb.planning.fixed_size import fixed_size
 from smartnb.planning.power import simulate_power
 from smartnb.planning.settings import Settings
-from smartnb.planning.size import SampleSize, Sizing
+from smartnb.planning.size import SampleSize, Sizing, power_at
 from smartnb.planning.tally import doubts
 from smartnb.planning.workers import watching
 
@@ -49,10 +48,9 @@ def find(tell: Tell, seconds: float | None, plan: Plan) -> None:
             power = simulate_power(plan, None, n, settings)
             told = [*doubts(power.table, settings, plan), error.without_code()]
             return tell("found", Found(power, power.table, told))
-        told = doubts(fixed.table, settings, plan) or [
-            f"{each} (That is at the detectable effect.)" for each in fixed.detectable.cautions
-        ]
-        return tell("found", Found(fixed, fixed.table, told))
+        if goal == "effect" and (refusal := fixed.detectable.refusal(0)):
+            raise InputError(refusal)
+        return tell("found", Found(fixed, fixed.table, fixed.cautions))
     if seconds and (needed := Sizing(plan, None, target, settings).seconds) > seconds / MARGIN:
         raise InputError(
             f"This search would take about {needed:,.0f} seconds, but this server accepts up to "
@@ -60,10 +58,7 @@ def find(tell: Tell, seconds: float | None, plan: Plan) -> None:
         )
     with recording() as cautions:
         size = sn.sample_size(plan, workers=workers)
-    check = size.at_n
-    if check is None or not imputes(plan):  # as the report has it
-        check = simulate_power(plan, None, size.n, size.settings).table
-    return tell("found", Found(size, check, cautions))
+    return tell("found", Found(size, power_at(size), cautions))
 
 
 def write_report(tell: Tell, seconds: float | None, of: SampleSize | Plan, suffix: str) -> None:

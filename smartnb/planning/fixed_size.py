@@ -10,6 +10,7 @@ from smartnb.planning.detectable import Detectable, one_size, simulate_detectabl
 from smartnb.planning.power import simulate_power
 from smartnb.planning.settings import Settings
 from smartnb.planning.size import check_target
+from smartnb.planning.tally import doubts
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,15 @@ class FixedSize:
     def people(self) -> int:
         """The number of people: `n`, or as many as can be expected in `n` clusters."""
         return int(self.table.get("people", self.table["n"]).max())
+
+    @property
+    def cautions(self) -> list[str]:
+        """The doubts at the planned effects, or else the detectable ones, and why one has none."""
+        found = self.detectable
+        told = doubts(self.table, self.settings, self.plan) or [
+            f"{each} (That is at the detectable effect.)" for each in found.cautions
+        ]
+        return [*told, *filter(None, map(found.refusal, range(len(self.aims))))]
 
 
 def fixed_size(plan: Plan, n: int, target: float, settings: Settings) -> FixedSize:

@@ -19,7 +19,7 @@ from smartnb.planning.cost import Cost, refuse_long
 from smartnb.planning.crossing import Curve, Grid, search, too_many
 from smartnb.planning.large_sample import LargeSample, likely_levels
 from smartnb.planning.planned_aims import PlannedAim
-from smartnb.planning.power import Aims, planned_aims_of
+from smartnb.planning.power import Aims, planned_aims_of, simulate_power
 from smartnb.planning.settings import Settings
 from smartnb.planning.tally import (
     Tally,
@@ -168,6 +168,13 @@ def sample_size(
             own = f"That is this aim's own size. All the aims together get {result.n}."
             checks.warn(f"{doubt} ({own})")
     return result
+
+
+def power_at(size: SampleSize) -> pd.DataFrame:
+    """Every aim's row of `power` at N: simulated anew, unless that would mean imputing again."""
+    if size.at_n is not None and imputes(size.plan):
+        return size.at_n
+    return simulate_power(size.plan, size.aims, size.n, size.settings).table
 
 
 def check_target(target: float, settings: Settings, name: str = "power") -> float:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smartnb.common.checks import listing
-from smartnb.common.text import percent, span
+from smartnb.common.text import percent, rough_percent, span
 from smartnb.model import words
 from smartnb.model.analysis import CORRECTIONS, imputes
 from smartnb.model.design import phrases
@@ -19,7 +19,7 @@ from smartnb.planning.nearest_formula import nearest_formula
 from smartnb.planning.scenarios import Scenarios
 from smartnb.report import protocol
 from smartnb.report.document import Aside, Block, Picture, TextTable
-from smartnb.report.protocol import Result, rough, rough_percent
+from smartnb.report.protocol import Result, rough
 
 MOST_AIMS = 3  # that the page has room for
 DIAGRAM = 72  # millimetres

@@ -7,7 +7,7 @@ import pandas as pd
 
 import smartnb
 from smartnb.common.checks import listing
-from smartnb.common.text import number, percent
+from smartnb.common.text import number, percent, rough_percent
 from smartnb.estimation.inference.multiplicity import Multiplicity
 from smartnb.model.aims.base import Terms
 from smartnb.model.analysis import CORRECTIONS, enough_imputations, imputes
@@ -44,11 +44,6 @@ WORKING = {
 def rough(value: float) -> str:
     """Three significant digits of a simulated effect, or nothing if there is none."""
     return number(float(f"{value:.3g}")) if np.isfinite(value) else ""
-
-
-def rough_percent(power: float) -> str:
-    """A simulated chance, to the nearest point."""
-    return "over 99%" if power >= 0.995 else f"{power:.0%}"
 
 
 def multiplicity_of(size: Result) -> Multiplicity:

@@ -15,10 +15,9 @@ from smartnb.model.sizing import LARGEST_SEED, or_planned
 from smartnb.planning.assurance.tornado import Tornado, usual_variations, vary
 from smartnb.planning.cost import refuse_long
 from smartnb.planning.fixed_size import fixed_size
-from smartnb.planning.power import simulate_power
 from smartnb.planning.scenarios import Scenarios
 from smartnb.planning.settings import Settings
-from smartnb.planning.size import MIN_MISSES, SampleSize, Sizing
+from smartnb.planning.size import MIN_MISSES, SampleSize, Sizing, power_at
 from smartnb.planning.tally import doubts
 from smartnb.report.sections import Findings
 
@@ -52,13 +51,7 @@ def findings_of(
     text = plan_text(plan)
     if n is not None:
         fixed = fixed_size(plan, n, target, settings)
-        cautions = [*doubts(fixed.table, settings, plan)]
-        cautions += [
-            f"{each} (That is at the detectable effect.)"
-            for each in fixed.detectable.cautions
-            if not cautions
-        ]
-        cautions += filter(None, map(fixed.detectable.refusal, range(len(plan.aims))))
+        cautions = fixed.cautions
         return Findings(
             Scenarios(fixed), fixed.table, None, 0, cautions, from_example(plan), text, suffix
         )
@@ -69,9 +62,7 @@ def findings_of(
     searches = (found is None) + sum(map(len, variations.values())) * trials / settings.trials
     refuse_long(searches * sizing.seconds, "This report", settings.trials, "aims")
     size = replace(found, plan=plan, settings=settings) if found else sizing.result()
-    scenarios, check = Scenarios(size), size.at_n
-    if trials or check is None:
-        check = simulate_power(plan, None, size.n, settings).table
+    scenarios, check = Scenarios(size), power_at(size)
     table = (
         vary(size, variations, replace(settings, trials=trials)) if trials else scenarios.tornado()
     )
