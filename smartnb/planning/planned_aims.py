@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from smartnb.common import checks
 from smartnb.estimation.imputation.rubin import Pooled
 from smartnb.estimation.inference.multiplicity import Multiplicity
 from smartnb.estimation.ipwr import Solution
@@ -34,6 +35,11 @@ class PlannedAim:
         #: The effect as it is reported, and on the scale on which it is estimated.
         self.effect, self.contrast = plan.effect(aim), float(self.headline @ self.truth)
         self.region = aim.region(plan.design, self.truth)
+        if reason := aim.empty(self.truth):
+            checks.warn(
+                f"For {self.label}, {reason}, so nothing need be left out, and every trial counts "
+                "as a success. Give a smaller `gap`."
+            )
 
     def evidence(self, pooled: Pooled) -> Evidence:
         """What estimates of the `terms` say about the aim."""

@@ -155,6 +155,7 @@ def test_its_level_with_100_people(aim, test, most):
     [
         ({"on": "change"}, "may be 0 or negative"),
         ({"alternative": "less", "margin": 0.25}, "For 25% higher, give 1.25"),
+        ({"alternative": "less", "margin": 25}, "For 25% higher, give 1.25"),
         ({"alternative": "greater", "margin": 0.2}, "For 20% lower, give 0.8"),
         ({"alternative": "greater", "margin": 1.25}, "reciprocal is 0.8"),
         ({"scale": "rate ratio"}, '"ratio"'),

@@ -83,3 +83,9 @@ def test_a_pick_says_what_its_number_is():
     found = sn.fit(sn.simulate(plan, 2000, rng=1), plan).compare(sn.PickBest(better="higher"))
     words = "the estimate is (+1,+1), the highest regimen in this trial, minus (+1,-1)"
     assert words in " ".join(repr(found).split())
+
+
+def test_a_gap_that_no_regimen_has_is_not_a_silent_success():
+    plan = plan_of(sn.Design([0, 1], 1), sn.SetOfBest(better="higher", gap=5))
+    with pytest.warns(UserWarning, match="every trial counts as a success"):
+        assert sn.power(plan, n=200, trials=50, rng=1).table["power"][0] == 1

@@ -166,6 +166,10 @@ class Aim:
         """Why no sample size can meet the aim, if that is so."""
         return None if truth.any() else "the true effect is zero"
 
+    def empty(self, truth: np.ndarray) -> str | None:
+        """Why every trial meets the aim without showing anything, if a user may not expect it."""
+        return None
+
     def _question(self, design: Design) -> str:
         raise NotImplementedError
 

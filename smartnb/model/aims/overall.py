@@ -272,6 +272,9 @@ class SetOfBest(_Selection):
             return None
         return "no regimen is worse than the best" + f" by {self.gap:g} or more" * bool(self.gap)
 
+    def empty(self, truth: np.ndarray) -> str | None:
+        return self.hopeless(truth) if truth.any() else None
+
     def _question(self, design: Design) -> str:
         return f"set of best regimens, {self.better} is better" + (
             f", gap {self.gap:.4g}" * bool(self.gap)

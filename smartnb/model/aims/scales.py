@@ -11,6 +11,7 @@ import numpy as np
 from smartnb.common.checks import InputError
 
 LEAST_MARGIN = 0.5  # a lower ratio is more likely a loss, such as 0.2 for "20% lower"
+PERCENTAGE = 10  # a margin from here up is more likely one, such as 25 for "25% higher"
 
 
 class Scale:
@@ -63,10 +64,12 @@ class Ratio(Scale):
 
     def null(self, margin: float, alternative: str) -> float:
         start = f"`margin` is {margin:g}, but for a ratio it is the worst ratio that is acceptable"
-        if alternative == "less" and 0 < margin < 1:
+        if alternative == "less" and (0 < margin < 1 or margin >= PERCENTAGE):
+            share = margin if margin < 1 else margin / 100
             raise InputError(
-                f"{start}, which is above 1 where lower is better. For {100 * margin:g}% higher, "
-                f"give {1 + margin:g}."
+                f"{start}, which is from 1 to below {PERCENTAGE} where lower is better. "
+                f"For {100 * share:g}% higher, "
+                f"give {1 + share:g}."
             ).about("margin", margin)
         if alternative == "greater" and (0 < margin < LEAST_MARGIN or margin > 1):
             meant = f"For {100 * margin:g}% lower, give {1 - margin:g}."
